@@ -1,0 +1,1 @@
+"""The Extended Plackett-Luce ranking model for PyMC."""

@@ -1,0 +1,24 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def data_dir():
+    """The folder of real data sets. Without it tests skip, unless a skip is declared a failure."""
+    folder = os.environ.get("PYMC_EPL_TEST_DATA")
+    if not folder:
+        pytest.skip("set PYMC_EPL_TEST_DATA to the folder of real data sets")
+    return Path(folder).resolve()
+
+
+def pytest_sessionfinish(session):
+    reporter = session.config.pluginmanager.get_plugin("terminalreporter")
+    if os.environ.get("PYMC_EPL_FORBID_SKIPS") and reporter and reporter.stats.get("skipped"):
+        reporter.write_line("PYMC_EPL_FORBID_SKIPS is set, and tests were skipped.", red=True)
+        session.exitstatus = pytest.ExitCode.TESTS_FAILED
