@@ -62,8 +62,8 @@ def check_available(available: ArrayLike, shape: tuple[int, ...]) -> NDArray[np.
             "Give one True or False per item, either once or for each ranker."
         )
     if mask.dtype != bool:
-        is_flag = np.frompyfunc(_is_flag, 1, 1)(mask).astype(bool) if mask.dtype == object else None
-        bad = ~(np.isin(mask, (0, 1)) if is_flag is None else is_flag)
+        is_numeric = mask.dtype.kind in "iuf"
+        bad = ~(np.isin(mask, (0, 1)) if is_numeric else np.vectorize(_is_flag)(mask))
         _refuse_first(bad, mask, "available", "Use True for a shown item and False for the rest.")
     return np.broadcast_to(mask.astype(bool, copy=False), shape)
 
@@ -167,7 +167,7 @@ def _as_numbers(array: NDArray[Any], name: str) -> NDArray[Any]:
     if array.dtype.kind in "iuf":
         return array
     cells = array.astype(object) if array.dtype.kind in "ObcT" else array.astype(str)
-    is_number = np.frompyfunc(_is_number, 1, 1)(cells).astype(bool)
+    is_number = np.vectorize(_is_number)(cells)
     _refuse_first(~is_number, cells, name, f"Text and missing cells do not count. {_WHOLE_NUMBERS}")
     return array.astype(np.float64)
 

@@ -1,0 +1,74 @@
+"""What the text of one cell means."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Iterable
+
+# Matched exactly, since "Na", "Nan" and "None" can be items.
+NO_ITEM = frozenset({"", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "NULL", "<NA>", "-"})
+_NO_NUMBER = {text.casefold() for text in NO_ITEM} | {"none", ".", "\N{EN DASH}", "\N{EM DASH}"}
+
+_ORDINALS = "first second third fourth fifth sixth seventh eighth ninth tenth eleventh twelfth"
+ORDINALS = {word: place for place, word in enumerate(_ORDINALS.split(), start=1)}
+PLACE_WORD = r"(?:rank(?:ed|ing)?|place|pos(?:ition)?|pref(?:erence)?|priority|choice|pick)"
+
+_NUMBER = re.compile(r"[+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:e[+-]?\d+)?", re.IGNORECASE)
+_WORDED_RANK = re.compile(
+    rf"(?:{PLACE_WORD} ?)?#?(?P<place>\d{{1,4}}|{'|'.join(ORDINALS)})(?P<ordinal>st|nd|rd|th|º|°)?"
+    rf"(?: {PLACE_WORD})?(?P<note> ?[-(=:] ?\D+)?"
+)
+_BEST = re.compile(r"\b(?:best|most|top|highest|favou?rite)\b")
+_WORST = re.compile(r"\b(?:worst|least|lowest|last)\b")
+_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\x1a"))
+
+
+def clean(cell: object) -> str:
+    """A cell as text, without stray spaces or invisible marks."""
+    if cell is None:
+        return ""
+    if isinstance(cell, float) and cell.is_integer() and abs(cell) < 1e15:
+        return str(int(cell))
+    text = str(cell)
+    if not text.isascii() or not text.isprintable():
+        text = unicodedata.normalize("NFC", text.translate(_INVISIBLE))
+    return " ".join(text.split())
+
+
+def is_blank(text: str) -> bool:
+    """Whether cleaned text stands for a missing number."""
+    return text.casefold() in _NO_NUMBER
+
+
+def to_number(text: str) -> float:
+    """The number in cleaned text, with a decimal point or comma; NaN if there is none."""
+    text = text.removeprefix("'").replace("\N{MINUS SIGN}", "-")
+    return float(text.replace(",", ".")) if _NUMBER.fullmatch(text) else math.nan
+
+
+def is_number(text: str) -> bool:
+    return not math.isnan(to_number(text))
+
+
+def to_rank(text: str) -> float:
+    """Like `to_number`, and also reads "2nd choice", "Rank 2" and "1 (best)"."""
+    match = _WORDED_RANK.fullmatch(text.casefold())
+    if match is None:
+        return to_number(text)
+    place = ORDINALS.get(match["place"]) or int(match["place"])
+    is_ordinal = match["ordinal"] or match["place"] in ORDINALS
+    # "5 (best)" and "1 (worst)" belong to a scale that runs the other way.
+    if not is_ordinal and (_WORST if place == 1 else _BEST).search(match["note"] or ""):
+        return math.nan
+    return float(place)
+
+
+def natural_key(name: str) -> list[str]:
+    """A sort key that puts "item 2" before "item 10"."""
+    return [part.zfill(20) if part.isdigit() else part for part in re.split(r"(\d+)", name.lower())]
+
+
+def quote(names: Iterable[object], limit: int = 8) -> str:
+    """The first few names, for a message."""
+    texts = [repr(name if len(name) <= 80 else name[:77] + "...") for name in map(str, names)]
+    return ", ".join(texts[:limit] + ["..."] * (len(texts) > limit))

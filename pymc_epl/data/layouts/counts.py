@@ -1,0 +1,77 @@
+"""The column that says how many rankers gave each row."""
+
+import re
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pymc_epl.data import cells
+from pymc_epl.data.layouts import headings
+from pymc_epl.data.options import Options
+from pymc_epl.data.table import Column, Table, list_names
+
+_COUNT = re.compile(
+    r"counts?|freq|frequency|frequencies|n|votes"
+    r"|(?:n |num |number of |no of )?(?:voters|votes|ballots|respondents|rankers)"
+)
+_THOUSANDS = re.compile(r"\d+[.,]\d{3}")
+
+
+def find_count_column(table: Table, chosen: list[Column], options: Options) -> Column | None:
+    """The column that the user named, or the one that is headed as counts and is not an item."""
+    if options.counts is False:
+        return None
+    if options.counts is not None:
+        found = table.select(options.counts, "counts")
+    else:
+        headed = [c for c in table.columns if _COUNT.fullmatch(headings.words(c.heading))]
+        found = [c for c in headed if c not in chosen and c.is_numeric]
+        if options.layout != "long" and not chosen:
+            found = [column for column in found if not _is_item(table, column, options)]
+    if len(found) > 1:
+        raise ValueError(
+            f"{list_names(found)} in {table.name} could each be the counts. "
+            "Name one with counts=, or pass counts=False."
+        )
+    return found[0] if found else None
+
+
+def read_counts(table: Table, column: Column) -> NDArray[np.float64]:
+    counts = column.numbers(lambda x: np.nan if _THOUSANDS.fullmatch(x) else cells.to_number(x))
+    counts = counts.astype(float)
+    blank = np.isnan(counts)
+    if blank.any():
+        # An empty row has no count, and is one empty response.
+        for other in table.columns:
+            blank &= np.isnan(other.numbers())
+        counts[blank] = 1
+    table.refuse(
+        ~(np.isfinite(counts) & (counts >= 0) & (counts == np.floor(counts))),
+        column,
+        "A count is a whole number from 0, without a thousands separator. "
+        "If this column is not counts, pass counts=False.",
+    )
+    return counts
+
+
+def _is_item(table: Table, column: Column, options: Options) -> bool:
+    """Whether "N" or "Frequency" is ranked like its neighbours."""
+    others = [
+        c for c in table.columns if c is not column and c.is_numeric and not headings.is_id(c)
+    ]
+    if column.heading in "Nn" and any(other.heading in ("M", "m") for other in others):
+        return True
+    if options.layout in ("scores", "orderings") or not others:
+        return False
+    values = column.sample().numbers()
+    ranks = np.column_stack([other.sample().numbers() for other in others])
+    # An item's rank is the number that the rest of the row skips.
+    is_skipped = (ranks != values[:, None]).all(axis=1) & (ranks > values[:, None]).any(axis=1)
+    is_next = values == (ranks > 0).sum(axis=1) + 1
+    fits = (is_skipped | is_next)[values > 0]
+    if not len(fits) or fits.mean() < 0.8 or not is_skipped.any():
+        return False
+    raise ValueError(
+        f"{column.name!r} in {table.name} could be an item or the counts. "
+        f'Pass counts=False if it is an item, or else counts="{column.name}".'
+    )

@@ -1,0 +1,97 @@
+"""One cell that lists the items, best first."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from pymc_epl.data import cells
+from pymc_epl.data.ballots import Ballots
+from pymc_epl.data.layouts.orderings import place_items
+from pymc_epl.data.limits import check_size
+from pymc_epl.data.table import Column, Table, factorize
+
+# In order of preference, since a name may hold a comma.
+_SEPARATORS = ";>|,"
+# "a > b = c" ties b with c.
+_TIE = re.compile(r"(?<=[^> ]) ?[=~] ?(?=[^> ])")
+_TIED_WITH_PREVIOUS = "\x01"
+_ASKS_FOR_ORDER = re.compile(r"rank|order|prefer", re.IGNORECASE)
+
+
+def is_list(column: Column) -> bool:
+    """Whether the cells list names that recur, which free text does not."""
+    if column.values.dtype.kind != "O" or not (lists := _example_lists(column)):
+        return False
+    names = [name for listed in lists for name in listed]
+    recur = 3 * len(set(names)) <= 2 * len(names) or len(lists) == 1
+    return recur and len(names) >= 1.25 * len(lists)
+
+
+def is_clear_list(column: Column) -> bool:
+    """Whether the lists are rankings, and not the ticked boxes of a multiple choice."""
+    if not is_list(column):
+        return False
+    lists = _example_lists(column)
+    n_names = len({name for listed in lists for name in listed})
+    whole = [tuple(listed) for listed in lists if len(set(listed)) == n_names]
+    is_reordered = 2 * len(whole) > len(lists) and len(set(whole)) > 1
+    return is_reordered or bool(_ASKS_FOR_ORDER.search(column.heading))
+
+
+def lists_numbers(column: Column) -> bool:
+    """Whether the lists are bare numbers, which could be ranks or items."""
+    names = [name for listed in _example_lists(column) for name in listed]
+    return _separator(column) != ">" and 2 * sum(map(cells.is_number, names)) > len(names)
+
+
+def read_lists(table: Table, column: Column) -> Ballots:
+    grid, texts = _split(table, column)
+    is_tied = np.array([text.startswith(_TIED_WITH_PREVIOUS) for text in texts])[grid]
+    steps = np.arange(1, grid.shape[1] + 1, dtype=np.int16)
+    places = np.maximum.accumulate(steps * ~is_tied, axis=1)
+    return place_items(table, grid, [x.removeprefix(_TIED_WITH_PREVIOUS) for x in texts], places)
+
+
+def spread(table: Table, column: Column) -> list[Column]:
+    """The lists as columns without headings."""
+    grid, texts = _split(table, column)
+    return [Column(pd.Series(np.array(texts, object)[codes]), i) for i, codes in enumerate(grid.T)]
+
+
+def _separator(column: Column) -> str:
+    examples = column.examples[:200]
+    uses = [sum(mark in text for text in examples) for mark in _SEPARATORS]
+    if not any(uses) and all(re.fullmatch(r"[\d ]+", text) for text in examples):
+        return " "
+    return next(mark for mark, n in zip(_SEPARATORS, uses, strict=True) if 2 * n >= max(uses))
+
+
+def _parts(text: str, separator: str) -> list[str]:
+    if text.startswith("[") and text.endswith("]") and separator == ",":
+        return [part.strip(" '\"") for part in text[1:-1].split(",")]
+    if separator == ">":
+        text = _TIE.sub(">" + _TIED_WITH_PREVIOUS, text)
+    return text.removesuffix(separator).split(separator)
+
+
+def _example_lists(column: Column) -> list[list[str]]:
+    separator = _separator(column)
+    lists = (_parts(text.casefold(), separator) for text in column.examples[:200])
+    return [[name.strip(" " + _TIED_WITH_PREVIOUS) for name in listed] for listed in lists]
+
+
+def _split(table: Table, column: Column) -> tuple[np.ndarray, list[str]]:
+    """A grid of indices into the listed names, padded with that of the empty name."""
+    codes, texts = column.texts
+    separator = _separator(column)
+    lengths, names = [], []
+    for text in texts:
+        parts = _parts(text, separator)
+        lengths.append(len(parts))
+        names += parts
+    check_size(len(codes), max(lengths), table.name)
+    entries, distinct = factorize(np.array(names, dtype=object))
+    grid = np.full((len(texts), max(lengths)), len(distinct), dtype=np.int32)
+    grid[np.arange(max(lengths)) < np.array(lengths)[:, None]] = entries
+    return grid[codes], [*(name.strip() for name in distinct), ""]

@@ -1,0 +1,73 @@
+"""A column per item, holding its place."""
+
+from collections import Counter
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pymc_epl.data.ballots import Ballots
+from pymc_epl.data.layouts import headings
+from pymc_epl.data.layouts.numbering import BLANK, is_zero_based
+from pymc_epl.data.limits import MAX_ITEMS, check_size
+from pymc_epl.data.table import Column, Table
+
+RANK_REMEDY = "A rank is a whole number from 1, and a blank, NA or 0 means unranked."
+
+
+def read_ranks(table: Table, columns: list[Column]) -> Ballots:
+    items = item_names(table, columns)
+    remedy = f'{RANK_REMEDY} For scores, pass layout="scores".'
+    ranks = np.empty((len(columns[0].values), len(columns)), dtype=np.int16, order="F")
+    faults = []
+    for index, column in enumerate(columns):
+        numbers = column.numbers()
+        ranks[:, index], bad = to_small_integers(numbers)
+        if bad.any():
+            rows = _shared_halves(numbers, columns)
+            ranks[rows, index], bad[rows] = numbers[rows], False
+        if bad.any():
+            faults.append((int(np.argmax(bad)), index, bad))
+    if faults:
+        _, index, bad = min(faults, key=lambda fault: fault[:2])
+        table.refuse(bad, columns[index], remedy)
+    return Ballots(count_from_one(ranks, table.locate), items, table.name, table.locate)
+
+
+def to_small_integers(numbers: NDArray[Any]) -> tuple[NDArray[np.int16], NDArray[np.bool_]]:
+    """Ranks with `BLANK` for NaN, and which of the numbers cannot be ranks."""
+    good = (numbers >= 0) & (numbers <= MAX_ITEMS)
+    if numbers.dtype.kind != "f":
+        return numbers.astype(np.int16), ~good
+    good &= numbers == np.floor(numbers)
+    return np.where(good, numbers, BLANK).astype(np.int16), ~good & ~np.isnan(numbers)
+
+
+def count_from_one(ranks: NDArray[np.int16], locate: Callable[[int], str]) -> NDArray[np.int16]:
+    """Ranks from 1 with 0 for unranked, whether they were written from 0 or from 1."""
+    if is_zero_based(ranks, locate):
+        ranks = ranks + (ranks > 0).any(axis=1, keepdims=True)
+    return np.maximum(ranks, 0, order="C")
+
+
+def item_names(table: Table, columns: list[Column]) -> list[str]:
+    """The items of a table with a column for each. Without headings they are numbered from 1."""
+    check_size(len(columns[0].values), len(columns), table.name)
+    table.require_aligned()
+    names = [name or str(index + 1) for index, name in enumerate(headings.labels(columns))]
+    name, uses = Counter(names).most_common(1)[0]
+    if uses > 1:
+        raise ValueError(
+            f"{table.name} has {uses} columns for the item {name!r}. "
+            "Give each item its own heading, or choose columns by position with columns=."
+        )
+    return names
+
+
+def _shared_halves(numbers: NDArray[Any], columns: list[Column]) -> NDArray[np.intp]:
+    """The rows in which tied items were given the mean of their places, such as 2.5."""
+    in_range = (numbers > 1) & (numbers < MAX_ITEMS)
+    rows = np.flatnonzero(np.where(in_range, numbers, 0) % 1 == 0.5)
+    others = np.column_stack([Column(c.values.iloc[rows], 0).numbers() for c in columns])
+    return rows[(others == numbers[rows, None]).sum(axis=1) > 1]

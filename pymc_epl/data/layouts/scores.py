@@ -1,0 +1,79 @@
+"""A column per item, holding a number whose size decides its place."""
+
+import re
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pymc_epl.data import cells
+from pymc_epl.data.ballots import Ballots
+from pymc_epl.data.layouts import headings
+from pymc_epl.data.layouts.ranks import item_names
+from pymc_epl.data.table import Column, Table, list_names
+
+_MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
+
+
+def find_score_columns(table: Table, columns: list[Column]) -> list[Column]:
+    """The numeric columns. Scores show nothing of which belong together, so doubt is an error."""
+    has_headings = any(column.heading for column in columns)
+    numeric = [c for c in columns if c.is_numeric and not (has_headings and headings.is_id(c))]
+    groups = [g for g in headings.by_question(columns) if set(g) & set(numeric)]
+    others = [column for column in numeric if not any(column in group for group in groups)]
+    if len(groups) == 1 and all(map(headings.is_background, others)):
+        return groups[0]
+    doubtful = [c for c in numeric if groups or headings.is_background(c) or _counts_rows(c)]
+    if doubtful or len(numeric) < 2:
+        raise ValueError(
+            f"It is not clear that {list_names(doubtful or columns)} in {table.name} holds "
+            "items' scores. Name the items' columns with columns=."
+        )
+    return numeric
+
+
+def read_scores(table: Table, columns: list[Column], best: str | None) -> Ballots:
+    items = item_names(table, columns)
+    ranks = rank_scores(parse_scores(table, columns), best)
+    return Ballots(ranks, items, table.name, table.locate, from_scores=True)
+
+
+def parse_scores(table: Table, columns: list[Column]) -> NDArray[np.float64]:
+    """The columns as numbers, with NaN for blank."""
+    scores = np.column_stack([c.numbers(cells.to_number) for c in columns]).astype(float)
+    if (bad := np.isinf(scores)).any():
+        index = int(np.argmax(bad)) % len(columns)
+        remedy = "A score is a finite number, without units or thousands separators, or a blank."
+        table.refuse(bad[:, index], columns[index], remedy)
+    _check_commas(table, columns, scores)
+    return scores
+
+
+def rank_scores(scores: NDArray[np.float64], best: str | None) -> NDArray[np.int16]:
+    """Ranks from 1 in each row. Equal scores share a rank, and a blank gets 0."""
+    from scipy.stats import rankdata
+
+    blank = np.isnan(scores)
+    keys = np.where(blank, np.inf, scores if best == "lowest" else -scores)
+    return (rankdata(keys, method="min", axis=1) * ~blank).astype(np.int16)
+
+
+def _counts_rows(column: Column) -> bool:
+    numbers = column.numbers()[:50]
+    return len(numbers) > 4 and bool(np.isfinite(numbers).all() and (np.diff(numbers) == 1).all())
+
+
+def _check_commas(table: Table, columns: list[Column], scores: NDArray[np.float64]) -> None:
+    """Refuse "1,234" unless the table shows that its commas are decimal marks."""
+    commas = np.zeros(scores.shape, dtype=bool)
+    is_settled = False
+    for index, column in enumerate(columns):
+        if column.values.dtype.kind not in "iuf":
+            codes, texts = column.texts
+            commas[:, index] = np.array(["," in text for text in texts])[codes]
+            is_settled |= any("," in x and not _MAYBE_THOUSANDS.fullmatch(x) for x in texts)
+    plain = ~commas & ~np.isnan(scores) & (scores != 0)
+    has_points = (scores[plain] % 1 != 0).any()
+    if commas.any() and (has_points or (plain.any() and not is_settled)):
+        index = int(np.argmax(commas)) % len(columns)
+        remedy = "Its comma may mark decimals or thousands. Write all scores with one decimal mark "
+        table.refuse(commas[:, index], columns[index], remedy + "and no thousands separator.")

@@ -1,0 +1,153 @@
+"""Turn ballots into rankings: settle ties, empty responses, unranked items and counts."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pymc_epl.data.ballots import Ballots
+from pymc_epl.data.cells import quote
+from pymc_epl.data.limits import check_size
+from pymc_epl.data.options import Options
+from pymc_epl.data.rankings import Rankings, invert
+from pymc_epl.data.ties import Ranks, break_ties, last_block, tied_rows
+
+Mask = NDArray[np.bool_]
+
+_UNRANKED = (
+    'Pass unranked="below" if the ranker saw them and left them out (a top-k ballot), or '
+    'unranked="unseen" if they were not shown.'
+)
+
+
+def resolve(ballots: Ballots, options: Options) -> Rankings:
+    """Make rankings, or raise for the first row that the options do not cover."""
+    ranks, n_items = ballots.ranks, len(ballots.items)
+    if n_items < 2:
+        raise ValueError(
+            f"{ballots.source} has fewer than 2 items. Name the ranking's columns with columns=."
+        )
+    counts = _checked_counts(ballots)
+    listed = ranks > 0
+    n_listed = listed.sum(axis=1)
+    empty = n_listed == 0
+    shown = listed if options.unranked == "unseen" else np.ones_like(listed)
+
+    tied = tied_rows(ranks)
+    if tied.any():
+        ranks = _unrank_last_block(ballots, shown, options)
+        tied = tied_rows(ranks)
+    if options.ties is None:
+        _refuse_ties(ballots, ranks, tied)
+    keep = ~empty & (counts > 0) & ~(tied & (options.ties == "drop"))
+    if not keep.any():
+        raise ValueError(
+            f"{ballots.source} has no rankings: every row is empty"
+            f"{' or dropped for a tie' * bool(tied.any())}. Check the file, and columns=."
+        )
+    if options.unranked is None:
+        _require_complete(ballots, n_listed, keep)
+
+    # Rows are expanded first, so that each ranker's ties are broken separately.
+    rows = np.repeat(np.arange(len(ranks)), counts * keep)
+    if not (keep & (counts == 1)).all():
+        ranks, shown = ranks[rows], shown[rows]
+    if options.ties == "random":
+        ranks[tied[rows]] = break_ties(
+            ranks[tied[rows]], np.random.default_rng(options.random_seed)
+        )
+    n_shown = n_listed[rows] if options.unranked == "unseen" else np.full(len(rows), n_items)
+    _check_places(ballots, ranks, n_shown, rows)
+    _place_lone_items(ranks, shown, n_shown)
+    return Rankings(
+        orderings=invert(ranks - 1),
+        items=tuple(ballots.items),
+        available=np.ascontiguousarray(shown),
+        columns=ballots.columns,
+        n_empty=int(counts[empty].sum()),
+        n_tied=int(counts[tied].sum()),
+    )
+
+
+def _checked_counts(ballots: Ballots) -> NDArray[np.int64]:
+    if ballots.counts is None:
+        check_size(len(ballots.ranks), len(ballots.items), ballots.source)
+        return np.ones(len(ballots.ranks), dtype=np.int64)
+    counts = ballots.counts.astype(float)
+    largest = int(np.argmax(counts))
+    try:
+        check_size(counts.sum(), len(ballots.items), ballots.source)
+    except ValueError as error:
+        raise ValueError(
+            f"{error} The largest count is {counts[largest]:.15g}, in {ballots.locate(largest)}."
+        ) from None
+    return counts.astype(np.int64)
+
+
+def _unrank_last_block(ballots: Ballots, shown: Mask, options: Options) -> Ranks:
+    ranks = ballots.ranks
+    if not (ballots.last_tie_is_unranked or options.unranked == "below"):
+        return ranks
+    # A block that stands above items left blank is a tie among ranked items.
+    is_last = ((ranks > 0) == shown).all(axis=1, keepdims=True) | (options.unranked is None)
+    return ranks * ~(last_block(ranks) & is_last)
+
+
+def _refuse_ties(ballots: Ballots, ranks: Ranks, tied: Mask) -> None:
+    if not tied.any():
+        return
+    row = int(np.argmax(tied))
+    rank = np.argmax(np.bincount(ranks[row])[1:] > 1) + 1
+    sharing = ranks[row] == rank
+    message = (
+        f"{ballots.locate(row)} has a tie: {quote(np.array(ballots.items)[sharing])} share rank "
+        f'{rank} (rows with ties: {tied.sum():,}). Pass ties="drop" to leave such rows out, or '
+        'ties="random" with random_seed= to break the ties.'
+    )
+    if ranks[row].all() and last_block(ranks[[row]])[0, sharing].all():
+        message += ' If items tied in last place were not ranked, pass unranked="below".'
+    if len(ballots.columns) >= len(ballots.items):
+        message += " If a column is not an item, name those that are with columns=."
+    raise ValueError(message)
+
+
+def _require_complete(ballots: Ballots, n_listed: NDArray[np.int64], keep: Mask) -> None:
+    n_items = len(ballots.items)
+    if ballots.items_inferred and n_listed.max() < n_items:
+        uses = (ballots.ranks > 0).sum(axis=0)
+        rare = int(np.argmin(np.where(uses > 0, uses, np.inf)))
+        row = int(np.argmax(ballots.ranks[:, rare] > 0))
+        raise ValueError(
+            f"{ballots.source} has {n_items} items, but no ranking holds more than "
+            f"{n_listed.max()}, so some are unranked. {_UNRANKED} If neither is so, look for a "
+            f"misspelt item: the rarest is {ballots.items[rare]!r}, in {ballots.locate(row)}."
+        )
+    short = keep & (n_listed < n_items - (not ballots.from_scores))
+    if short.any():
+        row = int(np.argmax(short))
+        missing = np.array(ballots.items)[ballots.ranks[row] == 0]
+        raise ValueError(
+            f"{ballots.locate(row)} leaves {quote(missing, 4)} unranked "
+            f"(incomplete rows: {short.sum():,}). {_UNRANKED}"
+        )
+
+
+def _check_places(
+    ballots: Ballots, ranks: Ranks, n_shown: NDArray[np.int64], rows: NDArray[np.int64]
+) -> None:
+    beyond = ranks > n_shown[:, None]
+    if beyond.any():
+        row, item = np.unravel_index(np.argmax(beyond), beyond.shape)
+        remedy = f"Use ranks from 1 to {n_shown[row]}"
+        if n_shown[row] < len(ballots.items):
+            remedy += ', or unranked="below" if the skipped ranks belong to the other items'
+        raise ValueError(
+            f"{ballots.locate(int(rows[row]))} gives {ballots.items[item]!r} rank "
+            f"{ranks[row, item]}, but has only {n_shown[row]} items. {remedy}."
+        )
+
+
+def _place_lone_items(ranks: Ranks, shown: Mask, n_shown: NDArray[np.int64]) -> None:
+    missing = shown & (ranks == 0)
+    if missing.any():
+        lone = np.flatnonzero(missing.sum(axis=1) == 1)
+        free = n_shown[lone] * (n_shown[lone] + 1) // 2 - ranks[lone].sum(axis=1)
+        ranks[lone, missing[lone].argmax(axis=1)] = free

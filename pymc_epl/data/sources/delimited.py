@@ -1,0 +1,134 @@
+"""CSV, TSV and whitespace tables."""
+
+import csv
+import io
+import re
+import warnings
+from collections import Counter
+from collections.abc import Iterator
+from itertools import islice
+
+import numpy as np
+import pandas as pd
+
+from pymc_epl.data import cells
+from pymc_epl.data.limits import check_table_size
+from pymc_epl.data.sources.frame import build_table
+from pymc_epl.data.sources.header import HEAD_ROWS, find_header
+from pymc_epl.data.table import Table
+
+# In order of preference: a comma may also be a decimal mark.
+_DELIMITERS = "\t;,|"
+_SPACES = " "
+# Anything else, such as "007" or "1.10", may be a name and must keep its spelling.
+_PLAIN_NUMBER = re.compile(r"|NA|-?(?:0|[1-9]\d{0,14})(?:\.0|\.\d*[1-9])?(?:e[+-]\d+)?")
+
+
+def read_delimited(text: bytes, source: str, has_header: bool | None) -> Table:
+    """Split UTF-8 text into a table."""
+    delimiter = _find_delimiter(text)
+    try:
+        head = list(islice(_records(text, delimiter), HEAD_ROWS))
+    except csv.Error as error:
+        raise ValueError(f"{source} is not a table ({error}). Look for a stray quote.") from None
+    rows = [[cells.clean(cell) for cell in record] for _, _, record in head]
+    if not any(map(any, rows)):
+        raise ValueError(f"{source} is empty. Give one row per ranker.")
+    header = find_header(rows, has_header)
+    if header.n_rows >= len(rows):
+        raise ValueError(f"{source} has headings but no rows. Give one row per ranker.")
+    body, first_line = rows[header.n_rows :], head[header.n_rows][0]
+    start = 0
+    for _ in range(first_line - 1):
+        start = text.index(b"\n", start) + 1
+    data = text[start:]
+
+    def locate(row: int) -> str:
+        line = next(islice(_records(data, delimiter), row, None), (row + 1,))[0]
+        return f"row {row + 1} (line {first_line + line - 1}) of {source}"
+
+    n_headings = len(rows[header.n_rows - 1]) if header.headings else 0
+    width = max(n_headings, *map(len, body))
+    try:
+        frame = _parse(data, delimiter, width, body, source)
+    except pd.errors.ParserError:
+        frame = _parse_ragged(data, delimiter, body, source, first_line)
+    table = build_table(frame, header.headings[:n_headings], header.aliases, source, locate)
+    if delimiter == _SPACES and (short := frame.iloc[:, -1].isna().to_numpy()).any():
+        lengths = (len(record) for _, _, record in _records(data, delimiter))
+        short = np.fromiter(lengths, dtype=int) < frame.shape[1]
+        table.short_row = int(np.argmax(short)) if short.any() else None
+    return table
+
+
+def _records(text: bytes, delimiter: str) -> Iterator[tuple[int, int, list[str]]]:
+    """Each record that pandas would keep, after the lines on which it starts and ends."""
+    lines: Iterator[str] = (line.decode() for line in io.BytesIO(text))
+    if delimiter == _SPACES:
+        lines = (line.replace("\t", " ").strip(" \n") + "\n" for line in lines)
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    start = 1
+    for record in reader:
+        if len(record) > 1 or (record and record[0].strip(" \t")):
+            yield start, reader.line_num, record
+        start = reader.line_num + 1
+
+
+def _find_delimiter(text: bytes) -> str:
+    best, best_score = None, (0, 0)
+    for delimiter in _DELIMITERS:
+        try:
+            widths = [len(record) for *_, record in islice(_records(text, delimiter), HEAD_ROWS)]
+        except csv.Error:
+            continue
+        split = [width for width in widths if width > 1]
+        # A title is one line, and its commas prove nothing.
+        if len(split) >= min(2, max(len(widths), 1)):
+            score = (len(split), max(Counter(split).values()))
+            if score > best_score:
+                best, best_score = delimiter, score
+    is_one_list_per_line = text.count(b">", 0, 10_000) > 1
+    return best or ("," if is_one_list_per_line else _SPACES)
+
+
+def _parse(
+    data: bytes, delimiter: str, width: int, body: list[list[str]], source: str
+) -> pd.DataFrame:
+    check_table_size(data.count(b"\n"), width, source)
+    as_text = {i for row in body for i, x in enumerate(row) if not _PLAIN_NUMBER.fullmatch(x)}
+    # pandas takes the width from the first row, so a short one gets a full header above it.
+    is_short = width > len(body[0])
+    if is_short:
+        data = delimiter.join(map(str, range(width))).encode() + b"\n" + data
+    with warnings.catch_warnings():
+        # A typing error far down a numeric column is reported later, with its row.
+        warnings.simplefilter("ignore", pd.errors.DtypeWarning)
+        return pd.read_csv(
+            io.BytesIO(data),
+            sep=r"\s+" if delimiter == _SPACES else delimiter,
+            header=0 if is_short else None,
+            names=range(width),
+            dtype=dict.fromkeys(as_text, object),
+            keep_default_na=False,
+            na_values={i: [""] if i in as_text else ["", "NA"] for i in range(width)},
+            skipinitialspace=delimiter != _SPACES,
+        )
+
+
+def _parse_ragged(
+    data: bytes, delimiter: str, body: list[list[str]], source: str, first_line: int
+) -> pd.DataFrame:
+    """Parse a file whose longest row is not among the first, or report its open quote."""
+    width, line, last = 0, 0, 0
+    try:
+        for line, last, record in _records(data, delimiter):  # noqa: B007
+            width = max(width, len(record))
+        return _parse(data, delimiter, width, body, source)
+    except csv.Error:
+        line = last + 1
+    except pd.errors.ParserError:
+        pass
+    raise ValueError(
+        f"line {first_line + line - 1} of {source} opens a quote that is never closed. "
+        "Close it, or remove it."
+    )

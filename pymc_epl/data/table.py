@@ -1,0 +1,147 @@
+"""A source's cells, before anything is known about their layout."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from pymc_epl.data import cells
+
+_SAMPLE_SIZE = 1000
+# Includes amounts such as "12%", so that they are reported and not passed over as text.
+_AMOUNT = re.compile(r"[^\w\s]{0,2} ?\d[\d.,' ]*(?:[^\w\s]|[a-z]{1,2})?|[+-]?inf", re.IGNORECASE)
+
+
+@dataclass(eq=False)
+class Column:
+    """One column. ``heading`` is empty if it has none; ``alias`` is a heading above that."""
+
+    values: pd.Series
+    position: int
+    heading: str = ""
+    alias: str = ""
+
+    @property
+    def name(self) -> str:
+        return self.heading or f"column {self.position + 1}"
+
+    @cached_property
+    def texts(self) -> tuple[NDArray[np.intp], list[str]]:
+        """Each row's index into the cleaned texts, the last of which is the empty one."""
+        codes, distinct = factorize(self.values)
+        return codes, [*map(cells.clean, distinct), ""]
+
+    def text(self, row: int) -> str:
+        codes, texts = Column(self.values.iloc[row : row + 1], self.position).texts
+        return texts[codes[0]]
+
+    def numbers(self, parse: Callable[[str], float] = cells.to_rank) -> NDArray[Any]:
+        """The cells as numbers: NaN where blank, and infinite where they are something else."""
+        dtype = self.values.dtype
+        if dtype.kind in "iuf":
+            if isinstance(dtype, np.dtype):
+                return self.values.to_numpy()
+            return self.values.to_numpy(dtype=float, na_value=np.nan)
+        codes, texts = self.texts
+        numbers = np.array([parse(text) for text in texts])
+        for index in np.flatnonzero(np.isnan(numbers)):
+            if not cells.is_blank(texts[index]):
+                numbers[index] = np.inf
+        return numbers[codes]
+
+    def sample(self) -> "Column":
+        """The same evenly spread rows of every column, for judging what it holds."""
+        return Column(self.values.iloc[:: len(self.values) // _SAMPLE_SIZE + 1], self.position)
+
+    @cached_property
+    def examples(self) -> list[str]:
+        """Some of the cells that are not blank, with repeats."""
+        for column in (self.sample(), self):
+            codes, texts = column.texts
+            filled = codes[np.array([not cells.is_blank(text) for text in texts])[codes]]
+            if len(filled):
+                return [texts[code] for code in filled[:_SAMPLE_SIZE]]
+        return []
+
+    @cached_property
+    def is_numeric(self) -> bool:
+        """Whether at least half of the filled cells are numbers or worded ranks."""
+        if self.values.dtype.kind in "iuf":
+            return bool(self.examples)
+        found = [bool(_AMOUNT.fullmatch(x)) or cells.to_rank(x) >= -np.inf for x in self.examples]
+        return bool(found) and 2 * sum(found) >= len(found)
+
+
+@dataclass
+class Table:
+    """Columns of equal length. ``locate`` names a row as its owner would look it up."""
+
+    columns: list[Column]
+    name: str
+    locate: Callable[[int], str]
+    # In a table split at spaces, nothing shows which cell a short row lacks.
+    short_row: int | None = None
+
+    def refuse(self, bad: NDArray[np.bool_], column: Column, remedy: str) -> None:
+        """Raise for the first flagged cell, if there is one."""
+        if bad.any():
+            row = int(np.argmax(bad))
+            raise ValueError(
+                f"{self.locate(row)} holds {cells.quote([column.text(row)])} "
+                f"in {column.name!r}. {remedy}"
+            )
+
+    def require_aligned(self) -> None:
+        if self.short_row is not None:
+            raise ValueError(
+                f"{self.locate(self.short_row)} has fewer than {len(self.columns)} cells, and "
+                "spaces do not show which are missing. Write NA in them, and quote names that "
+                "hold a space."
+            )
+
+    def select(self, wanted: str | int, option: str) -> list[Column]:
+        """The columns with this heading, at this position, or whose headings start so."""
+        text = cells.clean(wanted)
+        folded = text.casefold()
+        tests: list[Callable[[Column], bool]] = [
+            lambda c: text in (c.name, c.alias),
+            lambda c: c.position == wanted,
+            lambda c: folded in (c.name.casefold(), c.alias.casefold()),
+            lambda c: (
+                isinstance(wanted, str)
+                and any(
+                    re.match(rf"{re.escape(folded)}[\W_]", x.casefold()) for x in (c.name, c.alias)
+                )
+            ),
+        ]
+        for test in tests:
+            if text and (found := list(filter(test, self.columns))):
+                return found
+        raise ValueError(
+            f"{option}= names {wanted!r}, which is not a column of {self.name}. "
+            f"Choose from {list_names(self.columns, 20)}."
+        )
+
+
+def list_names(columns: list[Column], limit: int = 8) -> str:
+    return cells.quote((column.name for column in columns), limit)
+
+
+def factorize(values: Any) -> tuple[NDArray[np.intp], list[Any]]:
+    """Codes into the distinct values, with -1 for a missing one."""
+    try:
+        codes, distinct = pd.factorize(values)
+    except TypeError:
+        codes, distinct = pd.factorize(values.map(_join_list))
+    return codes, distinct.tolist()
+
+
+def _join_list(cell: object) -> object:
+    if isinstance(cell, list | tuple | np.ndarray):
+        return ";".join(map(cells.clean, cell))
+    return str(cell) if isinstance(cell, dict | set) else cell

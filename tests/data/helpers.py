@@ -1,0 +1,9 @@
+def named(data):
+    """Each ordering as names, with None for a place that is not reported."""
+    return [[data.items[i] if i >= 0 else None for i in row] for row in data.orderings.tolist()]
+
+
+def spell(data):
+    """Orderings of one-letter items as words, such as "ba? cab". Unseen items have no place."""
+    rows = zip(named(data), data.available.sum(axis=1), strict=True)
+    return " ".join("".join(name or "?" for name in row[:n_shown]) for row, n_shown in rows)
