@@ -30,45 +30,25 @@ class Ballots:
     last_tie_is_unranked: bool = False
 
 
-def gather_ranks(
-    rows: NDArray[Any],
-    codes: NDArray[Any],
-    values: NDArray[Any],
-    n_rows: int,
-    items: list[str],
-    source: str,
-    locate_entry: Callable[[int], str],
-    fill: float = 0,
-) -> NDArray[Any]:
-    """Put each entry's value at (row, item code), refusing an item that a row has twice."""
-    check_size(n_rows, len(items), source)
-    slots = rows.astype(np.int64) * len(items) + codes
-    taken = np.zeros(n_rows * len(items), dtype=bool)
-    taken[slots] = True
-    if np.count_nonzero(taken) < len(slots):
-        repeats = np.setdiff1d(np.arange(len(slots)), np.unique(slots, return_index=True)[1])
-        entry = int(repeats[0])
-        raise ValueError(
-            f"{locate_entry(entry)} repeats the item {items[codes[entry]]!r} within one ranking. "
-            "Give each item once, and keep different questions in different tables."
-        )
-    matrix = np.full(len(taken), fill, dtype=values.dtype)
-    matrix[slots] = values
-    return matrix.reshape(n_rows, len(items))
+def repeated_item(where: str, item: str) -> ValueError:
+    return ValueError(
+        f"{where} repeats the item {item!r} within one ranking. "
+        "Give each item once, and keep different questions in different tables."
+    )
 
 
 def merge_spellings(
-    codes: NDArray[Any], texts: list[str], *, sort: bool = True
+    texts: list[str], uses: NDArray[Any], *, sort: bool = True
 ) -> tuple[NDArray[np.intp], list[str]]:
-    """Recode names so that letter case does not matter. The commonest spelling is kept."""
+    """Each text's item code, or -1 if unused, and each item's commonest spelling."""
     spellings: dict[str, Counter[str]] = {}
-    for text, uses in zip(texts, np.bincount(codes, minlength=len(texts)).tolist(), strict=True):
-        if uses:
-            spellings.setdefault(text.casefold(), Counter())[text] += uses
+    for text, n_uses in zip(texts, uses.tolist(), strict=True):
+        if n_uses:
+            spellings.setdefault(text.casefold(), Counter())[text] += n_uses
     keys = sorted(spellings, key=cells.natural_key) if sort else list(spellings)
     index = {key: code for code, key in enumerate(keys)}
-    recode = np.array([index.get(text.casefold(), -1) for text in texts], dtype=np.intp)
-    return recode[codes], [spellings[key].most_common(1)[0][0] for key in keys]
+    codes = np.where(uses > 0, [index.get(text.casefold(), -1) for text in texts], -1)
+    return codes, [spellings[key].most_common(1)[0][0] for key in keys]
 
 
 def with_items(ballots: Ballots, items: Sequence[str]) -> Ballots:

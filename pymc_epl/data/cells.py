@@ -20,7 +20,10 @@ _WORDED_RANK = re.compile(
 )
 _BEST = re.compile(r"\b(?:best|most|top|highest|favou?rite)\b")
 _WORST = re.compile(r"\b(?:worst|least|lowest|last)\b")
-_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\x1a"))
+# Invisible marks go, and full-width digits become plain ones.
+_TIDY = str.maketrans(
+    "".join(map(chr, range(0xFF10, 0xFF1A))), "0123456789", "\ufeff\u200b\u200e\u200f\x1a"
+)
 
 
 def clean(cell: object) -> str:
@@ -31,7 +34,7 @@ def clean(cell: object) -> str:
         return str(int(cell))
     text = str(cell)
     if not text.isascii() or not text.isprintable():
-        text = unicodedata.normalize("NFC", text.translate(_INVISIBLE))
+        text = unicodedata.normalize("NFC", text.translate(_TIDY))
     return " ".join(text.split())
 
 

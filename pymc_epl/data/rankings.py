@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 from pymc_epl.core.validation import check_available, check_orderings, check_ranks
 
 _ITEMS_IN_REPR = 8
+_BLOCK_CELLS = 30_000
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -151,13 +152,20 @@ class Rankings:
         return "\n".join([f"Rankings of {self.n_items} items by {rankers}", *lines])
 
 
-def invert(indices: NDArray[np.integer], width: int | None = None) -> NDArray[np.int64]:
+def invert(indices: NDArray[Any], width: int | None = None, dtype: type = np.int64) -> NDArray[Any]:
     """Turn valid ranks into orderings or the reverse, keeping -1 for what is missing."""
     width = indices.shape[-1] if width is None else width
-    # The spare last column takes the writes to index -1.
-    inverse = np.full((*indices.shape[:-1], width + 1), -1, dtype=np.min_scalar_type(-width - 1))
-    np.put_along_axis(inverse, indices, np.arange(indices.shape[-1]), axis=-1)
-    return inverse[..., :width].astype(np.int64)
+    rows = indices.reshape(-1, indices.shape[-1])
+    inverse: NDArray[Any] = np.empty((len(rows), width), dtype=dtype)
+    # Blocks stay in the cache. Each row's spare first cell takes the writes to index -1.
+    size = _BLOCK_CELLS // (width + 1) + 1
+    for start in range(0, len(rows), size):
+        block = rows[start : start + size]
+        padded: NDArray[Any] = np.full((len(block), width + 1), -1, dtype=dtype)
+        slots = np.add(block, np.arange(1, padded.size, width + 1)[:, None], order="C")
+        padded.reshape(-1)[slots] = np.arange(rows.shape[1], dtype=dtype)
+        inverse[start : start + size] = padded[:, 1:]
+    return inverse.reshape(*indices.shape[:-1], width)
 
 
 def _names(items: Iterable[object] | None, n_items: int) -> tuple[str, ...]:

@@ -20,14 +20,15 @@ _UNRANKED = (
 
 def resolve(ballots: Ballots, options: Options) -> Rankings:
     """Make rankings, or raise for the first row that the options do not cover."""
-    ranks, n_items = ballots.ranks, len(ballots.items)
+    # Sums over each of many short rows are several times quicker in column order.
+    ranks, n_items = np.asfortranarray(ballots.ranks), len(ballots.items)
     if n_items < 2:
         raise ValueError(
             f"{ballots.source} has fewer than 2 items. Name the ranking's columns with columns=."
         )
     counts = _checked_counts(ballots)
     listed = ranks > 0
-    n_listed = listed.sum(axis=1)
+    n_listed = listed.sum(axis=1, dtype=np.int16)
     empty = n_listed == 0
     shown = listed if options.unranked == "unseen" else np.ones_like(listed)
 
@@ -54,7 +55,9 @@ def resolve(ballots: Ballots, options: Options) -> Rankings:
         ranks[tied[rows]] = break_ties(
             ranks[tied[rows]], np.random.default_rng(options.random_seed)
         )
-    n_shown = n_listed[rows] if options.unranked == "unseen" else np.full(len(rows), n_items)
+    n_shown = (
+        n_listed[rows] if options.unranked == "unseen" else np.full(len(rows), n_items, np.int16)
+    )
     _check_places(ballots, ranks, n_shown, rows)
     _place_lone_items(ranks, shown, n_shown)
     return Rankings(
@@ -109,17 +112,19 @@ def _refuse_ties(ballots: Ballots, ranks: Ranks, tied: Mask) -> None:
     raise ValueError(message)
 
 
-def _require_complete(ballots: Ballots, n_listed: NDArray[np.int64], keep: Mask) -> None:
+def _require_complete(ballots: Ballots, n_listed: Ranks, keep: Mask) -> None:
     n_items = len(ballots.items)
-    if ballots.items_inferred and n_listed.max() < n_items:
+    if ballots.items_inferred and (n_listed[keep] < n_items).any():
+        # An item that few rankers name is as likely to be a misspelling as a lone omission.
         uses = (ballots.ranks > 0).sum(axis=0)
         rare = int(np.argmin(np.where(uses > 0, uses, np.inf)))
-        row = int(np.argmax(ballots.ranks[:, rare] > 0))
-        raise ValueError(
-            f"{ballots.source} has {n_items} items, but no ranking holds more than "
-            f"{n_listed.max()}, so some are unranked. {_UNRANKED} If neither is so, look for a "
-            f"misspelt item: the rarest is {ballots.items[rare]!r}, in {ballots.locate(row)}."
-        )
+        if n_listed.max() < n_items or 2 * uses[rare] < keep.sum():
+            row = int(np.argmax(ballots.ranks[:, rare] > 0))
+            raise ValueError(
+                f"{ballots.source} has {n_items} items, and not every ranking holds them all. "
+                f"{_UNRANKED} If neither is so, look for a misspelt item: the rarest is "
+                f"{ballots.items[rare]!r}, in {ballots.locate(row)}."
+            )
     short = keep & (n_listed < n_items - (not ballots.from_scores))
     if short.any():
         row = int(np.argmax(short))
@@ -130,9 +135,7 @@ def _require_complete(ballots: Ballots, n_listed: NDArray[np.int64], keep: Mask)
         )
 
 
-def _check_places(
-    ballots: Ballots, ranks: Ranks, n_shown: NDArray[np.int64], rows: NDArray[np.int64]
-) -> None:
+def _check_places(ballots: Ballots, ranks: Ranks, n_shown: Ranks, rows: NDArray[np.int64]) -> None:
     beyond = ranks > n_shown[:, None]
     if beyond.any():
         row, item = np.unravel_index(np.argmax(beyond), beyond.shape)
@@ -145,9 +148,10 @@ def _check_places(
         )
 
 
-def _place_lone_items(ranks: Ranks, shown: Mask, n_shown: NDArray[np.int64]) -> None:
+def _place_lone_items(ranks: Ranks, shown: Mask, n_shown: Ranks) -> None:
     missing = shown & (ranks == 0)
     if missing.any():
-        lone = np.flatnonzero(missing.sum(axis=1) == 1)
-        free = n_shown[lone] * (n_shown[lone] + 1) // 2 - ranks[lone].sum(axis=1)
+        lone = np.flatnonzero(missing.sum(axis=1, dtype=np.int16) == 1)
+        n_places = n_shown[lone].astype(np.int64)
+        free = n_places * (n_places + 1) // 2 - ranks[lone].sum(axis=1)
         ranks[lone, missing[lone].argmax(axis=1)] = free

@@ -86,6 +86,7 @@ class Table:
     locate: Callable[[int], str]
     # In a table split at spaces, nothing shows which cell a short row lacks.
     short_row: int | None = None
+    header_guessed: bool = False
 
     def refuse(self, bad: NDArray[np.bool_], column: Column, remedy: str) -> None:
         """Raise for the first flagged cell, if there is one."""

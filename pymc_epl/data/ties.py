@@ -1,13 +1,23 @@
 """Ties in rows of ranks that count from 1."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
 Ranks = NDArray[np.int16]
 
 
-def tied_rows(ranks: NDArray[np.number]) -> NDArray[np.bool_]:
+def tied_rows(ranks: NDArray[Any]) -> NDArray[np.bool_]:
     """Which rows give one rank to two items."""
+    if ranks.dtype.kind == "i" and ranks.max(initial=0) < 32:
+        # One bit per rank is much quicker than sorting each row.
+        seen, repeated = np.zeros((2, len(ranks)), dtype=np.uint32)
+        for column in ranks.T:
+            bits = np.uint32(1) << column.astype(np.uint32)
+            repeated |= seen & bits
+            seen |= bits
+        return repeated > 1
     in_order = np.sort(ranks, axis=1)
     return ((in_order[:, 1:] == in_order[:, :-1]) & (in_order[:, 1:] > 0)).any(axis=1)
 

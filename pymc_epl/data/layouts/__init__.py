@@ -1,5 +1,6 @@
 """The ways in which a table can hold rankings."""
 
+import re
 from dataclasses import replace
 
 from pymc_epl.data.ballots import Ballots
@@ -12,6 +13,8 @@ from pymc_epl.data.layouts.ranks import read_ranks
 from pymc_epl.data.layouts.scores import find_score_columns, read_scores
 from pymc_epl.data.options import Options
 from pymc_epl.data.table import Column, Table, list_names
+
+_TOTAL = re.compile(r"(?:(?:grand )?totals?|sum|mean|average):?", re.IGNORECASE)
 
 
 def to_ballots(table: Table, options: Options) -> Ballots:
@@ -30,6 +33,7 @@ def to_ballots(table: Table, options: Options) -> Ballots:
         if not columns and options.layout == "scores":
             columns = find_score_columns(table, candidates)
         columns = columns or find_columns(table, candidates, options)
+        _refuse_totals(table, columns)
         ballots = replace(_read_wide(table, columns, options), counts=counts)
     used = columns if count_column is None else [*columns, count_column]
     return replace(ballots, columns=tuple(column.name for column in used))
@@ -46,6 +50,15 @@ def _read_wide(table: Table, columns: list[Column], options: Options) -> Ballots
     if layout == "scores":
         return read_scores(table, columns, options.best)
     return read_ranks(table, columns)
+
+
+def _refuse_totals(table: Table, used: list[Column]) -> None:
+    """A last row of sums or means would pass for one more ranker's scores."""
+    last = len(used[0].values) - 1
+    for column in table.columns:
+        label = column.text(last)
+        if column not in used and _TOTAL.fullmatch(label) and label not in column.examples[:-1]:
+            raise ValueError(f"{table.locate(last)} is labelled {label!r}. Remove that row.")
 
 
 def _chosen_columns(table: Table, options: Options) -> list[Column]:

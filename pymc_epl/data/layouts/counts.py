@@ -25,7 +25,7 @@ def find_count_column(table: Table, chosen: list[Column], options: Options) -> C
         found = table.select(options.counts, "counts")
     else:
         headed = [c for c in table.columns if _COUNT.fullmatch(headings.words(c.heading))]
-        found = [c for c in headed if c not in chosen and c.is_numeric]
+        found = [c for c in headed if c not in chosen and (c.is_numeric or not c.examples)]
         if options.layout != "long" and not chosen:
             found = [column for column in found if not _is_item(table, column, options)]
     if len(found) > 1:
@@ -61,7 +61,8 @@ def _is_item(table: Table, column: Column, options: Options) -> bool:
     ]
     if column.heading in "Nn" and any(other.heading in ("M", "m") for other in others):
         return True
-    if options.layout in ("scores", "orderings") or not others:
+    is_plain = column.heading.casefold() in ("count", "counts")
+    if is_plain or options.layout in ("scores", "orderings") or not others:
         return False
     values = column.sample().numbers()
     ranks = np.column_stack([other.sample().numbers() for other in others])

@@ -2,6 +2,7 @@
 
 from pymc_epl.data.layouts import headings
 from pymc_epl.data.layouts.lists import is_clear_list, is_list, lists_numbers
+from pymc_epl.data.layouts.name_columns import columns_of_names, place_questions
 from pymc_epl.data.layouts.rank_columns import Group, RankFinder
 from pymc_epl.data.options import Options
 from pymc_epl.data.table import Table, list_names
@@ -9,22 +10,22 @@ from pymc_epl.data.table import Table, list_names
 
 def find_columns(table: Table, columns: Group, options: Options) -> Group:
     """The columns of the one ranking question in a table with a row per ranker."""
-    places = headings.place_groups(columns)
+    places = place_questions(columns)
     rest = [column for column in columns if not any(column in group for group in places)]
     finder = RankFinder(table, rest)
     numeric = finder.rankings()
-    # "Rank 1" and "Rank 2" may be numbered items beside others with names of their own.
-    if any(c.is_numeric for group in places for c in group) and finder.pool and not numeric:
+    # "1st Avenue" and "2nd Avenue" may be two items among others.
+    if any(c.is_numeric for group in places for c in group) and finder.values and not numeric:
         whole = RankFinder(table, columns)
         if (found := whole.rankings()) and not any(set(found[0]) <= set(g) for g in places):
             finder, numeric, places = whole, found, []
     named = [[column] for column in rest if is_clear_list(column)]
-    named += [group for group in places if any(column.examples for column in group)]
+    named += places
     questions = numeric + named
     if options.layout == "ranks":
-        questions = numeric + [group for group in named if group[0].is_numeric]
-    elif not questions:
-        questions = [[column] for column in rest if is_list(column)] * (len(finder.pool) < 2)
+        questions = numeric + [g for g in named if g[0].is_numeric or lists_numbers(g[0])]
+    if not questions and len(finder.pool) < 2:
+        questions = [[column] for column in rest if is_list(column)]
     if len(questions) > 1:
         listed = "; ".join(f"({n}) {list_names(group, 3)}" for n, group in enumerate(questions, 1))
         raise ValueError(
@@ -59,14 +60,18 @@ def find_layout(table: Table, columns: Group) -> str:
             'or each place\'s item. Pass layout="ranks" if there is a column per item, '
             'layout="orderings" if there is a column per place, or layout="scores" for scores.'
         )
-        if not columns[0].heading and first == [str(i + 1) for i in range(len(first))]:
+        if (
+            table.header_guessed
+            and not columns[0].heading
+            and first == [str(i + 1) for i in range(len(first))]
+        ):
             message += " If that first row is headings, also pass header=True."
         raise ValueError(message)
     return layout
 
 
 def _guess_columns(table: Table, finder: RankFinder, options: Options) -> Group:
-    if options.layout != "ranks" and (names := _columns_of_names(finder.columns)):
+    if options.layout != "ranks" and (names := columns_of_names(table, finder.columns)):
         return names
     numeric = [column for column in finder.values if column.examples]
     are_whole = all(x.isdecimal() for column in numeric for x in column.examples[:20])
@@ -76,25 +81,15 @@ def _guess_columns(table: Table, finder: RankFinder, options: Options) -> Group:
         if are_whole and is_plain and headings.layout_of_numbers(numeric) is None:
             return numeric
     if finder.pool and (2 * len(finder.pool) > len(numeric) or len(finder.pool) > 2):
-        return finder.with_unused_items(finder.best_guess(), options.unranked or "below")
-    if options.layout and len(numeric) > 1:
+        guess = finder.best_guess(settles_ties=options.ties is not None)
+        return finder.with_unused_items(guess, options.unranked or "below")
+    # One number outside the range is a code for unranked, such as -99, and is reported as such.
+    places = set(map(str, range(len(numeric) + 1)))
+    has_code = len({x for column in numeric for x in column.examples} - places) == 1
+    if (options.layout or has_code) and len(numeric) > 1:
         return numeric
     raise ValueError(
         f"No ranking was found among the columns {list_names(table.columns)} of {table.name}. "
         'If they hold scores, pass layout="scores"; for a row per ranker and item, '
         'layout="long". Otherwise name the ranking\'s columns with columns=.'
     )
-
-
-def _columns_of_names(columns: Group) -> Group:
-    """Text columns that draw on the same names."""
-    names = {c: {x.casefold() for x in c.examples} for c in columns if not c.is_numeric}
-    if not any(column.heading for column in columns) and all(names.values()):
-        is_all_text = len(names) == len(columns) > 1
-        if is_all_text and not columns[0].sample().values.is_unique:
-            return columns
-    shared = [c for c in names if any(names[c] & names[other] for other in names if other is not c)]
-    if not shared:
-        return []
-    # A place between two others belongs to the ranking, whatever it holds.
-    return columns[columns.index(shared[0]) : columns.index(shared[-1]) + 1]

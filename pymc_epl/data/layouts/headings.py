@@ -116,11 +116,16 @@ def place_groups(columns: list[Column]) -> list[list[Column]]:
     return [group for group in groups.values() if len(group) > 1]
 
 
+def are_places(columns: list[Column]) -> bool:
+    """Whether every heading names a place and nothing else."""
+    places = [place_of(column.heading) for column in columns]
+    return all(place and place[1].endswith("|") for place in places)
+
+
 def layout_of_numbers(columns: list[Column]) -> str | None:
     """The layout of numeric columns, if their headings settle it."""
     names = labels(columns)
-    places = [place_of(column.heading) for column in columns]
-    if all(place and place[1].endswith("|") for place in places):
+    if are_places(columns):
         # "Choice 1" is as often an item as a place.
         is_vague = any(re.search(r"choice ?\d", words(name)) for name in names)
         return None if is_vague else "orderings"

@@ -4,14 +4,16 @@ import re
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
-from pymc_epl.data.ballots import Ballots, gather_ranks, merge_spellings
+from pymc_epl.data.ballots import Ballots, merge_spellings, repeated_item
 from pymc_epl.data.cells import PLACE_WORD
 from pymc_epl.data.layouts import headings
 from pymc_epl.data.layouts.numbering import BLANK
 from pymc_epl.data.layouts.ranks import RANK_REMEDY, count_from_one, to_small_integers
 from pymc_epl.data.layouts.scores import parse_scores, rank_scores
+from pymc_epl.data.limits import check_size
 from pymc_epl.data.table import Column, Table, factorize, list_names
 
 _RANK = re.compile(rf"(?:finish(?:ing)? )?(?:{PLACE_WORD}|order|finish)")
@@ -51,6 +53,10 @@ def find_long_columns(table: Table, columns: list[Column]) -> list[Column]:
             rankers = [c for c, n in zip(others, repeats, strict=True) if 4 * n < max(repeats)]
         items = items if len(items) == 1 else [c for c in others if c not in rankers]
         rankers = [column for column in others if column not in items]
+    elif len(values) == len(rankers) == 1 and not items:
+        # An item recurs among rankers, but not within one.
+        recurring = [c for c in others if c not in rankers and not c.values.is_unique]
+        items = [c for c in recurring if 10 * _count_repeats(rankers[0], c) < len(c.values)]
     if not len(rankers) == len(items) == len(values) == 1:
         raise ValueError(
             f"{table.name} has a row per ranker and item, but the roles of {list_names(columns)} "
@@ -89,20 +95,14 @@ def read_long(
     rows[has_ranker] = factorize(rankers[has_ranker])[0]
     first_rows = np.flatnonzero(has_ranker)[np.unique(rows[has_ranker], return_index=True)[1]]
     entries = np.flatnonzero(has_item)
-    codes, names = merge_spellings(items[entries], item.texts[1], sort=False)
-    if len(set(codes[: len(names)])) < len(names) or np.ptp(rows[entries[: len(names)]]):
-        # The first ranker does not list every item, so the file has no order of its own.
-        codes, names = merge_spellings(items[entries], item.texts[1])
-    matrix = gather_ranks(
-        rows[entries],
-        codes,
-        values[entries],
-        len(first_rows),
-        names,
-        table.name,
-        lambda entry: table.locate(int(entries[entry])),
-        fill=blank,
-    )
+    codes, names = _item_codes(items[entries], item.texts[1], rows[entries])
+    check_size(len(first_rows), len(names), table.name)
+    matrix: NDArray[Any] = np.full((len(first_rows), len(names)), blank, dtype=values.dtype)
+    slots = rows[entries] * len(names) + codes
+    if (repeats := pd.Index(slots).duplicated()).any():
+        entry = int(np.argmax(repeats))
+        raise repeated_item(table.locate(int(entries[entry])), names[codes[entry]])
+    matrix.flat[slots] = values[entries]
 
     def locate(row: int) -> str:
         first = int(first_rows[row])
@@ -118,7 +118,7 @@ def read_long(
         locate,
         counts=None if counts is None else counts[first_rows],
         from_scores=has_scores,
-        items_inferred=bool(np.bincount(rows[entries]).max() < len(names)),
+        items_inferred=len(entries) < matrix.size,
     )
 
 
@@ -132,6 +132,17 @@ def _codes(column: Column) -> tuple[NDArray[np.intp], NDArray[np.bool_]]:
     first: dict[str, int] = {}
     merged = np.array([first.setdefault(text, index) for index, text in enumerate(texts)])[codes]
     return merged, merged != first[""]
+
+
+def _item_codes(
+    entries: NDArray[np.intp], texts: list[str], rankers: NDArray[np.intp]
+) -> tuple[NDArray[np.intp], list[str]]:
+    """The items in the first ranker's order if that lists them all, and else sorted by name."""
+    uses = np.bincount(entries, minlength=len(texts))
+    codes, names = merge_spellings(texts, uses, sort=False)
+    if np.count_nonzero(rankers == rankers[0]) < len(names):
+        codes, names = merge_spellings(texts, uses)
+    return codes[entries], names
 
 
 def _count_repeats(column: Column, value: Column) -> int:

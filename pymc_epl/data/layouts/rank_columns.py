@@ -6,12 +6,13 @@ kept, so that the reader reports its cells, or the user is asked for ``columns=`
 """
 
 from collections.abc import Iterator
+from itertools import compress
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pymc_epl.data.layouts import headings
-from pymc_epl.data.limits import check_size
+from pymc_epl.data.limits import MAX_ITEMS, check_size
 from pymc_epl.data.table import Column, Table, list_names
 from pymc_epl.data.ties import tied_rows
 
@@ -19,6 +20,7 @@ from pymc_epl.data.ties import tied_rows
 _MOSTLY = 0.8
 # The share of its filled cells that must clash for a column to be another question.
 _OFTEN = 0.3
+_NEARLY_ALWAYS = 0.95
 # With fewer rows, clashes are as likely to be typing errors.
 _ENOUGH_ROWS = 8
 
@@ -40,7 +42,8 @@ class RankFinder:
 
     def rankings(self) -> list[Group]:
         """The groups that are clearly rankings."""
-        check_size(1, len(self.pool), self.table.name)
+        if len(self.pool) > 2 * MAX_ITEMS:  # Too many, even if half are other questions.
+            check_size(1, len(self.pool), self.table.name)
         groups = [g for g in headings.by_question(self.columns) if self._is_ranking(g)]
         if len(groups) > 1:
             return groups
@@ -53,21 +56,30 @@ class RankFinder:
         plain = [column for column in self.pool if not headings.is_background(column)]
         if self._is_ranking(self.pool, share=1):
             return [self.pool]
+        clashing = self._always_clashing()
+        calm = [column for column in self.pool if column not in clashing]
+        if clashing and self._is_ranking(calm) and self._rest_is_foreign(calm):
+            return [calm, *self._runs(clashing)[:1]]
         if self._is_ranking(plain) and self._rest_is_foreign(plain):
             return [plain]
         runs = self._runs(self.pool)
         return runs if len(runs) > 1 or (runs and self._rest_is_foreign(runs[0])) else []
 
-    def best_guess(self) -> Group:
+    def best_guess(self, settles_ties: bool) -> Group:
         """The columns to read when none is clearly a ranking, as with many ties or errors."""
         groups = [g for g in headings.by_question(self.columns) if set(g) & set(self.pool)]
         others = [column for column in self.pool if not any(column in g for g in groups)]
         if len(groups) == 1 and all(map(headings.is_background, others)):
             return groups[0]
-        if len(groups) > 1 or any(map(headings.is_background, self.pool)):
+        tied = tied_rows(np.column_stack([column.numbers() for column in self.pool]))
+        has_stranger = tied.any() and any(map(headings.is_background, self.pool))
+        # An option that settles ties would hide the sign of a column that is not an item.
+        has_stranger |= settles_ties and len(self._always_clashing()) == 1
+        if len(groups) > 1 or has_stranger:
+            clash = f": {self.table.locate(int(np.argmax(tied)))} has a tie" if tied.any() else ""
             raise ValueError(
                 f"It is not clear which of {list_names(self.pool, 20)} in {self.table.name} "
-                "form a ranking. Name them with columns=."
+                f"form a ranking{clash}. Name the ranking's columns with columns=."
             )
         return self.pool
 
@@ -137,13 +149,29 @@ class RankFinder:
         if not len(values) or clashes.mean() < _OFTEN:
             return False
         questions = {headings.split_question(member.heading)[0] for member in group}
-        if (
-            headings.is_background(column)
-            or headings.split_question(column.heading)[0] not in questions
-        ):
+        if headings.split_question(column.heading)[0] not in questions:
             return True
+        if headings.is_background(column):
+            return len(values) >= _ENOUGH_ROWS or bool(clashes.all())
         is_tied_last = (values == ranks.max(axis=1)).mean() >= _MOSTLY
         return len(values) >= _ENOUGH_ROWS and not is_tied_last
+
+    def _always_clashing(self) -> Group:
+        """The columns whose number is nearly always found elsewhere in its row."""
+        if not self.pool:
+            return []
+        ranks = self._small_integers(self.pool)
+        rows = np.arange(len(ranks))[:, None]
+        uses = np.zeros((len(ranks), len(self.columns) + 2), dtype=int)
+        np.add.at(uses, (rows, ranks), 1)
+        n_filled = (ranks > 0).sum(axis=0)
+        n_clashes = ((ranks > 0) & (uses[rows, ranks] > 1)).sum(axis=0)
+        always = (n_filled >= _ENOUGH_ROWS) & (n_clashes >= _NEARLY_ALWAYS * n_filled)
+        return list(compress(self.pool, always))
+
+    def _small_integers(self, group: Group) -> NDArray[np.int64]:
+        numbers = self._matrix(group)
+        return np.clip(numbers[numbers.any(axis=1)], 0, len(self.columns) + 1).astype(np.int64)
 
     def _rest_is_foreign(self, group: Group) -> bool:
         return all(self._is_foreign(column, group) for column in self.pool if column not in group)
@@ -162,8 +190,7 @@ class RankFinder:
         """Each longest run of columns in which at most half of the rows repeat a number."""
         if len(pool) < 2:
             return
-        numbers = self._matrix(pool)
-        ranks = np.clip(numbers[numbers.any(axis=1)], 0, len(self.columns) + 1).astype(int)
+        ranks = self._small_integers(pool)
         rows = np.arange(len(ranks))
         uses = np.zeros((len(ranks), len(self.columns) + 2), dtype=int)
         repeats = np.zeros(len(ranks), dtype=int)

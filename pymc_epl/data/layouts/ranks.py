@@ -48,7 +48,7 @@ def count_from_one(ranks: NDArray[np.int16], locate: Callable[[int], str]) -> ND
     """Ranks from 1 with 0 for unranked, whether they were written from 0 or from 1."""
     if is_zero_based(ranks, locate):
         ranks = ranks + (ranks > 0).any(axis=1, keepdims=True)
-    return np.maximum(ranks, 0, order="C")
+    return np.maximum(ranks, 0)
 
 
 def item_names(table: Table, columns: list[Column]) -> list[str]:

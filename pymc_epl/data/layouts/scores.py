@@ -11,6 +11,8 @@ from pymc_epl.data.layouts import headings
 from pymc_epl.data.layouts.ranks import item_names
 from pymc_epl.data.table import Column, Table, list_names
 
+# Up to here, comparing every pair is quicker than sorting each row.
+_FEW_ITEMS = 30
 _MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
 
 
@@ -23,6 +25,8 @@ def find_score_columns(table: Table, columns: list[Column]) -> list[Column]:
     if len(groups) == 1 and all(map(headings.is_background, others)):
         return groups[0]
     doubtful = [c for c in numeric if groups or headings.is_background(c) or _counts_rows(c)]
+    unscored = [column for column in columns if column.heading and not column.examples]
+    doubtful += [c for c in unscored if not (headings.is_background(c) or headings.is_remark(c))]
     if doubtful or len(numeric) < 2:
         raise ValueError(
             f"It is not clear that {list_names(doubtful or columns)} in {table.name} holds "
@@ -33,13 +37,19 @@ def find_score_columns(table: Table, columns: list[Column]) -> list[Column]:
 
 def read_scores(table: Table, columns: list[Column], best: str | None) -> Ballots:
     items = item_names(table, columns)
-    ranks = rank_scores(parse_scores(table, columns), best)
+    scores = parse_scores(table, columns)
+    if table.header_guessed and not columns[0].heading and _starts_with_labels(scores):
+        raise ValueError(
+            f"{table.locate(0)} holds consecutive numbers, which may be headings. "
+            "Pass header=True if they are, or header=False if they are scores."
+        )
+    ranks = rank_scores(scores, best)
     return Ballots(ranks, items, table.name, table.locate, from_scores=True)
 
 
 def parse_scores(table: Table, columns: list[Column]) -> NDArray[np.float64]:
     """The columns as numbers, with NaN for blank."""
-    scores = np.column_stack([c.numbers(cells.to_number) for c in columns]).astype(float)
+    scores = np.array([c.numbers(cells.to_number) for c in columns], dtype=float).T
     if (bad := np.isinf(scores)).any():
         index = int(np.argmax(bad)) % len(columns)
         remedy = "A score is a finite number, without units or thousands separators, or a blank."
@@ -50,11 +60,25 @@ def parse_scores(table: Table, columns: list[Column]) -> NDArray[np.float64]:
 
 def rank_scores(scores: NDArray[np.float64], best: str | None) -> NDArray[np.int16]:
     """Ranks from 1 in each row. Equal scores share a rank, and a blank gets 0."""
+    blank = np.isnan(scores)
+    if scores.shape[1] <= _FEW_ITEMS:
+        beats = np.less if best == "lowest" else np.greater
+        ranks = np.ones_like(scores, dtype=np.int16)
+        for rival in scores.T:
+            ranks += beats(rival[:, None], scores)
+        return ranks * ~blank
+
     from scipy.stats import rankdata
 
-    blank = np.isnan(scores)
     keys = np.where(blank, np.inf, scores if best == "lowest" else -scores)
     return (rankdata(keys, method="min", axis=1) * ~blank).astype(np.int16)
+
+
+def _starts_with_labels(scores: NDArray[np.float64]) -> bool:
+    first = scores[0]
+    return len(first) > 2 and bool(
+        (np.diff(first) == 1).all() and not np.isin(scores[1:50], first).all()
+    )
 
 
 def _counts_rows(column: Column) -> bool:
@@ -71,9 +95,11 @@ def _check_commas(table: Table, columns: list[Column], scores: NDArray[np.float6
             codes, texts = column.texts
             commas[:, index] = np.array(["," in text for text in texts])[codes]
             is_settled |= any("," in x and not _MAYBE_THOUSANDS.fullmatch(x) for x in texts)
+    if not commas.any():
+        return
     plain = ~commas & ~np.isnan(scores) & (scores != 0)
     has_points = (scores[plain] % 1 != 0).any()
-    if commas.any() and (has_points or (plain.any() and not is_settled)):
+    if has_points or (plain.any() and not is_settled):
         index = int(np.argmax(commas)) % len(columns)
         remedy = "Its comma may mark decimals or thousands. Write all scores with one decimal mark "
         table.refuse(commas[:, index], columns[index], remedy + "and no thousands separator.")

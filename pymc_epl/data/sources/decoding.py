@@ -2,6 +2,7 @@
 
 import codecs
 import re
+from contextlib import suppress
 
 # UTF-32's little-endian mark starts with UTF-16's, so it comes first.
 _MARKS = {
@@ -25,6 +26,8 @@ def to_utf8(content: bytes, source: str, encoding: str | None) -> bytes:
     for magic, description in _BINARY.items():
         if content.startswith(magic):
             raise ValueError(f"{source} is {description}.")
+    if encoding is None and content.isascii() and not any(x in content for x in b"\0\r\x1a"):
+        return content
     marked = next((name for mark, name in _MARKS.items() if content.startswith(mark)), None)
     encoding = marked or encoding or _unmarked_utf16(content) or "utf-8"
     try:
@@ -59,15 +62,18 @@ def _explain(content: bytes, source: str, encoding: str, offset: int) -> str:
     from charset_normalizer import from_bytes
 
     number = content.count(b"\n", 0, offset) + 1
-    start = max(content.rfind(b"\n", 0, offset) + 1, 0)
+    start = content.rfind(b"\n", 0, offset) + 1
     probe = content[start : start + _PROBE_BYTES].rsplit(b"\n", 1)[0]
     word = re.split(rb"[\r\n,;\t]", content[start:offset])[-1]
     word = re.split(rb"[\r\n,;\t]", content[offset - len(word) : offset + 40])[0]
     # Detection is unsure on the few letters that a table has, so the commonest page comes first.
     guesses = dict.fromkeys(["cp1252", *(match.encoding for match in from_bytes(probe))])
-    readings = {word.decode(guess, "replace"): guess for guess in reversed(list(guesses)[:4])}
-    offers = [f'encoding="{guess}" reads {text[-60:]!r}' for text, guess in readings.items()]
+    readings: dict[str, str] = {}
+    for guess in guesses:
+        with suppress(UnicodeDecodeError):
+            readings.setdefault(word.decode(guess)[-60:], guess)
+    offers = [f'encoding="{guess}" reads {text!r}' for text, guess in readings.items()]
     return (
         f"line {number} of {source} is not valid {encoding.upper()}. Save the file as UTF-8, or "
-        f"name its encoding: {'; '.join(reversed(offers))}."
+        f"name its encoding: {'; '.join(offers[:4]) or 'pass encoding='}."
     )

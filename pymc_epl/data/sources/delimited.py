@@ -54,6 +54,7 @@ def read_delimited(text: bytes, source: str, has_header: bool | None) -> Table:
     except pd.errors.ParserError:
         frame = _parse_ragged(data, delimiter, body, source, first_line)
     table = build_table(frame, header.headings[:n_headings], header.aliases, source, locate)
+    table.header_guessed = has_header is None
     if delimiter == _SPACES and (short := frame.iloc[:, -1].isna().to_numpy()).any():
         lengths = (len(record) for _, _, record in _records(data, delimiter))
         short = np.fromiter(lengths, dtype=int) < frame.shape[1]
@@ -108,11 +109,16 @@ def _parse(
             sep=r"\s+" if delimiter == _SPACES else delimiter,
             header=0 if is_short else None,
             names=range(width),
-            dtype=dict.fromkeys(as_text, object),
+            dtype={i: "category" if _recurs(body, i) else object for i in as_text},
             keep_default_na=False,
             na_values={i: [""] if i in as_text else ["", "NA"] for i in range(width)},
-            skipinitialspace=delimiter != _SPACES,
+            skipinitialspace=delimiter != _SPACES and b" " in data,
         )
+
+
+def _recurs(body: list[list[str]], position: int) -> bool:
+    """Whether a column has so few different texts that it loads quicker as categories."""
+    return 4 * len({row[position] for row in body if position < len(row)}) < len(body)
 
 
 def _parse_ragged(

@@ -1,8 +1,11 @@
 """Excel workbooks, through openpyxl."""
 
 import io
+import math
+import re
 import warnings
 from contextlib import closing
+from itertools import islice
 from typing import Any
 from zipfile import BadZipFile
 
@@ -40,13 +43,15 @@ def read_excel(content: bytes, source: str, options: Options) -> Table:
     frame = pd.DataFrame(records[header.n_rows :], dtype=object)
     frame = frame.reindex(columns=range(max(map(len, records))))
     headings = header.headings + [""] * (frame.shape[1] - len(header.headings))
-    return build_table(
+    table = build_table(
         frame,
         headings if header.headings else [],
         header.aliases + [""] * frame.shape[1],
         source,
         lambda row: f"row {numbers[row]} of {source}",
     )
+    table.header_guessed = options.header is None
+    return table
 
 
 def _load(content: bytes, source: str, sheet: str | None) -> Rows:
@@ -58,6 +63,8 @@ def _load(content: bytes, source: str, sheet: str | None) -> Rows:
             page.reset_dimensions()
             if (sheet or page.sheet_state == "visible") and any(map(_has_content, page.values)):
                 names.append(page.title)
+        if sheet is None and len(names) > 1:
+            names = [name for name in names if not _is_notes(book[name])] or names
         name = choose_sheet(names, sheet, source)
         rows, width = {}, 0
         for number, row in enumerate(book[name].values, start=1):
@@ -73,6 +80,17 @@ def _load(content: bytes, source: str, sheet: str | None) -> Rows:
 
 def _has_content(row: tuple[Any, ...]) -> bool:
     return any(cell is not None and cells.clean(cell) for cell in row)
+
+
+def _is_notes(page: Any) -> bool:
+    """Whether no row could be a ranking: none has two numbers, or two names that recur."""
+    seen: set[str] = set()
+    for row in islice(filter(_has_content, page.values), HEAD_ROWS):
+        names = [name for cell in row for name in re.split(" ?[;>|,] ?", cells.clean(cell)) if name]
+        if sum(x in seen or x[0] == "=" or cells.to_rank(x) > -math.inf for x in names) > 1:
+            return False
+        seen.update(names)
+    return True
 
 
 def _is_formula(cell: object) -> bool:

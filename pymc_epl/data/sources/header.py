@@ -40,7 +40,10 @@ def extend_header(headings: Row, body: list[Row]) -> Header:
     """Take in the further rows of headings that Qualtrics and SurveyMonkey write."""
     is_import_row = [any(cell.startswith('{"ImportId"') for cell in row) for row in body[:2]]
     n_rows = is_import_row.index(True) + 1 if any(is_import_row) else 0
-    if n_rows == 2 or (not n_rows and len(body) > 1 and _is_second_header(body[0], body[1:])):
+    # Headings that name everything need no second row, so a row of text below them is an error.
+    is_unfinished = "" in headings[1:] or any(re.match(r"Q\d+_\d", cell) for cell in headings)
+    may_continue = is_unfinished and not n_rows and len(body) > 1
+    if n_rows == 2 or (may_continue and _is_second_header(body[0], body[1:])):
         labels = [below or above for above, below in zip(headings, body[0], strict=True)]
         return Header(n_rows or 1, labels, headings)
     return Header(n_rows, headings, [""] * len(headings))
@@ -97,7 +100,8 @@ def _is_header(row: Row, body: list[Row]) -> bool:
     # Numbered columns, as pandas writes them, with or without an index.
     index = [other[0] for other in body]
     has_index = not cells.is_number(row[0]) and len(index) > 1 and len(set(index)) == len(index)
-    if has_index and (votes["heading"] or index[:2] == ["0", "1"]):
+    ascends = index == sorted(index, key=cells.natural_key)
+    if has_index and ascends and (votes["heading"] or index[:2] == ["0", "1"]):
         return True
     return numbers[0] == 0 and not any("0" in other or "0.0" in other for other in body)
 

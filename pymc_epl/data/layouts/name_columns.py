@@ -1,0 +1,75 @@
+"""Find the columns that hold one ranking's item names, a place in each."""
+
+import re
+
+import numpy as np
+
+from pymc_epl.data.layouts import headings
+from pymc_epl.data.table import Column, Table, list_names
+
+
+def place_questions(columns: list[Column]) -> list[list[Column]]:
+    """The groups that are headed by places, with any other column that continues one."""
+    groups = headings.place_groups(columns)
+    others = [column for column in columns if not any(column in group for group in groups)]
+    questions = []
+    for group in groups:
+        if any(column.is_numeric for column in group):
+            questions.append(group)
+        # "First name" and "Last name" are not places.
+        elif any(c.examples for c in group) and (headings.are_places(group) or _sharing(group)):
+            fellows = [column for column in others if _continues(column, group)]
+            questions.append([column for column in columns if column in group + fellows])
+    return questions
+
+
+def columns_of_names(table: Table, columns: list[Column]) -> list[Column]:
+    """The run of text columns that draw on the same names, whatever their headings."""
+    shared = _sharing([column for column in columns if not column.is_numeric])
+    if not any(column.heading for column in columns):
+        shared = [c for c in columns if c in shared or _may_be_place(c)]
+    if len(shared) < 2:
+        return []
+    first, last = columns.index(shared[0]), columns.index(shared[-1])
+    # An item that always takes one place shares its name with no other column.
+    while last + 1 < len(columns) and _stem(columns[last + 1]) == _stem(shared[0]) is not None:
+        last += 1
+    while first and _stem(columns[first - 1]) == _stem(shared[0]) is not None:
+        first -= 1
+    neighbours = columns[max(first - 1, 0) : first] + columns[last + 1 : last + 2]
+    if doubtful := list(filter(_may_be_place, neighbours)):
+        raise ValueError(
+            f"{list_names(doubtful)} in {table.name} may or may not be a place in the ranking. "
+            'Pass layout="orderings" and columns= with the places, best first.'
+        )
+    return columns[first : last + 1]
+
+
+def _names(column: Column) -> set[str]:
+    return {text.casefold() for text in column.examples}
+
+
+def _sharing(columns: list[Column]) -> list[Column]:
+    names = {column: _names(column) for column in columns}
+    return [c for c in names if any(names[c] & names[other] for other in names if other is not c)]
+
+
+def _stem(column: Column) -> str | None:
+    """A numbered heading without its number."""
+    stem, n_numbers = re.subn(r"\d+$", "", column.heading)
+    return stem if n_numbers else None
+
+
+def _may_be_place(column: Column) -> bool:
+    names_rankers = len(column.examples) >= 8 and len(_names(column)) == len(column.examples)
+    is_other = headings.is_background(column) or headings.is_remark(column)
+    return bool(column.examples) and not (column.is_numeric or names_rankers or is_other)
+
+
+def _continues(column: Column, group: list[Column]) -> bool:
+    """Whether a column names the group's items, but seldom one that its row already has."""
+    if not any(_names(column) & _names(member) for member in group):
+        return False
+    texts = [np.array(x)[codes] for codes, x in (c.sample().texts for c in (column, *group))]
+    repeats = (np.array(texts[1:]) == texts[0]).any(axis=0)[texts[0] != ""]
+    return 2 * repeats.sum() < len(repeats)
