@@ -1,0 +1,97 @@
+"""Array types, the Numba decorators and the scalar helpers that all kernels share."""
+
+import math
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Bools = NDArray[np.bool_]
+Indices = NDArray[np.uint32]  # unsigned, so that Numba skips its check for negative indices
+
+# Supports whose logits span more than this underflow when exponentiated.
+LINEAR_RANGE = 600.0
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+
+def kernel(function: _Function) -> _Function:
+    """Compile a function on first use, and keep the machine code on disk."""
+    return cast(_Function, numba.njit(cache=True, error_model="numpy")(function))
+
+
+def inner_kernel(function: _Function) -> _Function:
+    """A kernel merged into its callers, whose sums and products may be reordered to vectorise."""
+    compile_ = numba.njit(
+        cache=True, error_model="numpy", forceinline=True, fastmath={"reassoc", "contract"}
+    )
+    return cast(_Function, compile_(function))
+
+
+@kernel
+def log_add(a: float, b: float) -> float:
+    high, low = (a, b) if a > b else (b, a)
+    if low == -np.inf or high - low > 40.0:
+        return high
+    return high + math.log(1.0 + math.exp(low - high))
+
+
+@kernel
+def log_sum(values: Floats) -> float:
+    high = -np.inf
+    for value in values:
+        high = max(high, value)
+    if high == -np.inf:
+        return high
+    total = 0.0
+    for value in values:
+        total += math.exp(value - high)
+    return high + math.log(total)
+
+
+@kernel
+def pick(log_weights: Floats, uniform: float) -> int:
+    """Invert the distribution with these weights at `uniform`. A negative one picks the largest."""
+    chosen = 0
+    if uniform < 0.0:
+        for index in range(len(log_weights)):
+            if log_weights[index] > log_weights[chosen]:
+                chosen = index
+        return chosen
+    total = log_sum(log_weights)
+    for index in range(len(log_weights)):
+        if log_weights[index] > -np.inf:
+            chosen = index
+            uniform -= math.exp(log_weights[index] - total)
+            if uniform < 0.0:
+                break
+    return chosen
+
+
+@kernel
+def normalise(logits: Floats) -> tuple[Floats, float]:
+    """Each row's supports scaled to sum to one, and the widest range of logits in a row."""
+    supports = np.empty(logits.shape)
+    widest = 0.0
+    for row in range(logits.shape[0]):
+        high, low, total = -np.inf, np.inf, 0.0
+        for item in range(logits.shape[1]):
+            high = max(high, logits[row, item])
+            low = min(low, logits[row, item])
+        for item in range(logits.shape[1]):
+            supports[row, item] = math.exp(logits[row, item] - high)
+            total += supports[row, item]
+        for item in range(logits.shape[1]):
+            supports[row, item] /= total
+        widest = max(widest, high - low)
+    return supports, widest
+
+
+def log_gamma_draw(shape: Floats, rng: np.random.Generator) -> Floats:
+    """Logs of standard Gamma draws, which stay finite where a small shape's draw underflows."""
+    boosted = np.log(rng.standard_gamma(shape + 1.0))
+    return boosted - rng.standard_exponential(shape.shape) / shape

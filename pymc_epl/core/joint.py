@@ -1,0 +1,60 @@
+"""Any model with reference orders, seen as two flat vectors and three functions of them."""
+
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
+
+from pymc_epl.core.arrays import Bools, Floats, Ints
+from pymc_epl.core.rows import Rows
+from pymc_epl.core.spaces import OrderSpace, TopOrBottom, Unrestricted
+
+
+@dataclass(frozen=True)
+class Slot:
+    """One reference order of the model, and the rankings that are known to follow it."""
+
+    span: slice  # where it lies in the vector of orders
+    rows: Rows
+    logit_cells: Ints  # where its table of logits lies in the vector of parameters
+    p_top_cells: Ints | None  # likewise; None for an unrestricted order
+    entangled: bool  # whether anything but `rows` and its own prior depends on it
+
+    def space(self, parameters: Floats) -> OrderSpace:
+        if self.p_top_cells is None:
+            return Unrestricted(self.rows.n_items)
+        return TopOrBottom(parameters[self.p_top_cells])
+
+    def logits(self, parameters: Floats) -> Floats:
+        return parameters[self.logit_cells]
+
+    def replaced(self, orders: Ints, rho: Ints) -> Ints:
+        result = orders.copy()
+        result[self.span] = rho
+        return result
+
+
+class JointState(NamedTuple):
+    x: Floats  # all continuous variables, unconstrained
+    orders: Ints
+    log_density: float | None = None
+
+
+class Joint(Protocol):
+    slots: list[Slot]
+    origin: Floats  # a neutral value of `x`
+    movable: Bools  # the entries of `x` that differ between mirror modes
+    is_conditional: bool  # whether those entries' posterior depends on any other variable
+
+    def log_density(self, x: Floats, orders: Ints) -> float: ...
+
+    def gradient(self, x: Floats, orders: Ints) -> tuple[float, Floats]: ...
+
+    def parameters(self, x: Floats, orders: Ints) -> Floats:
+        """The logits and the values of `p_top` that the slots point into."""
+
+
+def with_density(joint: Joint, state: JointState) -> tuple[JointState, float]:
+    """The state with its log density filled in, and that density."""
+    density = state.log_density
+    if density is None:
+        density = joint.log_density(state.x, state.orders)
+    return JointState(state.x, state.orders, density), density

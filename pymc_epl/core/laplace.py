@@ -1,0 +1,58 @@
+"""Laplace fits: the mode of a log density and its curvature there."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import minimize
+
+from pymc_epl.core.arrays import Floats, Ints
+
+Gradient = Callable[[Floats], tuple[float, Floats]]
+
+FLATTEST = 1e-4  # the least curvature believed in any direction
+_OFF_SUPPORT = 1e30  # finite, so that the line search backs off
+
+
+class OrderFit(NamedTuple):
+    """The posterior of the continuous parameters given the order. `precision` may be empty."""
+
+    rho: Ints
+    mode: Floats
+    precision: Floats
+    log_joint: float
+    log_evidence: float
+
+
+def maximise(gradient: Gradient, start: Floats, *, iterations: int = 200) -> tuple[Floats, float]:
+    """A local maximum of a smooth log density, and its height."""
+
+    def negated(point: Floats) -> tuple[float, Floats]:
+        value, slope = gradient(point)
+        if not (math.isfinite(value) and np.isfinite(slope).all()):
+            return _OFF_SUPPORT, np.zeros_like(point)
+        return -value, -slope
+
+    options = {"maxiter": iterations, "ftol": 1e-10, "gtol": 1e-3}
+    found = minimize(negated, start, jac=True, method="L-BFGS-B", options=options)
+    return found.x, -found.fun if found.fun < _OFF_SUPPORT else -math.inf
+
+
+def positive_definite(matrix: Floats) -> Floats:
+    """The nearest usable precision to a Hessian that is noisy, or taken off a maximum."""
+    values, vectors = np.linalg.eigh(np.nan_to_num(matrix + matrix.T, posinf=0, neginf=0) / 2)
+    floor = max(FLATTEST, 1e-12 * np.abs(values).max())
+    return (vectors * np.maximum(np.abs(values), floor)) @ vectors.T
+
+
+def curvature(gradient: Gradient, point: Floats, step: float = 1e-5) -> Floats:
+    """The precision at a point, by differences of the gradient."""
+    base = gradient(point)[1]
+    rows = [base - gradient(point + shift)[1] for shift in step * np.eye(len(point))]
+    return positive_definite(np.array(rows) / step)
+
+
+def log_volume(precision: Floats) -> float:
+    """The log integral of a Gaussian of height one."""
+    return float(len(precision) * math.log(2 * math.pi) - np.linalg.slogdet(precision)[1]) / 2
