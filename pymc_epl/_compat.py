@@ -1,0 +1,47 @@
+"""All that differs between PyMC 5 (PyTensor 2, ArviZ 0) and PyMC 6 (PyTensor 3, ArviZ 1)."""
+
+from typing import Any
+
+import pymc as pm
+import pytensor.tensor as pt
+import xarray as xr
+from pytensor.compile.mode import Mode
+from pytensor.graph.op import Op
+
+IS_PYMC_5 = int(pm.__version__.split(".")[0]) < 6
+
+# For graphs that are evaluated once, where compiling would cost more than it saves.
+UNCOMPILED = Mode(linker="py", optimizer=None)
+
+
+class DifferentiableOp(Op):
+    """Subclasses define `pullback` and `output_shapes`."""
+
+    def output_shapes(self, shapes: list[Any]) -> list[Any]:
+        raise NotImplementedError
+
+    if IS_PYMC_5:
+
+        def L_op(self, inputs: list[Any], outputs: list[Any], cotangents: list[Any]) -> list[Any]:
+            return self.pullback(inputs, outputs, cotangents)
+
+    def infer_shape(self, *arguments: Any) -> list[Any]:
+        return self.output_shapes(arguments[-1])
+
+
+def draw_uniform(rng: Any, shape: tuple[Any, ...]) -> tuple[Any, Any]:
+    """The next generator, and uniform draws."""
+    if IS_PYMC_5:
+        return tuple(pt.random.uniform(size=shape, rng=rng).owner.outputs)
+    return pt.random.uniform(size=shape, rng=rng, return_next_rng=True)
+
+
+def set_group(idata: Any, group: str, variables: dict[str, xr.DataArray]) -> None:
+    """Add or replace variables in a group of a result, making the group if need be."""
+    if isinstance(idata, xr.DataTree):
+        known = idata[group].to_dataset() if group in idata.children else xr.Dataset()
+        idata[group] = known.assign(variables)
+    elif group in idata.groups():
+        setattr(idata, group, idata[group].assign(variables))
+    else:
+        idata.add_groups({group: xr.Dataset(variables)})

@@ -1,0 +1,1 @@
+"""The random variables and their PyTensor log-probabilities."""

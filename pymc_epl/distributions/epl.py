@@ -1,0 +1,186 @@
+"""The Extended Plackett-Luce distribution of one ordering."""
+
+from typing import Any
+
+import numpy as np
+import pytensor.tensor as pt
+from pymc.distributions.dist_math import check_parameters
+from pymc.distributions.distribution import Discrete, SymbolicRandomVariable
+from pymc.pytensorf import normalize_rng_param
+from pytensor.tensor import TensorVariable
+from pytensor.tensor.random.utils import normalize_size_param
+
+from pymc_epl._compat import draw_uniform
+from pymc_epl.core.limits import check_supported
+from pymc_epl.core.validation import check_available, check_orderings
+from pymc_epl.distributions.ops import ranking_log_likelihood
+from pymc_epl.distributions.parameters import (
+    as_logits,
+    batch_shape,
+    before_cast,
+    check_last_axis,
+    check_order,
+    known_shape,
+    known_value,
+)
+from pymc_epl.distributions.reference_order import UnrestrictedOrderRV
+
+
+def ordering_by_keys(
+    keys: TensorVariable, rho: TensorVariable, available: TensorVariable
+) -> TensorVariable:
+    """The ordering made by picking the available items by falling `keys`, of the full shape."""
+    stages = pt.arange(keys.shape[-1])
+    n_shown = available.sum(axis=-1, keepdims=True)
+    is_top = pt.concatenate([rho[..., :-1] < rho[..., 1:], pt.ones_like(rho[..., :1], "bool")], -1)
+    places = pt.switch(is_top, rho, rho - (keys.shape[-1] - n_shown))
+    places = pt.broadcast_to(pt.switch(stages < n_shown, places, stages), keys.shape)
+    picks = pt.switch(available, -keys, np.inf).argsort(axis=-1)
+    ordering = pt.take_along_axis(picks, places.argsort(axis=-1), axis=-1)
+    return pt.specify_shape(pt.switch(stages < n_shown, ordering, -1), keys.type.shape)
+
+
+def gumbel_keys(logits: TensorVariable, uniforms: TensorVariable) -> TensorVariable:
+    """Sorting logits plus Gumbel noise is picking without replacement."""
+    return pt.specify_shape(logits - pt.log(-pt.log(uniforms)), uniforms.type.shape)
+
+
+class EPLRV(SymbolicRandomVariable):
+    name = "epl"
+    extended_signature = "[rng],[size],(k),(k),(k)->[rng],(k)"
+    _print_name = ("EPL", "\\operatorname{EPL}")
+
+    @classmethod
+    def rv_op(
+        cls, logits: Any, rho: Any, available: Any, *, size: Any = None, rng: Any = None
+    ) -> TensorVariable:
+        rng, size = normalize_rng_param(rng), normalize_size_param(size)
+        shape = (*batch_shape(size, logits, rho, available), logits.shape[-1])
+        next_rng, uniforms = draw_uniform(rng, shape)
+        ordering = ordering_by_keys(gumbel_keys(logits, uniforms), rho, available)
+        inputs = [rng, size, logits, rho, available]
+        return cls(inputs=inputs, outputs=[next_rng, ordering])(*inputs)
+
+
+def _check_shapes(parameters: dict[str, TensorVariable], shape: Any) -> None:
+    shapes = {name: known_shape(tensor) for name, tensor in parameters.items()}
+    n_items = shapes["the supports"][-1]
+    for name, own in shapes.items():
+        if not own or (None not in (own[-1], n_items) and own[-1] != n_items):
+            raise ValueError(
+                f"The shape of {name} is {own}, but the supports have {n_items} items. "
+                f"Give it {n_items} entries on its last axis."
+            )
+    check_last_axis(shape, n_items, "place")
+    if isinstance(shape, tuple | list):
+        lengths = map(known_value, shape)
+        shapes["the orderings"] = tuple(None if n is None else int(n) for n in lengths)
+    try:
+        whole = np.broadcast_shapes(*(tuple(n or 1 for n in own[:-1]) for own in shapes.values()))
+    except ValueError:
+        whole = None
+    given = shapes.get("the orderings", (None,))[:-1]
+    if whole is None or ("the orderings" in shapes and None not in given and whole != given):
+        listed = ", ".join(f"{name} {own}" for name, own in shapes.items())
+        raise ValueError(
+            f"These shapes do not broadcast to the orderings: {listed}. Give each parameter one "
+            "row for all rankings, or one for each, for example p[group]."
+        )
+
+
+def _checked_observations(values: Any, given: dict[str, Any]) -> np.ndarray:
+    n_items = known_shape(as_logits(given.get("p"), given.get("logit_p")))[-1]
+    available, rho = known_value(given.get("available")), given.get("rho")
+    orderings = check_orderings(values, n_items=n_items, available=available)
+    order = np.arange(orderings.shape[-1]) if rho is None else known_value(rho)
+    is_unrestricted = isinstance(getattr(getattr(rho, "owner", None), "op", 0), UnrestrictedOrderRV)
+    if order is not None:
+        check_order(order)
+    # Shapes that do not fit get their own message later, and a random mask none at all.
+    fits = order is None or np.shape(order) in (orderings.shape, orderings.shape[-1:])
+    if fits and (available is not None or given.get("available") is None):
+        check_supported(orderings, available, order, is_unrestricted=is_unrestricted)
+    return orderings
+
+
+class EPL(Discrete):
+    """The Extended Plackett-Luce distribution of an ordering, best first.
+
+    Items are picked one by one without replacement, in proportion to their supports, and the
+    item picked at stage ``t`` takes place ``rho[t]`` (Mollica and Tardella, 2018). A value lists
+    0-based items by place. A place of -1 is unreported, and is summed over exactly.
+
+    Parameters
+    ----------
+    p : tensor_like of shape (..., K), optional
+        Positive supports, on any scale.
+    rho : tensor_like of shape (..., K), optional
+        The reference order, fixed or a `ReferenceOrder`. By default the forward order.
+    logit_p : tensor_like of shape (..., K), optional
+        The logs of the supports, instead of `p`.
+    available : tensor_like of bool of shape (..., K), optional
+        The items that each ranker was shown. A ranker shown m items follows the order's first
+        m - 1 top-or-bottom choices, and has -1 after the first m places.
+    """
+
+    rv_type = EPLRV
+    rv_op = EPLRV.rv_op
+
+    def __new__(cls, name: str, *args: Any, **kwargs: Any) -> Any:
+        observed = kwargs.get("observed")
+        if (values := known_value(before_cast(observed))) is not None:
+            given = dict(zip(("p", "rho"), args, strict=False)) | kwargs
+            orderings = _checked_observations(values, given)
+            if values is observed:
+                kwargs["observed"] = orderings
+        return super().__new__(cls, name, *args, **kwargs)
+
+    @classmethod
+    def dist(
+        cls,
+        p: Any = None,
+        rho: Any = None,
+        *,
+        logit_p: Any = None,
+        available: Any = None,
+        **kwargs: Any,
+    ) -> TensorVariable:
+        logits = as_logits(p, logit_p)
+        n_items = logits.type.shape[-1] or logits.shape[-1]
+        if (order := known_value(rho)) is not None:
+            check_order(order)
+        rho = pt.arange(n_items) if rho is None else pt.as_tensor_variable(rho)
+        if (mask := known_value(available)) is not None:
+            check_available(mask, np.shape(mask))
+        available = pt.ones((n_items,), "bool") if available is None else pt.as_tensor(available)
+        parameters = {"the supports": logits, "`rho`": rho, "`available`": available}
+        _check_shapes(parameters, kwargs.get("shape"))
+        return super().dist([logits, rho.astype("int64"), available.astype("bool")], **kwargs)
+
+    def support_point(rv: TensorVariable, size: Any, logits: Any, rho: Any, available: Any) -> Any:
+        shape = (*batch_shape(size, logits, rho, available), logits.shape[-1])
+        return ordering_by_keys(pt.broadcast_to(logits, shape), rho, available)
+
+    def logp(value: TensorVariable, logits: Any, rho: Any, available: Any) -> TensorVariable:
+        each = ranking_log_likelihood(value, logits, rho, available)
+        return check_parameters(each, pt.abs(logits) < np.inf, msg="0 < p < inf")
+
+
+class PlackettLuce(EPL):
+    """The Plackett-Luce distribution: an `EPL` that fills the places from best to worst.
+
+    Parameters
+    ----------
+    p : tensor_like of shape (..., K), optional
+        Positive supports, on any scale.
+    logit_p : tensor_like of shape (..., K), optional
+        The logs of the supports, instead of `p`.
+    available : tensor_like of bool of shape (..., K), optional
+        The items that each ranker was shown.
+    """
+
+    @classmethod
+    def dist(  # type: ignore[override]
+        cls, p: Any = None, *, logit_p: Any = None, available: Any = None, **kwargs: Any
+    ) -> TensorVariable:
+        return super().dist(p, None, logit_p=logit_p, available=available, **kwargs)
