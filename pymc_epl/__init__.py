@@ -1,1 +1,25 @@
 """The Extended Plackett-Luce ranking model for PyMC."""
+
+from pymc_epl import datasets, moves
+from pymc_epl.data import Rankings, read_rankings
+from pymc_epl.distributions.epl import EPL, PlackettLuce
+from pymc_epl.distributions.marginal import MarginalEPL
+from pymc_epl.distributions.reference_order import ReferenceOrder
+from pymc_epl.fit import build_model, fit
+from pymc_epl.recover import recover_reference_order
+from pymc_epl.step.method import EPLStep
+
+__all__ = [
+    "EPL",
+    "EPLStep",
+    "MarginalEPL",
+    "PlackettLuce",
+    "Rankings",
+    "ReferenceOrder",
+    "build_model",
+    "datasets",
+    "fit",
+    "moves",
+    "read_rankings",
+    "recover_reference_order",
+]

@@ -1,0 +1,66 @@
+"""The paper's conjugate update of the supports."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from pymc_epl.core.arrays import LINEAR_RANGE, Floats, Ints, log_gamma_draw
+from pymc_epl.core.likelihood import waiting_time_exposure
+from pymc_epl.core.posterior import Posterior, State
+from pymc_epl.core.rows import Rows
+from pymc_epl.moves._base import Kernel, Move
+
+
+@dataclass(frozen=True)
+class AugmentedGibbs(Move):
+    """Draw a waiting time for each pick, then the supports from their Gamma conditional.
+
+    Section 3.3 of Mollica and Tardella (2018). It needs a Gamma or Dirichlet prior.
+
+    Parameters
+    ----------
+    every : int, default 1
+        Run on each n-th sweep.
+    """
+
+    _name = "augmented_gibbs"
+
+    def _kernel(self, posterior: Posterior) -> Kernel:
+        return augmented_gibbs
+
+
+def _sufficient_statistics(
+    rows: Rows, supports: Floats, rho: Ints, rng: np.random.Generator
+) -> tuple[Floats, Floats]:
+    """How often each item is picked against a rival, and how long it waits in all."""
+    # The n waiting times of a row seen n times matter only through their sum, a Gamma(n).
+    gammas = rng.standard_exponential((len(rows.counts), rows.n_items - 1))
+    repeated = rows.counts > 1
+    extra = rows.counts[repeated, None] - 1.0
+    gammas[repeated] += rng.standard_gamma(extra, (len(extra), rows.n_items - 1))
+    exposure, last = waiting_time_exposure(
+        rows.orderings, rows.lengths, supports, rho[None], gammas
+    )
+    return rows.times_shown - np.bincount(last, rows.counts, rows.n_items), exposure
+
+
+def augmented_gibbs(
+    posterior: Posterior, state: State, rng: np.random.Generator
+) -> tuple[State, float]:
+    # Waiting times overflow past this range. Neither leaving nor entering it keeps the balance.
+    high = state.log_p.max()
+    if high - state.log_p.min() > LINEAR_RANGE:
+        return state, 0.0
+    prior = posterior.support_prior
+    rows = posterior.rows.completed(state.log_p[None], state.rho, rng)
+    picks, exposure = _sufficient_statistics(rows, np.exp(state.log_p - high), state.rho, rng)
+    # The exposure was found with the largest support at one; a draw of the scale corrects it.
+    log_largest = prior.draw_log_scale(rng) + high - posterior.prior(state)[1]
+    log_exposure = np.log(exposure, out=np.full(len(picks), -math.inf), where=exposure > 0)
+    log_rate = np.logaddexp(prior.log_rate, log_exposure - log_largest)
+    log_p = log_gamma_draw(prior.shape + picks, rng) - log_rate
+    log_p -= log_p.max()
+    if -log_p.min() > LINEAR_RANGE:
+        return state, 0.0
+    return State(log_p, state.rho), 1.0

@@ -1,0 +1,180 @@
+"""The jump between distant modes of any model: a map from one Laplace fit to another.
+
+The fits only shape the proposal. The whole model's density accepts it, so a poor fit costs
+acceptance and never correctness.
+"""
+
+import math
+
+import numpy as np
+from scipy.special import softmax
+
+from pymc_epl.core.arrays import Floats, Ints, log_sum, pick
+from pymc_epl.core.joint import Joint, JointState, Slot, with_density
+from pymc_epl.core.joint_modes import Chart, find_charts
+from pymc_epl.moves._base import Adaptive, accepts, is_plainly_higher, some_of
+
+_SEARCHES = (60, 300)  # tuning sweeps at which a hierarchy's modes are found again
+_WHOLE_TRIES = 2
+_MOST_BLOCKS = 64
+_ORDER_PENALTY = 2.0  # per stage at which the chain's orders differ from a mode's
+
+
+class _Map:
+    """The affine maps between the modes of one chart."""
+
+    def __init__(self, joint: Joint, chart: Chart) -> None:
+        fits = chart.modes.fits + chart.modes.traps
+        self.chart = chart
+        self.coordinates = chart.coordinates
+        self.means = np.array([fit.mode for fit in fits])
+        positions = np.arange(len(fits[0].rho))
+        self.positions = np.concatenate([positions[joint.slots[s].span] for s in chart.slots])
+        self.orders = np.array([fit.rho[self.positions] for fit in fits])
+        self.is_shaped = bool(fits[0].precision.size)
+        self.log_heights = np.zeros(len(fits))
+        if self.is_shaped:
+            self.whiten = np.linalg.cholesky(np.array([fit.precision for fit in fits])).mT
+            self.colour = np.linalg.inv(self.whiten)
+            self.log_heights = np.log(np.diagonal(self.whiten, axis1=1, axis2=2)).sum(axis=1)
+        flattened = softmax([fit.log_evidence / 2 for fit in fits]) + 0.04 / len(fits)
+        self.log_weights = np.log(flattened / flattened.sum())
+        # Mirror modes of a whole hierarchy have the same shape only once reflected.
+        offsets = self.means - joint.origin[self.coordinates]
+        opposed = (offsets @ offsets.T < 0) & (len(chart.slots) == len(joint.slots))
+        self.signs = np.where(opposed & opposed.T, -1.0, 1.0)
+
+    def locate(self, x: Floats, orders: Ints) -> tuple[Floats, Floats]:
+        """The point in each mode's standard coordinates, and each one's log chance to claim it."""
+        white = x[self.coordinates] - self.means
+        if self.is_shaped:
+            white = np.einsum("mij,mj->mi", self.whiten, white)
+        size = len(self.coordinates)
+        claims = self.log_weights + self.log_heights
+        claims -= (10 + size) * np.log1p((white**2).sum(axis=1) / (20 + size))
+        claims -= _ORDER_PENALTY * (self.orders != orders[self.positions]).sum(axis=1)
+        return white, claims - log_sum(claims)
+
+    def placed(self, x: Floats, mode: int, white: Floats) -> Floats:
+        result = x.copy()
+        offset = np.einsum("ij,j->i", self.colour[mode], white) if self.is_shaped else white
+        result[self.coordinates] = self.means[mode] + offset
+        return result
+
+    def guide(self, orders: Ints, mode: int) -> Ints:
+        result = orders.copy()
+        result[self.positions] = self.orders[mode]
+        return result
+
+
+def _carry_orders(
+    joint: Joint,
+    slots: list[Slot],
+    state: JointState,
+    source: JointState,
+    target: JointState,
+    rng: np.random.Generator,
+) -> tuple[Ints, float]:
+    """Orders for `target.x`, and the log ratio of the reverse proposal to this one.
+
+    `source` and `target` hold the two modes' own orders, since logits may depend on the order.
+    """
+    before = joint.parameters(source.x, source.orders)
+    after = joint.parameters(target.x, target.orders)
+    # Another term may veto what the rankings alone favour, so it gets the other proposal too.
+    vetoed = rng.random() < 0.5
+    orders, correction = state.orders.copy(), 0.0
+    for slot in slots:
+        span, rows, space = slot.span, slot.rows, slot.space(after)
+        if space.can_sum(rows) and not (slot.entangled and (vetoed or not len(rows.counts))):
+            table, total = space.table(rows, slot.logits(after))
+            orders[span], weight = space.draw(table, rng)
+            back_space = slot.space(before)
+            back, back_total = back_space.table(rows, slot.logits(before))
+            correction += back_space.weight(back, state.orders[span]) - back_total - weight + total
+        else:
+            orders[span] = space.transport(orders[span], source.orders[span], target.orders[span])
+    return orders, correction
+
+
+def _jump(
+    joint: Joint, maps: _Map, state: JointState, rng: np.random.Generator
+) -> tuple[JointState, bool] | None:
+    """One try, or None if the mode picked is the one that the chain is in."""
+    white, claims = maps.locate(state.x, state.orders)
+    source, target = pick(claims, rng.random()), pick(maps.log_weights, rng.random())
+    if source == target:
+        return None
+    x = maps.placed(state.x, target, maps.signs[source, target] * white[source])
+    orders, correction = _carry_orders(
+        joint,
+        [joint.slots[index] for index in maps.chart.slots],
+        state,
+        JointState(state.x, maps.guide(state.orders, source)),
+        JointState(x, maps.guide(state.orders, target)),
+        rng,
+    )
+    correction += maps.log_heights[source] - maps.log_heights[target]
+    correction += maps.log_weights[source] - maps.log_weights[target]
+    correction += maps.locate(x, orders)[1][target] - claims[source]
+    state, density = with_density(joint, state)
+    candidate, proposed = with_density(joint, JointState(x, orders))
+    return (candidate, True) if accepts(proposed - density + correction, rng) else (state, False)
+
+
+class ChartJump(Adaptive):
+    def __init__(self, joint: Joint, start: JointState, rng: np.random.Generator) -> None:
+        self._search(joint, start, rng)
+
+    def _search(self, joint: Joint, anchor: JointState, rng: np.random.Generator) -> None:
+        found = [
+            [_Map(joint, chart) for chart in charts] for charts in find_charts(joint, anchor, rng)
+        ]
+        self.whole = found[0][0] if found else None
+        self.blocks = [[maps for maps in group if len(maps.means) > 1] for group in found[1:]]
+        self.firsts = [slot.span.start for slot in joint.slots]
+        self.rescues_left = 5
+
+    def adapt(self, target: Joint, state: JointState, sweep: int, rng: np.random.Generator) -> None:
+        if sweep in _SEARCHES and target.is_conditional:
+            self._search(target, state, rng)
+
+    def expected_first_places(self) -> list[tuple[int, int, float]]:
+        charts = [self.whole.chart] if self.whole else []
+        if len(self.blocks) == 1:
+            charts += [maps.chart for maps in self.blocks[0]]
+        return [
+            (self.firsts[slot], place, mass)
+            for chart in charts
+            for slot in chart.slots
+            for place, mass in chart.modes.first_place_mass(self.firsts[slot]).items()
+        ]
+
+    def _rescue(
+        self, joint: Joint, whole: _Map, state: JointState, rng: np.random.Generator
+    ) -> JointState:
+        """Take a draw from the best mode, if the chain is plainly far below it."""
+        size = len(whole.coordinates)
+        noise = rng.standard_normal(size) * (1.0 if whole.is_shaped else 0.01)
+        draw = JointState(whole.placed(state.x, 0, noise), whole.guide(state.orders, 0))
+        (state, density), (draw, proposed) = with_density(joint, state), with_density(joint, draw)
+        gain = proposed - density - (0.0 if whole.is_shaped else size / 2)
+        return draw if is_plainly_higher(gain, size) else state
+
+    def __call__(
+        self, joint: Joint, state: JointState, rng: np.random.Generator
+    ) -> tuple[JointState, float]:
+        if self.whole is None:
+            return state, math.nan
+        if self.tuning and self.rescues_left:
+            self.rescues_left -= 1
+            state = self._rescue(joint, self.whole, state, rng)
+        charts = [self.whole] * _WHOLE_TRIES
+        if self.blocks:
+            charts += some_of(self.blocks[rng.integers(len(self.blocks))], _MOST_BLOCKS, rng)
+        outcomes = []
+        for maps in charts:
+            if result := _jump(joint, maps, state, rng):
+                state = result[0]
+                outcomes.append(result[1])
+        return state, sum(outcomes) / len(outcomes) if outcomes else math.nan

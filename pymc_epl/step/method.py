@@ -1,0 +1,191 @@
+"""The step method, and how it joins `pm.sample`."""
+
+import inspect
+import math
+import pickle
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pymc as pm
+from pymc.step_methods import STEP_METHODS
+from pymc.step_methods.compound import BlockedStep, Competence, StepMethodState
+from pymc.step_methods.state import dataclass_state
+from pymc.util import get_random_generator, get_value_vars_from_user_vars
+from pytensor.graph.basic import Variable
+from pytensor.graph.traversal import ancestors
+from pytensor.tensor.sharedvar import TensorSharedVariable
+
+from pymc_epl.distributions.epl import EPLRV
+from pymc_epl.distributions.marginal import MarginalEPLRV
+from pymc_epl.moves._base import Move
+from pymc_epl.step.graph import Point
+from pymc_epl.step.structure import Structure, has_conjugate_family, is_order
+from pymc_epl.step.sweep import Sweep
+from pymc_epl.step.units import pair_with_orders
+
+
+@dataclass_state
+class EPLStepState(StepMethodState):
+    tune: bool
+    snapshot: bytes
+
+
+def _assignment() -> tuple[pm.Model | None, set[Variable]]:
+    """The model that PyMC is assigning steps for, and the value variables already taken.
+
+    `competence` is given neither, and under `pm.sample(model=m)` there is no context, so they are
+    read from its caller. Should that fail, NUTS gets the supports, which is slower but as right.
+    """
+    frame = inspect.currentframe()
+    while frame is not None:
+        if frame.f_code.co_name == "assign_step_methods":
+            return frame.f_locals.get("model"), frame.f_locals.get("assigned_vars", set())
+        frame = frame.f_back
+    return pm.Model.get_context(error_if_none=False), set()
+
+
+def _is_ranking(rv: Variable) -> bool:
+    return isinstance(rv.owner.op, EPLRV | MarginalEPLRV)
+
+
+def _checked_moves(moves: Sequence[Move] | Move | None) -> list[Move] | None:
+    if moves is None:
+        return None
+    listed = list(moves) if isinstance(moves, Sequence) else [moves]
+    if not listed or not all(isinstance(move, Move) for move in listed):
+        raise TypeError(
+            f"moves={moves!r} is not a list of moves. Give instances, such as "
+            "[epl.moves.ModeJump(), epl.moves.OrderGibbs()], or epl.moves.PAPER."
+        )
+    return listed
+
+
+class EPLStep(BlockedStep):
+    """Sample reference orders, and their supports too if the prior is Gamma or Dirichlet.
+
+    `pm.sample` chooses it whenever a `ReferenceOrder` is free. It reads the data and the priors
+    from the model. Other continuous variables stay with NUTS, and this step carries them along
+    when it jumps between modes.
+
+    Parameters
+    ----------
+    vars : list of variables, optional
+        By default all free reference orders, and all supports that it can update.
+    moves : sequence of moves, optional
+        The sweep, from `pymc_epl.moves`. By default all that suit the model, with the costly
+        ones at a lower rate.
+
+    Notes
+    -----
+    `sample_stats` gets ``accept_<move>`` (NaN where a move did not run), ``log_posterior``, and
+    ``unvisited_mass``: the estimated mass of the largest mode that the chain has not yet visited.
+    """
+
+    name = "epl"
+    _state_class = EPLStepState
+
+    def __init__(
+        self,
+        vars: Sequence[Variable] | Variable | None = None,
+        *,
+        moves: Sequence[Move] | None = None,
+        model: pm.Model | None = None,
+        initial_point: Point | None = None,
+        compile_kwargs: dict[str, Any] | None = None,
+        rng: Any = None,
+    ) -> None:
+        self._model = model = pm.modelcontext(model)
+        self._moves = _checked_moves(moves)
+        self._compile_kwargs = compile_kwargs or {}
+        if free := [rv.name for rv in model.free_RVs if _is_ranking(rv)]:
+            raise ValueError(
+                f"`{free[0]}` is a ranking with no data, which pm.sample cannot update. Give it "
+                "`observed`, or draw it with pm.sample_prior_predictive or, after the fit, with "
+                "pm.sample_posterior_predictive."
+            )
+        # Not the chain's own start, so that the modes found do not depend on the seed.
+        structure = Structure(model, model.initial_point(random_seed=0))
+        if vars is None:
+            owned = [rv for rv in model.free_RVs if is_order(rv) or pair_with_orders(structure, rv)]
+        else:
+            owned = [model.values_to_rvs[v] for v in get_value_vars_from_user_vars(vars, model)]
+        if not owned:
+            raise ValueError(
+                "EPLStep found neither a free ReferenceOrder nor Gamma or Dirichlet supports that "
+                "feed only EPL variables. Leave `step` out, and PyMC will use NUTS."
+            )
+        if missing := [rv.name for rv in structure.orders if rv not in owned]:
+            raise ValueError(f"EPLStep updates all reference orders. Add `{missing[0]}` to `vars`.")
+        self._owned = owned
+        self.vars = [model.rvs_to_values[rv] for rv in owned]
+        self._prepare(structure)
+        self.stats_dtypes_shapes = dict.fromkeys(self._blank_stats, (np.float64, []))
+        self.stats_dtypes = [dict.fromkeys(self._blank_stats, np.float64)]
+        self.set_rng(rng)
+
+    def _prepare(self, structure: Structure) -> None:
+        model = self._model
+        self._sweep = Sweep(structure, self._owned, self._moves, **self._compile_kwargs)
+        self._fresh = pickle.dumps(self._sweep.fresh_chain)
+        names = [*self._sweep.statistics, "log_posterior", "unvisited_mass"]
+        # ArviZ's `lp`, unless another step may write one.
+        names += ["model_logp"] if self._sweep.is_alone else []
+        self._blank_stats = dict.fromkeys(names, math.nan)
+        roots = [*model.basic_RVs, *model.potentials, *model.rvs_to_values.values()]
+        shared = [node for node in ancestors(roots) if isinstance(node, TensorSharedVariable)]
+        self._data = [(node.container.storage, node.container.storage[0]) for node in shared]
+
+    def _follow_data(self) -> None:
+        """`pm.set_data` replaces a shared variable's array, and all that was read from it is stale."""
+        for storage, array in self._data:
+            if storage[0] is not array:
+                self._prepare(Structure(self._model, self._model.initial_point(random_seed=0)))
+                self.snapshot = self._fresh
+                return
+
+    @property
+    def snapshot(self) -> bytes:
+        """The chain's counters, caches and tuned proposals, as part of `sampling_state`."""
+        return pickle.dumps(self._chain)
+
+    @snapshot.setter
+    def snapshot(self, value: bytes) -> None:
+        self._chain = pickle.loads(value)
+
+    def set_rng(self, rng: Any) -> None:
+        """Begin a chain, as PyMC 5 does it."""
+        self.rng = get_random_generator(rng, copy=False)
+        self.tune = True
+        self._follow_data()
+        self.snapshot = self._fresh
+
+    def setup_chain(self, rng: Any, tune: int, draws: int) -> None:
+        """Begin a chain, as PyMC 6 does it."""
+        self.set_rng(rng)
+        self._chain.n_draws = draws
+
+    def step(self, point: Point) -> tuple[Point, list[dict[str, float]]]:
+        self._follow_data()
+        point, stats = dict(point), self._blank_stats.copy()
+        self._sweep.run(self._chain, point, stats, self.tune, self.rng)
+        if self._sweep.is_alone:
+            stats["model_logp"] = stats["log_posterior"]
+        return point, [stats]
+
+    @staticmethod
+    def competence(var: Variable, has_grad: bool) -> Competence:
+        if is_order(var) or _is_ranking(var):
+            return Competence.IDEAL
+        model, taken = _assignment()
+        if model is None or var not in model.rvs_to_values or not has_conjugate_family(model, var):
+            return Competence.INCOMPATIBLE
+        orders = [model.rvs_to_values[rv] for rv in model.free_RVs if is_order(rv)]
+        if not orders or taken.intersection(orders):
+            return Competence.INCOMPATIBLE
+        pairs = pair_with_orders(Structure(model, model.initial_point(random_seed=0)), var) or {}
+        has_free_order = any(isinstance(partner, int) for partner in pairs.values())
+        return Competence.IDEAL if has_free_order else Competence.INCOMPATIBLE
+
+
+STEP_METHODS.append(EPLStep)
