@@ -162,7 +162,7 @@ def invert(indices: NDArray[Any], width: int | None = None, dtype: type = np.int
     for start in range(0, len(rows), size):
         block = rows[start : start + size]
         padded: NDArray[Any] = np.full((len(block), width + 1), -1, dtype=dtype)
-        slots = np.add(block, np.arange(1, padded.size, width + 1)[:, None], order="C")
+        slots = np.add(block, np.arange(0, padded.size, width + 1)[:, None] + 1, order="C")
         padded.reshape(-1)[slots] = np.arange(rows.shape[1], dtype=dtype)
         inverse[start : start + size] = padded[:, 1:]
     return inverse.reshape(*indices.shape[:-1], width)

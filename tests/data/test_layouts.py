@@ -123,6 +123,8 @@ def test_partial_rankings_and_counts(read, text, options, expected):
         ("a,b,c\n1,-99,-99\n-99,1,-99\n-99,-99,1", BELOW, "row 1 .*'-99'"),
         ("1st,2nd\na,b\n1st,2nd\nb,a", BELOW, "row 2 .*Remove that row"),
         ("x,1,2\n3,1,2\n1,2,3", RANKS, "row 1 .*'x'"),
+        ("Time,b,c\n0,1,2\n0,2,1", {}, "'Time' .*only 0"),
+        ("0\n0\n0,0", ORDERINGS, "fewer than 2 items"),
         ("a,b,c\n1,2,2", {}, 'row 1 .*tie.*unranked="below"'),
         ("a,b,c,d\n1,2,3,4\n1,2,2,", BELOW, "row 2 .*tie"),
         ("a,b,c\n1,2,3\n1,2,9", {}, "row 2 .*'c' rank 9"),

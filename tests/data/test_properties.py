@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 from pymc_epl.core.validation import check_orderings
@@ -46,6 +46,8 @@ def lay_out(ranks, layout):
 )
 def test_any_rankings_survive_any_layout(read, sample, layout, delimiter, encoding, title):
     ranks, _ = sample
+    # A "Time" of 0 in every row is ambiguous, and is refused.
+    assume(layout != "from 0" or "Time" not in ranks or ranks["Time"].max() > 1)
     text = title + lay_out(ranks, layout).to_csv(sep=delimiter, index=False)
     assert named(read(text.encode(encoding))) == orderings_of(ranks)
 

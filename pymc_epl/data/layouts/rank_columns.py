@@ -108,6 +108,14 @@ class RankFinder:
         added = [column for column in wider if column not in group]
         ranks = self._matrix(group)
         is_whole = ranks.max() <= len(group) and (ranks > 0).all(axis=1).mean() > 0.5
+        # In a few rows, a "Time" of 0 could be everyone's favourite in ranks that count from 0.
+        beside = self.columns[max(first - 1, 0) : last + 2]
+        zeros = [c for c in beside if c not in wider and set(c.examples) == {"0"}]
+        if zeros and is_whole and len(ranks) < _ENOUGH_ROWS:
+            raise ValueError(
+                f"{list_names(zeros)} in {self.table.name} holds only 0, and may or may not be an "
+                "item. Name the items with columns=."
+            )
         is_zero_based = len(added) == 1 and added[0].examples and len(ranks) < _ENOUGH_ROWS
         if added and is_whole and unranked is None and not is_zero_based:
             raise ValueError(
