@@ -192,7 +192,7 @@ def _settle_blocks(
 
 
 def find_charts(joint: Joint, anchor: JointState, rng: np.random.Generator) -> list[list[Chart]]:
-    """The chart of the whole, alone in the first list; then the blocks' charts at each main mode."""
+    """A list with the chart of the whole, then a list of the blocks' charts per main mode."""
     if not joint.movable.any():
         return []
     landscape = _JointLandscape(joint, anchor, np.flatnonzero(joint.movable), rng)

@@ -63,7 +63,7 @@ def _split(value: float) -> tuple[float, int]:
     """Mantissa and binary exponent of a normal positive number, far cheaper than its logarithm."""
     bits = np.float64(value).view(np.int64)
     mantissa = np.int64(bits & 0xFFFFFFFFFFFFF | 0x3FF0000000000000).view(np.float64)
-    return mantissa, (bits >> 52) - 1023
+    return mantissa, int(bits >> 52) - 1023
 
 
 @kernel
@@ -74,7 +74,7 @@ def lattice_table(cells: Indices, layout: Ints, logits: Floats, log_choice: Floa
     values = np.zeros((n_items + 4, BLOCK))
     sums = empty_sums(2, in_logs)
     products = np.empty(n_items + 4)
-    # By interval, over a run of blocks of one length and weight: the product is mantissa * exp(log).
+    # Each interval's product over blocks of one length and weight is mantissa * exp(log).
     mantissas, logs = np.ones((n_items, n_items)), table[1]
     for block in range(len(layout)):
         n_rankers, length, weight = layout[block, 0], layout[block, 1], layout[block, 2]

@@ -71,8 +71,8 @@ def row_log_likelihood(
                 changed |= orders[row, stage] != orders[row - 1, stage]
         if mask == row:
             n_before, n_shown = n_shown, 0
-            for item in range(n_items):
-                n_shown += available[mask, item]
+            for other in range(n_items):
+                n_shown += available[mask, other]
             changed |= n_shown != n_before
         if changed:
             kind = _order_kind(orders, order, scratch)

@@ -99,7 +99,7 @@ class Search:
             if key not in self._fits:
                 value, slope = self.landscape.gradient(fit.mode, rho)
                 if math.isfinite(value):
-                    gain = slope @ covariance @ slope / 2
+                    gain = float(slope @ covariance @ slope) / 2
                     found.append((fit.log_evidence - fit.log_joint + value + gain, rho))
         return found
 

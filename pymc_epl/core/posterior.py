@@ -10,14 +10,15 @@ import math
 import numpy as np
 from scipy.special import gammaln
 
-from pymc_epl.core.arrays import Floats, Ints, kernel
+from pymc_epl.core.arrays import Floats, Ints, kernel, log_gamma_draw
 from pymc_epl.core.likelihood import log_likelihood_derivatives
 from pymc_epl.core.rows import Rows
 from pymc_epl.core.spaces import OrderSpace
 
 
 @kernel
-def _support_prior(log_p: Floats, shape: Floats, log_rate: Floats) -> tuple[float, float]:
+def support_prior(log_p: Floats, shape: Floats, log_rate: Floats) -> tuple[float, float]:
+    """The log density of the log-ratios less its constant, and the log of `rate @ p`."""
     high, total, linear, concentration = -np.inf, 0.0, 0.0, 0.0
     for item in range(len(log_p)):
         high = max(high, log_p[item] + log_rate[item])
@@ -36,12 +37,12 @@ class SupportPrior:
         self.shape = np.array(shape, dtype=np.float64)
         self.log_rate = np.zeros(len(shape)) if rate is None else np.log(rate, dtype=np.float64)
         self.concentration = float(self.shape.sum())
-        self._constant = math.lgamma(self.concentration) - float(gammaln(self.shape).sum())
+        self.constant = math.lgamma(self.concentration) - float(gammaln(self.shape).sum())
 
     def evaluate(self, log_p: Floats) -> tuple[float, float]:
         """The log density of the log-ratios, and the log of `rate @ p`."""
-        density, log_scale = _support_prior(log_p, self.shape, self.log_rate)
-        return density + self._constant, log_scale
+        density, log_scale = support_prior(log_p, self.shape, self.log_rate)
+        return density + self.constant, log_scale
 
     def derivatives(self, log_p: Floats) -> tuple[float, Floats, Floats]:
         """Value, gradient and negative Hessian."""
@@ -50,17 +51,10 @@ class SupportPrior:
         expected = self.concentration * share
         return density, self.shape - expected, np.diag(expected) - share[:, None] * expected
 
-    def log_scale_density(self, log_scale: float) -> float:
-        return (
-            self.concentration * log_scale - math.exp(log_scale) - math.lgamma(self.concentration)
-        )
-
-    def draw_log_scale(self, rng: np.random.Generator) -> float:
-        """A draw of the log of `rate @ p` for Gamma supports."""
-        if self.concentration >= 1.0:
-            return math.log(rng.standard_gamma(self.concentration))
-        boosted = math.log(rng.standard_gamma(self.concentration + 1.0))
-        return boosted - rng.standard_exponential() / self.concentration
+    def draw_log_scales(self, n_draws: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
+        """Draws of the log of `rate @ p` for Gamma supports, and their log densities."""
+        drawn = log_gamma_draw(np.full(n_draws, self.concentration), rng)
+        return drawn, self.concentration * drawn - np.exp(drawn) - math.lgamma(self.concentration)
 
 
 class State:
@@ -131,7 +125,7 @@ class Posterior:
         """`log_joint` and its gradient in `log_p`."""
         value, gradient, _ = self.support_prior.derivatives(log_p)
         each, slopes = self.rows.each_log_likelihood(log_p[None], rho, derive=True)
-        value += each @ self.rows.counts + self.space.log_prior(rho)
+        value += float(each @ self.rows.counts) + self.space.log_prior(rho)
         return value, gradient + self.rows.counts @ slopes
 
     def derivatives(self, log_p: Floats, rho: Ints) -> tuple[float, Floats, Floats]:

@@ -96,7 +96,9 @@ class TopOrBottom(OrderSpace):
             self.log_choice[:, 0], self.log_choice[:, 1] = np.log(p_top), np.log1p(-p_top)
 
     def log_prior(self, rho: Ints) -> float:
-        return float(np.where(orders.to_choices(rho), *self.log_choice.T).sum())
+        return float(
+            np.where(orders.to_choices(rho), self.log_choice[:, 0], self.log_choice[:, 1]).sum()
+        )
 
     def draw_prior(self, rng: np.random.Generator) -> Ints:
         return orders.from_choices(rng.random(self.n_items - 1) < self.p_top)

@@ -40,6 +40,21 @@ def _log_densities(
     return each, total
 
 
+@inner_kernel
+def _placed(noise: Floats, components: Ints, means: Floats, colour: Floats) -> Floats:
+    """Not BLAS, whose rounding can depend on its threads, and so on `cores`."""
+    n_draws, size = noise.shape
+    points = np.zeros((n_draws, size + 1))
+    for draw in range(n_draws):
+        component = components[draw]
+        for row in range(size):
+            offset = 0.0
+            for column in range(row + 1):
+                offset += colour[component, row, column] * noise[draw, column]
+            points[draw, row] = means[component, row] + offset
+    return points
+
+
 class StudentMixture:
     def __init__(self, weights: Floats, means: Floats, covariances: Floats) -> None:
         self.weights = weights / weights.sum()
@@ -65,16 +80,10 @@ class StudentMixture:
     def draw(self, n_draws: int, rng: np.random.Generator) -> tuple[Floats, Ints]:
         """Points, and the components that made them."""
         size = self.means.shape[1]
-        components = rng.choice(len(self.weights), size=n_draws, p=self.weights)
+        components = np.searchsorted(np.cumsum(self.weights[:-1]), rng.random(n_draws))
         noise = rng.standard_normal((n_draws, size))
         noise *= np.sqrt(self.freedom / rng.chisquare(self.freedom, (n_draws, 1)))
-        points = np.zeros((n_draws, size + 1))
-        for component in np.unique(components):
-            own = components == component
-            # Not BLAS, whose rounding can depend on its threads, and so on `cores`.
-            coloured = np.einsum("nj,ij->ni", noise[own], self._colour[component])
-            points[own, :size] = self.means[component] + coloured
-        return points, components
+        return _placed(noise, components, self.means, self._colour), components
 
     def refitted(self, points: Floats, n_effective: float) -> Self:
         """The mixture moved towards draws of the posterior, as far as their number warrants.

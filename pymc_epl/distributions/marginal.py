@@ -87,8 +87,8 @@ class MarginalEPL(Discrete):
             is_partial = (orderings < 0).any(axis=-1).ravel()
             if is_partial.any():
                 raise ValueError(
-                    f"Row {is_partial.argmax()} has an unreported place (-1), and MarginalEPL takes "
-                    "complete rankings only. Use EPL with a ReferenceOrder."
+                    f"Row {is_partial.argmax()} has an unreported place (-1), and MarginalEPL "
+                    "takes complete rankings only. Use EPL with a ReferenceOrder."
                 )
             if values is observed:
                 kwargs["observed"] = orderings

@@ -41,7 +41,7 @@ class RankingLogLikelihood(DifferentiableOp):
         return Apply(self, list(inputs), outputs)
 
     def perform(self, node: Apply, inputs: Sequence[np.ndarray], outputs: list[Any]) -> None:
-        arrays = [np.require(array, requirements="CW") for array in inputs]
+        arrays = [np.require(array, requirements=["C", "W"]) for array in inputs]
         outputs[0][0], outputs[1][0] = broadcast_log_likelihood(*arrays)
 
     def output_shapes(self, shapes: list[Any]) -> list[Any]:
@@ -121,7 +121,7 @@ class MarginalLogLikelihood(DifferentiableOp):
         return Apply(self, list(inputs), [pt.dscalar(), inputs[1].type(), inputs[2].type()])
 
     def perform(self, node: Apply, inputs: Sequence[np.ndarray], outputs: list[Any]) -> None:
-        arrays = [np.require(array, requirements="CW") for array in inputs]
+        arrays = [np.require(array, requirements=["C", "W"]) for array in inputs]
         for output, value in zip(outputs, marginal_log_likelihood(*arrays), strict=True):
             output[0] = value
 

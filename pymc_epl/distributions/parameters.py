@@ -34,9 +34,9 @@ def known_value(value: Any) -> Any:
 
 def before_cast(value: Any) -> Any:
     """PyMC truncates observed data to integers, and a check has to see what it was given."""
-    owner = getattr(value, "owner", None)
-    is_cast = owner is not None and isinstance(getattr(owner.op, "scalar_op", None), Cast)
-    return before_cast(owner.inputs[0]) if is_cast else value
+    op = getattr(getattr(value, "owner", None), "op", None)
+    is_cast = isinstance(getattr(op, "scalar_op", None), Cast)
+    return before_cast(value.owner.inputs[0]) if is_cast else value
 
 
 def known_shape(tensor: TensorVariable) -> tuple[int | None, ...]:

@@ -36,9 +36,9 @@ def _sufficient_statistics(
     """How often each item is picked against a rival, and how long it waits in all."""
     # The n waiting times of a row seen n times matter only through their sum, a Gamma(n).
     gammas = rng.standard_exponential((len(rows.counts), rows.n_items - 1))
-    repeated = rows.counts > 1
-    extra = rows.counts[repeated, None] - 1.0
-    gammas[repeated] += rng.standard_gamma(extra, (len(extra), rows.n_items - 1))
+    if len(repeated := np.flatnonzero(rows.counts > 1)):
+        shape = (len(repeated), rows.n_items - 1)
+        gammas[repeated] = rng.standard_gamma(rows.counts[repeated, None], shape)
     exposure, last = waiting_time_exposure(
         rows.orderings, rows.lengths, supports, rho[None], gammas
     )
@@ -56,7 +56,7 @@ def augmented_gibbs(
     rows = posterior.rows.completed(state.log_p[None], state.rho, rng)
     picks, exposure = _sufficient_statistics(rows, np.exp(state.log_p - high), state.rho, rng)
     # The exposure was found with the largest support at one; a draw of the scale corrects it.
-    log_largest = prior.draw_log_scale(rng) + high - posterior.prior(state)[1]
+    log_largest = prior.draw_log_scales(1, rng)[0] + high - posterior.prior(state)[1]
     log_exposure = np.log(exposure, out=np.full(len(picks), -math.inf), where=exposure > 0)
     log_rate = np.logaddexp(prior.log_rate, log_exposure - log_largest)
     log_p = log_gamma_draw(prior.shape + picks, rng) - log_rate

@@ -57,13 +57,13 @@ def accepts(log_ratio: float, rng: np.random.Generator) -> bool:
     return log_ratio > -rng.standard_exponential()
 
 
-def is_plainly_higher(gain: float, n_dimensions: int) -> bool:
-    """Whether a gain in log density is far beyond what two draws of one mode differ by.
+def plain_gain(n_dimensions: int) -> float:
+    """A gain in log density far beyond what two draws of one mode differ by.
 
     A tuning chain takes such a proposal untested. It is then in a local mode of no mass, perhaps
     one that the search missed, where the proposal's density is too small to let it out.
     """
-    return gain > 12.0 + 4.0 * n_dimensions**0.5
+    return 12.0 + 4.0 * n_dimensions**0.5
 
 
 def some_of(items: list[Any], limit: int, rng: np.random.Generator) -> list[Any]:

@@ -12,7 +12,7 @@ from scipy.special import softmax
 from pymc_epl.core.arrays import Floats, Ints, log_sum, pick
 from pymc_epl.core.joint import Joint, JointState, Slot, with_density
 from pymc_epl.core.joint_modes import Chart, find_charts
-from pymc_epl.moves._base import Adaptive, accepts, is_plainly_higher, some_of
+from pymc_epl.moves._base import Adaptive, accepts, plain_gain, some_of
 
 _SEARCHES = (60, 300)  # tuning sweeps at which a hierarchy's modes are found again
 _WHOLE_TRIES = 2
@@ -159,7 +159,7 @@ class ChartJump(Adaptive):
         draw = JointState(whole.placed(state.x, 0, noise), whole.guide(state.orders, 0))
         (state, density), (draw, proposed) = with_density(joint, state), with_density(joint, draw)
         gain = proposed - density - (0.0 if whole.is_shaped else size / 2)
-        return draw if is_plainly_higher(gain, size) else state
+        return draw if gain > plain_gain(size) else state
 
     def __call__(
         self, joint: Joint, state: JointState, rng: np.random.Generator

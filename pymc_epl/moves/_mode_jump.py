@@ -2,22 +2,27 @@
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import softmax
 
-from pymc_epl.core.arrays import Floats, log_sum, pick
+from pymc_epl.core.arrays import Floats, Ints, log_sum, pick
 from pymc_epl.core.joint import Joint, JointState
 from pymc_epl.core.laplace import OrderFit
 from pymc_epl.core.modes import Modes
 from pymc_epl.core.posterior import Posterior, State
+from pymc_epl.core.spaces import TopOrBottom
+from pymc_epl.core.stretch import jump_and_draw
 from pymc_epl.core.student import StudentMixture
 from pymc_epl.core.support_modes import find_modes, log_supports
-from pymc_epl.moves._base import Adaptive, JointKernel, Kernel, Move, accepts, is_plainly_higher
+from pymc_epl.moves._base import Adaptive, JointKernel, Kernel, Move, accepts, plain_gain
 from pymc_epl.moves._chart_jump import ChartJump
 
 _BATCH = 256
-_REFITS = (100, 300, 700, 1500, 3100)  # tuning sweeps; the last refit comes when tuning ends
+_SETTLED = 20  # the tuning sweep from which draws are kept for refitting
+_REFITS = (100, 300, 700, 1500, 3100)  # the last refit comes when tuning ends
+_MOST_KEPT = 20_000
 _MOST_TRIES = 10
 _ORDER_PENALTY = 3.0  # per unit of distance between the chain's order and a component's
 _GOOD_ENOUGH = 0.8  # an acceptance rate that refitting would not improve
@@ -70,11 +75,21 @@ def _mixture(posterior: Posterior, fits: list[OrderFit]) -> StudentMixture:
     return StudentMixture(softmax(0.9 * log_masses) + 0.02 / len(fits), means, covariances)
 
 
+class Stretch(NamedTuple):
+    """Consecutive sweeps of a chain."""
+
+    log_p: Floats
+    rho: Ints
+    log_joint: Floats
+    log_scale: Floats
+    accepted: Floats
+
+
 class MixtureJump(Adaptive):
     def __init__(self, posterior: Posterior, rng: np.random.Generator) -> None:
         n_items = posterior.space.n_items
         # Tries are worth their cost until one is likely to succeed, or nearly sure to when cheap.
-        self.tolerated_miss = 0.15 if posterior.rows.cost * n_items < 1e6 else 0.35
+        self.tolerated_miss = 0.05 if posterior.rows.cost * n_items < 1e6 else 0.35
         self.most_tries = _MOST_TRIES if posterior.can_sum else 3
         self.tries = 1
         self._search(posterior, rng)
@@ -112,7 +127,7 @@ class MixtureJump(Adaptive):
 
     def adapt(self, target: Posterior, state: State, sweep: int, rng: np.random.Generator) -> None:
         prior = target.support_prior
-        if sweep == 20:
+        if sweep == _SETTLED:
             self.visited, self.n_moved = [], 0
         if sweep in _REFITS[:2] and not np.array_equal(
             self.searched_shape, (prior.shape, prior.log_rate)
@@ -168,7 +183,7 @@ class MixtureJump(Adaptive):
         return candidate if self._takes(gain, correction, rng) else None
 
     def _takes(self, gain: float, correction: float, rng: np.random.Generator) -> bool:
-        if self.tuning and is_plainly_higher(gain, self.orders.shape[1]):
+        if self.tuning and gain > plain_gain(self.orders.shape[1]):
             return True
         return accepts(gain + correction, rng)
 
@@ -182,9 +197,38 @@ class MixtureJump(Adaptive):
             if moved is not None:
                 state = moved
                 accepted += 1
-            if self.tuning and len(self.visited) < 20_000:
+            if self.tuning and len(self.visited) < _MOST_KEPT:
                 self.n_moved += not self.visited or self.visited[-1] is not state.log_p
                 self.visited.append(state.log_p)
         self.n_tried += self.tries
         self.n_accepted += accepted
         return state, accepted / self.tries
+
+    def stretch(
+        self, posterior: Posterior, state: State, sweeps: range, rng: np.random.Generator
+    ) -> Stretch:
+        """These sweeps of this move and `OrderGibbs` at once, or those before it next adapts."""
+        space, prior = posterior.space, posterior.support_prior
+        assert isinstance(space, TopOrBottom)
+        due = [sweep for sweep in (_SETTLED, *_REFITS) if self.tuning and sweep > sweeps.start]
+        n_sweeps = min([*due, sweeps.stop]) - sweeps.start
+        points = np.vstack([state.log_p, self.mixture.draw(n_sweeps * self.tries, rng)[0]])
+        held, rho, log_joint, log_scale = jump_and_draw(
+            *posterior.rows.blocks,
+            space.log_choice,
+            prior.shape,
+            prior.log_rate,
+            points,
+            self.mixture.log_densities(points)[1],
+            -rng.standard_exponential((n_sweeps, self.tries)),
+            plain_gain(space.n_items) if self.tuning else math.inf,
+            rng.random((n_sweeps, space.n_items)),
+        )
+        accepted = held == np.arange(1, len(points)).reshape(held.shape)
+        self.n_tried += accepted.size
+        self.n_accepted += int(accepted.sum())
+        if self.tuning and len(self.visited) < _MOST_KEPT:
+            self.n_moved += int(accepted.sum())
+            self.visited.extend(points[held.ravel()])
+        log_joint += prior.constant
+        return Stretch(points[held[:, -1]], rho, log_joint, log_scale, accepted.mean(axis=1))

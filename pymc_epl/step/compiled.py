@@ -1,5 +1,6 @@
 """The general path: a model's own density and logits, compiled as functions of two flat vectors."""
 
+import itertools
 import math
 from typing import Any
 
@@ -20,7 +21,7 @@ from pymc_epl.step.structure import Structure
 
 def _spans(arrays: list[np.ndarray]) -> list[slice]:
     ends = np.cumsum([0, *(array.size for array in arrays)]).tolist()
-    return [slice(start, end) for start, end in zip(ends[:-1], ends[1:], strict=True)]
+    return [slice(start, end) for start, end in itertools.pairwise(ends)]
 
 
 def _flat(arrays: list[np.ndarray], dtype: type) -> Any:
@@ -90,7 +91,7 @@ class CompiledModel:
             empty = np.empty((0, n_items), dtype=np.int64)
             orderings, available, firsts = [empty], [empty.astype(bool)], [empty[:, 0]]
             for term, offset in zip(self._terms, offsets, strict=True):
-                if (own := term.order_starts == start).any():
+                if np.any(own := term.order_starts == start):
                     orderings.append(term.orderings[own])
                     available.append(term.available[own])
                     firsts.append(offset + term.logit_rows[own] * n_items)

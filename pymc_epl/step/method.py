@@ -120,7 +120,7 @@ class EPLStep(BlockedStep):
         self._owned = owned
         self.vars = [model.rvs_to_values[rv] for rv in owned]
         self._prepare(structure)
-        self.stats_dtypes_shapes = dict.fromkeys(self._blank_stats, (np.float64, []))
+        self.stats_dtypes_shapes = {name: (np.float64, ()) for name in self._blank_stats}
         self.stats_dtypes = [dict.fromkeys(self._blank_stats, np.float64)]
         self.set_rng(rng)
 
@@ -137,7 +137,7 @@ class EPLStep(BlockedStep):
         self._data = [(node.container.storage, node.container.storage[0]) for node in shared]
 
     def _follow_data(self) -> None:
-        """`pm.set_data` replaces a shared variable's array, and all that was read from it is stale."""
+        """Read the model again if `pm.set_data` has replaced any of its arrays."""
         for storage, array in self._data:
             if storage[0] is not array:
                 self._prepare(Structure(self._model, self._model.initial_point(random_seed=0)))

@@ -27,8 +27,8 @@ def default_moves(posteriors: list[Posterior], *, priors_vary: bool) -> list[Mov
     imputing = max(map(_imputation_rate, posteriors))
     jump_suffices = summed and not priors_vary and n_items < _MANY_ITEMS
     moves = [
-        Swap(every=20 if summed else 1),
-        AugmentedGibbs(every=max(imputing, 40 if jump_suffices else 1)),
+        Swap(every=100 if summed else 1),
+        AugmentedGibbs(every=max(imputing, 200 if jump_suffices else 1)),
         ModeJump(),
         OrderGibbs(every=imputing),
     ]

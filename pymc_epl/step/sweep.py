@@ -3,42 +3,22 @@
 import math
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 from pytensor.graph.basic import Variable
 
 from pymc_epl.core.joint import with_density
-from pymc_epl.core.posterior import State
 from pymc_epl.moves import AugmentedGibbs
 from pymc_epl.moves._base import Adaptive, Move
+from pymc_epl.step.chain import Chain, FamilyChain, Scheduled
 from pymc_epl.step.compiled import CompiledModel
 from pymc_epl.step.graph import Point
 from pymc_epl.step.schedule import GENERAL_MOVES, default_moves
 from pymc_epl.step.structure import Structure
+from pymc_epl.step.unit_sweep import can_run_ahead, sweep_units
 from pymc_epl.step.units import Family, check_start, pair_with_orders
 from pymc_epl.step.watch import Claim, Watch
-
-
-@dataclass
-class _Scheduled:
-    statistic: str
-    every: int
-    kernels: list[Any]  # one per unit, or a single one for the whole model
-
-
-@dataclass
-class Chain:
-    """Everything that changes as a chain runs, apart from the point and the generator."""
-
-    unit_moves: list[list[_Scheduled]]  # by family
-    joint_moves: list[_Scheduled]
-    states: list[list[State]]
-    fingerprints: list[list[bytes]]
-    n_sweeps: int = 0
-    n_draws: int | None = None
-    watch: Watch | None = field(default=None)
 
 
 def _families(
@@ -58,7 +38,7 @@ def _families(
         families.append(Family(structure, rv, pairs, **compile_kwargs))
         if missing := [order.name for order in families[-1].orders if order not in owned]:
             raise ValueError(
-                f"EPLStep updates `{rv.name}` together with its order. Add `{missing[0]}` to `vars`."
+                f"EPLStep updates `{rv.name}` with its order. Add `{missing[0]}` to `vars`."
             )
     return families
 
@@ -97,9 +77,9 @@ class Sweep:
         if moves and structure.orders and all(isinstance(move, AugmentedGibbs) for move in moves):
             warnings.warn("None of these `moves` changes the reference order.", stacklevel=4)
         self.is_alone = set(owned) == set(model.free_RVs)
-        self.fresh_chain = Chain(
-            unit_moves, joint_moves, [[] for _ in supports], [[] for _ in supports]
-        )
+        self.fresh_chain = Chain([FamilyChain(own) for own in unit_moves], joint_moves)
+        for family, own in zip(self.families, self.fresh_chain.families, strict=True):
+            own.runs_ahead = not joint_moves and can_run_ahead(family, own)
 
     def _statistic(self, move: Move, suffix: str = "") -> str:
         name = base = f"accept_{move._name}{suffix}"
@@ -108,12 +88,12 @@ class Sweep:
         self.statistics.append(name)
         return name
 
-    def _unit_moves(self, family: Family, moves: Sequence[Move] | None) -> list[_Scheduled]:
+    def _unit_moves(self, family: Family, moves: Sequence[Move] | None) -> list[Scheduled]:
         if moves is None:
             moves = default_moves(family.posteriors, priors_vary=bool(family.hyperparameters))
         suffix = f"_{family.supports.name}" if len(self.families) > 1 else ""
         return [
-            _Scheduled(
+            Scheduled(
                 self._statistic(move, suffix),
                 move.every,
                 list(map(move._kernel, family.posteriors)),
@@ -121,7 +101,7 @@ class Sweep:
             for move in moves
         ]
 
-    def _joint_moves(self, joint: CompiledModel, moves: Sequence[Move]) -> list[_Scheduled]:
+    def _joint_moves(self, joint: CompiledModel, moves: Sequence[Move]) -> list[Scheduled]:
         start = joint.read(self.structure.point)
         scheduled = []
         for move in moves:
@@ -129,7 +109,7 @@ class Sweep:
             kernel = move._joint_kernel(joint, start)
             if kernel is not None:
                 name = self._statistic(move, "_joint" if self.families else "")
-                scheduled.append(_Scheduled(name, move.every, [kernel]))
+                scheduled.append(Scheduled(name, move.every, [kernel]))
             elif joint.moved and not self.families:
                 raise ValueError(
                     f"{type(move).__name__} needs Gamma or Dirichlet supports that have an order "
@@ -147,9 +127,10 @@ class Sweep:
 
     def _claims(self, chain: Chain) -> list[Claim]:
         """Stop all adaptation, and collect where the searches expect the first choices to be."""
-        located = []
-        for family, moves in zip(self.families, chain.unit_moves, strict=True):
-            for move in moves:
+        located: list[tuple[int | None, Any]] = []
+        for family, own in zip(self.families, chain.families, strict=True):
+            own.fingerprint = []  # draws made ahead while tuning must not be served after it
+            for move in own.moves:
                 located += zip((unit.start for unit in family.units), move.kernels, strict=True)
         located += [(0, move.kernels[0]) for move in chain.joint_moves]
         claims = []
@@ -178,25 +159,7 @@ class Sweep:
             chain.watch = Watch(self._claims(chain), chain.n_draws)
         density = 0.0
         for index, family in enumerate(self.families):
-            # Cached likelihoods last only while nobody else has changed the point.
-            if family.hyperparameters or family.fingerprint(point) != chain.fingerprints[index]:
-                chain.states[index] = family.read(point, check=sweep == 0)
-            states, posteriors = chain.states[index], family.posteriors
-            for move in chain.unit_moves[index]:
-                if tuning:
-                    for kernel, posterior, state in zip(
-                        move.kernels, posteriors, states, strict=True
-                    ):
-                        if isinstance(kernel, Adaptive):
-                            kernel.adapt(posterior, state, sweep, rng)
-                if sweep % move.every == 0:
-                    total = 0.0
-                    for unit, kernel in enumerate(move.kernels):
-                        states[unit], accepted = kernel(posteriors[unit], states[unit], rng)
-                        total += accepted
-                    stats[move.statistic] = total / len(states)
-            density += family.write(states, point, rng)
-            chain.fingerprints[index] = family.fingerprint(point)
+            density += sweep_units(family, chain.families[index], sweep, point, stats, tuning, rng)
         if self.joint is not None:
             density = self._run_jointly(self.joint, chain, point, stats, tuning, rng)
         stats["log_posterior"] = density

@@ -179,25 +179,28 @@ class Family:
             states.append(State(log_p, rho))
         return states
 
+    def encode(
+        self, unit: int, log_p: Floats, log_scale: Floats | float, rng: np.random.Generator
+    ) -> tuple[Floats, Floats | float]:
+        """Draws of a unit's supports as PyMC holds them, and what that adds to their density."""
+        if self.is_dirichlet:
+            centre = log_p.sum(axis=1, keepdims=True) / self.n_items
+            return log_p[:, :-1] - centre, math.log(self.n_items)
+        # The likelihood ignores the scale, so it comes straight from its prior.
+        drawn, densities = self.posteriors[unit].support_prior.draw_log_scales(len(log_p), rng)
+        return log_p + (drawn - log_scale)[:, None], densities
+
     def write(self, states: list[State], point: Point, rng: np.random.Generator) -> float:
         """Put the states in the point. Returns their log density as PyMC defines it."""
         values = np.empty((len(states), self.shape[-1]))
         for name in self.names[1:]:
             point[name] = point[name].copy()
-        density = 0.0
+        density = np.zeros(1)
         for row, state in enumerate(states):
             posterior, unit = self.posteriors[row], self.units[row]
-            density += posterior.log_joint(state)
-            if self.is_dirichlet:
-                values[row] = state.log_p[:-1] - math.fsum(state.log_p.tolist()) / self.n_items
-                density += math.log(self.n_items)
-            else:
-                # The likelihood ignores the scale, so it comes straight from its prior.
-                prior = posterior.support_prior
-                log_scale = prior.draw_log_scale(rng)
-                values[row] = state.log_p + (log_scale - posterior.prior(state)[1])
-                density += prior.log_scale_density(log_scale)
+            values[row], added = self.encode(row, state.log_p[None], posterior.prior(state)[1], rng)
+            density += posterior.log_joint(state) + added
             if unit.order is not None:
                 point[unit.order.name].reshape(-1, self.n_items)[unit.order_row] = state.rho
         point[self.name] = values.reshape(self.shape)
-        return density
+        return density.item()
