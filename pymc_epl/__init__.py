@@ -1,6 +1,7 @@
 """The Extended Plackett-Luce ranking model for PyMC."""
 
-from pymc_epl import datasets, moves
+from pymc_epl import analysis, datasets, moves
+from pymc_epl.analysis.overview import summary
 from pymc_epl.data import Rankings, read_rankings
 from pymc_epl.distributions.epl import EPL, PlackettLuce
 from pymc_epl.distributions.marginal import MarginalEPL
@@ -16,10 +17,12 @@ __all__ = [
     "PlackettLuce",
     "Rankings",
     "ReferenceOrder",
+    "analysis",
     "build_model",
     "datasets",
     "fit",
     "moves",
     "read_rankings",
     "recover_reference_order",
+    "summary",
 ]

@@ -45,3 +45,24 @@ def set_group(idata: Any, group: str, variables: dict[str, xr.DataArray]) -> Non
         setattr(idata, group, idata[group].assign(variables))
     else:
         idata.add_groups({group: xr.Dataset(variables)})
+
+
+def groups_of(idata: Any) -> dict[str, xr.Dataset]:
+    """The groups of a result, of either line."""
+    if isinstance(idata, xr.DataTree):
+        return {str(name): node.to_dataset() for name, node in idata.children.items()}
+    if type(idata).__name__ == "InferenceData":
+        return {name: idata[name] for name in idata.groups()}
+    raise TypeError(
+        f"Expected the result of epl.fit or pm.sample, not a {type(idata).__name__}. Pass the "
+        "whole result; open a saved one with epl.analysis.load."
+    )
+
+
+def result_from(groups: dict[str, xr.Dataset]) -> Any:
+    """A result of the kind that the installed `pm.sample` returns."""
+    if IS_PYMC_5:
+        import arviz as az
+
+        return az.InferenceData(**groups)
+    return xr.DataTree.from_dict(groups)

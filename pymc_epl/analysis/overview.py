@@ -1,0 +1,181 @@
+"""The summary: the main tables of a result, as text, HTML or plain data."""
+
+import html
+import json
+import textwrap
+from collections.abc import Iterator
+from dataclasses import dataclass, fields
+from typing import Any
+
+import pandas as pd
+import pymc as pm
+
+from pymc_epl.analysis import given_order, predictive
+from pymc_epl.analysis.convergence import diagnostics
+from pymc_epl.analysis.orders import order_probabilities, top_choice_probabilities
+from pymc_epl.analysis.pointwise import component_weights
+from pymc_epl.analysis.preferences import expected_ranks
+from pymc_epl.analysis.reading import read_draws
+from pymc_epl.analysis.wording import printable
+
+_WIDTH = 100
+_FORMATS = {"ess": "{:.0f}", "expected_rank": "{:.2f}", "z": "{:.1f}"}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Summary:
+    """The main tables of a fit. It prints as text, and as HTML in a notebook.
+
+    Attributes
+    ----------
+    preferences, orders, top_choices, supports, modal_ordering : DataFrame
+        From `expected_ranks`, `order_probabilities`, `top_choice_probabilities`, `supports` and
+        `modal_ordering` in `pymc_epl.analysis`.
+    weights : DataFrame
+        From `component_weights`. Empty unless the fit is a mixture.
+    convergence, chains : DataFrame
+        The tables of `diagnostics`.
+    checks : DataFrame
+        The table of `predictive_checks`. Empty if they were not run.
+    description : str
+        The size of the data and of the sample.
+    problems : tuple of str
+        Why the draws should not be trusted yet, and what to do. Empty if nothing was found.
+    """
+
+    description: str
+    problems: tuple[str, ...]
+    preferences: pd.DataFrame
+    weights: pd.DataFrame
+    orders: pd.DataFrame
+    top_choices: pd.DataFrame
+    supports: pd.DataFrame
+    modal_ordering: pd.DataFrame
+    convergence: pd.DataFrame
+    chains: pd.DataFrame
+    checks: pd.DataFrame
+
+    def _sections(self) -> Iterator[tuple[str, pd.DataFrame, str]]:
+        """Each one's title, table and remark."""
+        yield "Preferences of a new ranker (rank 1 is best)", self.preferences, ""
+        yield "Component weights (94% intervals)", self.weights, ""
+        orders = self.orders.drop(columns="rho")
+        yield "Reference orders (places in the order they are filled)", orders, ""
+        for where, table in _by_part(self.supports):
+            modal = dict(_by_part(self.modal_ordering))[where]
+            places = ", ".join(f"{place} {item}" for place, item in modal["item"].items())
+            yield (
+                f"Supports{where} given the order: {table['given'].iloc[0]} (94% intervals)",
+                table.drop(columns=["given", "draws"]),
+                f"A large support means picked early, not always liked. Modal ordering: {places}.",
+            )
+        switches = self.chains["mode_switches"].groupby("chain").sum()
+        remark = f"Mode switches by chain: {', '.join(map(str, switches))}."
+        yield "Convergence", self.convergence, remark
+        remark = ""
+        if len(self.checks) and (self.checks["verdict"] == "misfit").any():
+            remark = (
+                "The model misses a pattern in the data, so read its answers with care. Rankers "
+                "may differ: try a mixture with more components."
+            )
+        yield "Posterior predictive checks", self.checks, remark
+
+    def __repr__(self) -> str:
+        blocks = [self.description, *(_wrapped(f"WARNING: {each}") for each in self.problems)]
+        for title, table, remark in self._sections():
+            if len(table):
+                blocks.append(
+                    "\n".join([_wrapped(title), as_text(table), _wrapped(remark)]).strip()
+                )
+        return "\n\n".join(blocks)
+
+    def _repr_html_(self) -> str:
+        blocks = [f"<p>{html.escape(self.description)}</p>"]
+        blocks += [f"<p><b>Warning:</b> {html.escape(each)}</p>" for each in self.problems]
+        for title, table, remark in self._sections():
+            if len(table):
+                blocks += [f"<h4>{html.escape(title)}</h4>", _for_display(table).to_html()]
+                blocks += [f"<p>{html.escape(remark)}</p>"] if remark else []
+        # The classes keep MathJax from reading a pair of dollar signs as a formula.
+        return "\n".join(['<div class="tex2jax_ignore mathjax_ignore">', *blocks, "</div>"])
+
+
+def _by_part(table: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame]]:
+    if table.index.nlevels == 1:
+        yield "", table
+        return
+    for label, own in table.groupby(level=0, sort=False):
+        yield f" of {table.index.names[0]} {label}", own.droplevel(0)
+
+
+def _wrapped(text: str) -> str:
+    return textwrap.fill(printable(text), _WIDTH)
+
+
+def _for_display(table: pd.DataFrame) -> pd.DataFrame:
+    def cell(value: Any, column: str) -> str:
+        if isinstance(value, float):
+            return _FORMATS.get(column, "{:.3f}").format(value)
+        return printable(value, 80)
+
+    cells = {name: [cell(value, name) for value in table[name]] for name in table}
+    return pd.DataFrame(cells, table.index).rename(index=lambda label: printable(label, 60))
+
+
+def as_text(table: pd.DataFrame) -> str:
+    with pd.option_context("display.unicode.east_asian_width", True, "display.max_colwidth", None):
+        text = _for_display(table).rename_axis([None] * table.index.nlevels).to_string()
+    return "\n".join(f"  {line}".rstrip() for line in text.splitlines())
+
+
+def as_records(table: pd.DataFrame) -> list[dict[str, Any]]:
+    """Rows that strict JSON can hold: what is not finite becomes None."""
+    return json.loads(table.reset_index().to_json(orient="records")) if len(table) else []
+
+
+def tables_of(overview: Summary) -> dict[str, pd.DataFrame]:
+    values = {field.name: getattr(overview, field.name) for field in fields(overview)}
+    return {name: value for name, value in values.items() if isinstance(value, pd.DataFrame)}
+
+
+def summary(
+    idata: Any, *, top: int = 5, checks: bool = True, model: pm.Model | None = None
+) -> Summary:
+    """What people prefer, in which order they decide, and whether the fit can be trusted.
+
+    Parameters
+    ----------
+    idata : InferenceData, DataTree or Draws
+        The result of `fit` or of `pm.sample`.
+    top : int, default 5
+        How many reference orders to list.
+    checks : bool, default True
+        Whether to run the posterior predictive checks. They are left out beyond 200 items.
+    model : pm.Model, optional
+        The model that was sampled, if the result alone does not say what its variables mean.
+        See `pymc_epl.analysis.read_draws`.
+
+    Returns
+    -------
+    Summary
+        Its fields are DataFrames. It prints as text, and as HTML in a notebook.
+    """
+    draws = read_draws(idata, model=model)
+    found = diagnostics(draws)
+    description = f"{draws!r}."
+    if (n_shown := min(part.n_shown for part in draws.parts)) < draws.n_items:
+        description += f" Ranks are among {n_shown} items shown at random."
+    is_checked = checks and draws.n_items <= predictive.MAX_ITEMS
+    return Summary(
+        description=description,
+        problems=found.problems,
+        preferences=expected_ranks(draws),
+        weights=pd.DataFrame() if draws.weights is None else component_weights(draws),
+        orders=order_probabilities(draws, top=top),
+        top_choices=top_choice_probabilities(draws),
+        supports=given_order.supports(draws),
+        modal_ordering=given_order.modal_ordering(draws),
+        convergence=found.quantities,
+        chains=found.chains,
+        checks=predictive.predictive_checks(draws).table if is_checked else pd.DataFrame(),
+    )

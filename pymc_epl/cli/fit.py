@@ -1,0 +1,104 @@
+"""Fit the model to a file of rankings, and print a summary."""
+
+import argparse
+import contextlib
+import logging
+import sys
+import warnings
+from typing import Any
+
+from pymc_epl import example
+from pymc_epl.analysis.convergence import ConvergenceWarning
+from pymc_epl.analysis.overview import summary
+from pymc_epl.analysis.wording import as_places, printable
+from pymc_epl.cli.options import at_least
+from pymc_epl.data import Rankings, read_rankings
+from pymc_epl.fit import fit
+from pymc_epl.step.watch import MissedModeWarning
+
+_READING: dict[str, dict[str, Any]] = {
+    "layout": {"choices": ["ranks", "orderings", "scores", "long"], "help": "what the cells hold"},
+    "columns": {"nargs": "+", "metavar": "NAME", "help": "the ranking's headings, or its question"},
+    "unranked": {"choices": ["below", "unseen"], "help": "what an item without a rank means"},
+    "items": {"nargs": "+", "metavar": "NAME", "help": "all the items, in the order wanted"},
+    "counts": {"metavar": "NAME", "help": "the column that says how many gave each row"},
+    "ties": {"choices": ["drop", "random"], "help": "drop tied rows, or break ties by --seed"},
+    "best": {"choices": ["highest", "lowest"], "help": "which score comes first"},
+    "header": {"action": argparse.BooleanOptionalAction, "help": "whether there are headings"},
+    "encoding": {"help": "of a text file that is not UTF-8"},
+    "sheet": {"help": "the worksheet, or the object in an R file"},
+}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    source = parser.add_mutually_exclusive_group(required=True)
+    source.add_argument(
+        "file", nargs="?", metavar="FILE", help="a CSV, TSV, Excel, R or PrefLib file"
+    )
+    source.add_argument("--example", action="store_true", help="use a small simulated data set")
+
+    reading = parser.add_argument_group("reading, where the file is ambiguous")
+    for name, settings in _READING.items():
+        reading.add_argument(f"--{name}", **settings)
+    reading.add_argument(
+        "--no-counts", dest="counts", action="store_const", const=False, help="no column counts"
+    )
+
+    model = parser.add_argument_group("model and sampling")
+    model.add_argument("--unrestricted", action="store_true", help="allow all K! reference orders")
+    for name, least, default, text in (
+        ("components", 1, 1, "components of a mixture (default 1)"),
+        ("draws", 1, None, "draws a chain"),
+        ("tune", 0, None, "tuning sweeps a chain"),
+        ("chains", 1, None, "chains"),
+        ("cores", 1, None, "processes"),
+        ("seed", 0, None, "for the same draws on every run"),
+    ):
+        model.add_argument(
+            f"--{name}", type=at_least(least), default=default, metavar="N", help=text
+        )
+    model.add_argument("--quiet", action="store_true", help="no progress bar and no notes")
+
+
+def _data(arguments: argparse.Namespace) -> tuple[Rankings, str]:
+    """The rankings, and where they come from."""
+    options = {name: value for name in _READING if (value := getattr(arguments, name)) is not None}
+    if arguments.example:
+        if options:
+            raise ValueError(f"--{next(iter(options))} is for a FILE. Leave it out with --example.")
+        return example.simulated_rankings(), (
+            f"Simulated example, not real data. The true order is {as_places(example.RHO)}."
+        )
+    if len(options.get("columns", ())) == 1:
+        [options["columns"]] = options["columns"]
+    return read_rankings(arguments.file, random_seed=arguments.seed, **options), ""
+
+
+def _sample(data: Rankings, arguments: argparse.Namespace) -> Any:
+    given = {name: getattr(arguments, name) for name in ("draws", "tune", "chains", "cores")}
+    logger = logging.getLogger("pymc")
+    with contextlib.ExitStack() as stack:
+        # PyMC draws its progress bar on standard output, which is kept for the result.
+        stack.enter_context(contextlib.redirect_stdout(sys.stderr))
+        stack.callback(logger.setLevel, logger.level)
+        logger.setLevel(logging.ERROR)
+        # The summary reports these.
+        stack.enter_context(warnings.catch_warnings())
+        warnings.simplefilter("ignore", ConvergenceWarning)
+        warnings.simplefilter("ignore", MissedModeWarning)
+        return fit(
+            data,
+            constrained=not arguments.unrestricted,
+            components=arguments.components,
+            random_seed=arguments.seed,
+            progressbar=not arguments.quiet,
+            **{name: value for name, value in given.items() if value is not None},
+        )
+
+
+def run(arguments: argparse.Namespace) -> None:
+    data, label = _data(arguments)
+    if not arguments.quiet:
+        print(*map(printable, repr(data).split("\n")), sep="\n", file=sys.stderr)
+    idata = _sample(data, arguments)
+    print(f"{label}\n{summary(idata)}".strip())
