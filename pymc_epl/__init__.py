@@ -1,7 +1,8 @@
 """The Extended Plackett-Luce ranking model for PyMC."""
 
-from pymc_epl import analysis, datasets, moves
+from pymc_epl import analysis, datasets, moves, plots
 from pymc_epl.analysis.overview import summary
+from pymc_epl.comparison import compare_models
 from pymc_epl.data import Rankings, read_rankings
 from pymc_epl.distributions.epl import EPL, PlackettLuce
 from pymc_epl.distributions.marginal import MarginalEPL
@@ -19,9 +20,11 @@ __all__ = [
     "ReferenceOrder",
     "analysis",
     "build_model",
+    "compare_models",
     "datasets",
     "fit",
     "moves",
+    "plots",
     "read_rankings",
     "recover_reference_order",
     "summary",

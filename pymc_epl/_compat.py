@@ -1,7 +1,9 @@
 """All that differs between PyMC 5 (PyTensor 2, ArviZ 0) and PyMC 6 (PyTensor 3, ArviZ 1)."""
 
+from collections.abc import Iterable
 from typing import Any
 
+import pandas as pd
 import pymc as pm
 import pytensor.tensor as pt
 import xarray as xr
@@ -66,3 +68,20 @@ def result_from(groups: dict[str, xr.Dataset]) -> Any:
 
         return az.InferenceData(**groups)
     return xr.DataTree.from_dict(groups)
+
+
+def compare_by_loo(results: Iterable[tuple[str, Any, float]]) -> pd.DataFrame:
+    """`az.compare` on (name, result, relative ESS) triples, with the same columns on both lines."""
+    import arviz as az
+
+    scores = {name: az.loo(result, pointwise=True, reff=reff) for name, result, reff in results}
+    if IS_PYMC_5:
+        table = az.compare(scores, ic="loo").rename(columns={"elpd_loo": "elpd", "p_loo": "p"})
+    else:
+        table = az.compare(scores, round_to="none")
+    table = table[["rank", "elpd", "se", "p", "elpd_diff", "dse", "weight"]].astype(float)
+    return table.assign(
+        rank=range(len(table)),
+        elpd_diff=table["elpd"] - table["elpd"].max(),
+        max_pareto_k=[float(scores[name].pareto_k.max()) for name in table.index],
+    ).rename_axis("model")

@@ -113,14 +113,14 @@ def _read_groups(replay: Replay, rv: Variable, recovered: str) -> Draws:
         available = _flat(replay.fixed(mask, "`available`"), shape)
         orders = replay.orders(rho, shape)
     table, sources = replay.distinct_rows(logits, shape)
-    pairs, kinds = np.unique(np.column_stack([orders.index, sources]), axis=0, return_inverse=True)
+    pairs, kinds = np.unique(np.column_stack([orders.which, sources]), axis=0, return_inverse=True)
     is_few = len(pairs) <= MAX_GROUPS and (len(pairs) == 1 or len(pairs) < len(sources))
-    membership: Ints = kinds.ravel() if is_few else orders.index
+    membership: Ints = kinds.ravel() if is_few else orders.which
     parts, origins = [], []
     for group in np.unique(membership):
         rankers = np.flatnonzero(membership == group)
         rows, own_sources = np.unique(sources[rankers], return_inverse=True)
-        order = orders.index[rankers[0]]
+        order = orders.which[rankers[0]]
         origins.append(orders.origins[order])
         parts.append(
             make_part(

@@ -98,7 +98,7 @@ def _prefix(draws: Draws, part: Part) -> str:
 
 
 def _chains(draws: Draws, part: Part) -> pd.DataFrame:
-    index, first = part.visits.index, part.rho[..., 0]
+    index, first = part.visits.which, part.rho[..., 0]
     columns = {
         "mode_switches": np.count_nonzero(np.diff(first), axis=1),
         "order_changes": np.count_nonzero(np.diff(index), axis=1),

@@ -14,7 +14,7 @@ from pymc_epl.core.orders import is_constrained
 
 class Visits(NamedTuple):
     orders: Ints  # the distinct orders, most visited first
-    index: Ints  # (chain, draw): which of them each draw is
+    which: Ints  # (chain, draw): which of them each draw is
     shares: Floats
 
 
@@ -106,7 +106,7 @@ class Draws:
 
     def statistic(self, *names: str) -> Floats | None:
         """The first of these sampler statistics that was recorded, by (chain, draw)."""
-        stats = self.groups.get("sample_stats", {})
+        stats = self.groups.get("sample_stats", xr.Dataset())
         for name in names:
             if name in stats and stats[name].ndim == 2:
                 values = stats[name].transpose("chain", "draw").values.astype(np.float64)

@@ -22,7 +22,7 @@ _SAME_MODEL = "Pass the model as it was sampled, and undo any pm.set_data first.
 
 class Orders(NamedTuple):
     values: Ints  # (chain, draw, order, stage)
-    index: Ints  # each ranker's order
+    which: Ints  # each ranker's order
     origins: list[tuple[str, int] | None]  # each order's variable, and its row there
     is_fixed: bool = False
     is_unrestricted: bool = False
@@ -155,7 +155,7 @@ class Replay:
     def recovered_orders(self, name: str, data_shape: tuple[int, ...]) -> Orders:
         if name not in self.posterior or name in self.model.named_vars:
             raise ValueError(
-                f"MarginalEPL sums the order out, and the posterior has no draws of it as `{name}`. "
+                f"MarginalEPL sums the order out, and the posterior has no `{name}` that holds it. "
                 "Call epl.recover_reference_order(idata, model=model) first; if you gave it a "
                 "`name`, pass that as read_draws(idata, model=model, rho=name)."
             )

@@ -5,13 +5,15 @@ import contextlib
 import logging
 import sys
 import warnings
+from pathlib import Path
 from typing import Any
 
 from pymc_epl import example
 from pymc_epl.analysis.convergence import ConvergenceWarning
-from pymc_epl.analysis.overview import summary
 from pymc_epl.analysis.wording import as_places, printable
+from pymc_epl.cli import folder
 from pymc_epl.cli.options import at_least
+from pymc_epl.cli.report import LABEL_KEY, Report
 from pymc_epl.data import Rankings, read_rankings
 from pymc_epl.fit import fit
 from pymc_epl.step.watch import MissedModeWarning
@@ -57,7 +59,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         model.add_argument(
             f"--{name}", type=at_least(least), default=default, metavar="N", help=text
         )
-    model.add_argument("--quiet", action="store_true", help="no progress bar and no notes")
+
+    output = parser.add_argument_group("output")
+    output.add_argument(
+        "--out", type=Path, metavar="DIR", help="write the result, tables and plots"
+    )
+    output.add_argument("--overwrite", action="store_true", help="replace a result in DIR")
+    output.add_argument("--json", action="store_true", help="print the summary as JSON")
+    output.add_argument("--quiet", action="store_true", help="no progress bar and no notes")
 
 
 def _data(arguments: argparse.Namespace) -> tuple[Rankings, str]:
@@ -97,8 +106,22 @@ def _sample(data: Rankings, arguments: argparse.Namespace) -> Any:
 
 
 def run(arguments: argparse.Namespace) -> None:
+    if arguments.overwrite and arguments.out is None:
+        raise ValueError("--overwrite has nothing to replace without --out DIR.")
     data, label = _data(arguments)
+    if arguments.out is not None:
+        folder.prepare(arguments.out, overwrite=arguments.overwrite)
     if not arguments.quiet:
         print(*map(printable, repr(data).split("\n")), sep="\n", file=sys.stderr)
     idata = _sample(data, arguments)
-    print(f"{label}\n{summary(idata)}".strip())
+    if label:
+        idata.posterior.attrs[LABEL_KEY] = label
+    report = Report(idata)
+    # Either may fail, by a full disk or a closed pipe, and the other is still worth having.
+    try:
+        print(report.as_json() if arguments.json else report.as_text(), flush=True)
+    finally:
+        if arguments.out is not None:
+            folder.write(report, arguments.out, overwrite=arguments.overwrite)
+    if arguments.out is not None and not arguments.quiet:
+        print(f"Wrote the result, tables and plots to {arguments.out}", file=sys.stderr)

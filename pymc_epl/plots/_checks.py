@@ -1,0 +1,60 @@
+"""The plot of the posterior predictive checks."""
+
+from typing import Any
+
+import numpy as np
+import pymc as pm
+
+from pymc_epl.analysis import predictive
+from pymc_epl.analysis.orders import check_count
+from pymc_epl.analysis.wording import printable
+from pymc_epl.plots._canvas import BLUE, GREY, ORANGE, label_rows, open_frame, panels, width_of
+from pymc_epl.plots._text import drawable
+
+_UNITS = ("Share of rankers", "Share of rankers", "Share of rankers", "Correlation")
+_LABEL_WIDTH = 48
+
+
+def predictive_checks(
+    idata: Any, *, top: int = 10, ax: Any = None, model: pm.Model | None = None
+) -> Any:
+    """A panel for each check, with the statistics that lie farthest from their replicates.
+
+    Dots are the data and bars the replicates' 94% intervals. The farthest of many statistics
+    often lie outside their bars by chance, so judge by the p-value in the title.
+
+    Parameters
+    ----------
+    idata : InferenceData, DataTree, Draws or PredictiveChecks
+        A result, or what `pymc_epl.analysis.predictive_checks` returned for one.
+    top : int, default 10
+        How many statistics to show in each panel.
+    ax : array of four Axes, optional
+    model : pm.Model, optional
+        See `pymc_epl.analysis.read_draws`.
+
+    Returns
+    -------
+    ndarray of four Axes
+    """
+    check_count("top", top)
+    checks = idata
+    if not isinstance(checks, predictive.PredictiveChecks):
+        checks = predictive.predictive_checks(idata, model=model)
+    farthest = checks.statistics.sort_values("z", key=np.abs, ascending=False)
+    shown = farthest.groupby("check").head(top).reset_index()
+    shown["label"] = [drawable(printable(name, _LABEL_WIDTH)) for name in shown["statistic"]]
+    size = 4.2 + width_of(["", *shown["label"]]), 1.5 + 0.25 * top
+    axes = panels(ax, len(checks.table), size)
+    for own, (name, result), unit in zip(axes, checks.table.iterrows(), _UNITS, strict=True):
+        table = shown[shown["check"] == name]
+        rows = range(len(table))
+        colour = ORANGE if result["verdict"] == "misfit" else BLUE
+        own.hlines(rows, table["lower"], table["upper"], color=GREY, linewidth=5, alpha=0.5)
+        own.plot(table["observed"], rows, "o", color=colour)
+        label_rows(own, list(table["label"]) or [""])
+        own.set_xlabel(f"{unit} (dot: data, bar: model)")
+        title = f"{name.capitalize()}: {result['verdict']}, p = {result['p_value']:.3f}"
+        own.set_title(title, loc="left", fontsize="medium")
+        open_frame(own)
+    return axes
