@@ -1,0 +1,140 @@
+"""The standard model, fitted to each of many data sets."""
+
+import functools
+import hashlib
+import json
+import os
+from collections.abc import Iterable, Mapping
+from concurrent.futures import Executor
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pymc_epl.analysis.storage import load, save
+from pymc_epl.batch.arguments import choose_seed
+from pymc_epl.batch.checkpoint import Checkpoint
+from pymc_epl.batch.executors import check_executor, run_all
+from pymc_epl.data import Rankings
+from pymc_epl.fit import fit
+
+
+def _digest(data: Rankings) -> str:
+    content = [data.items, data.orderings.tolist(), data.available.tolist()]
+    return hashlib.sha256(json.dumps(content).encode()).hexdigest()
+
+
+def _as_stored(value: Any) -> Any:
+    return value.tolist() if isinstance(value, np.ndarray | np.generic) else repr(value)
+
+
+class _Folder:
+    """A result file for each position, and a checkpoint that says which data each was fitted to."""
+
+    def __init__(self, path: str | os.PathLike[str]) -> None:
+        self.path = Path(path).expanduser()
+        index = self.path / "fits.jsonl"
+        if self.path.is_file() or (not index.exists() and any(self.path.glob("fit_*.nc"))):
+            raise FileExistsError(
+                f"{self.path} is a file, or holds results of something else. Name a new folder."
+            )
+        self.index = Checkpoint(index, "batch")
+
+    def _file(self, position: int) -> Path:
+        return self.path / f"fit_{position}.nc"
+
+    def resume(self, named: list[tuple[Any, Rankings]], settings: dict[str, Any]) -> dict[int, Any]:
+        self.index.begin(json.loads(json.dumps(settings, default=_as_stored)))
+        digests = {record.get("position"): record.get("data") for record in self.index.records}
+        results = {}
+        for position, (name, data) in enumerate(named):
+            if position not in digests:
+                continue
+            if digests[position] != _digest(data):
+                raise ValueError(
+                    f"Data set {name!r} is not the one that {self.path} holds in its position. "
+                    "Give the same data in the same order, or name another checkpoint."
+                )
+            if self._file(position).exists():
+                results[position] = load(self._file(position))
+        return results
+
+    def add(self, position: int, data: Rankings, idata: Any) -> None:
+        save(idata, self._file(position), overwrite=True)
+        self.index.add({"position": position, "data": _digest(data)})
+
+
+def _named(datasets: Mapping[Any, Rankings] | Iterable[Rankings]) -> list[tuple[Any, Rankings]]:
+    if isinstance(datasets, str) or not isinstance(datasets, Iterable):
+        raise TypeError(
+            f"`datasets` is a {type(datasets).__name__}. Give a list or a dict of Rankings, or "
+            "use `fit` for one data set."
+        )
+    named = list(datasets.items() if isinstance(datasets, Mapping) else enumerate(datasets))
+    for name, data in named:
+        if not isinstance(data, Rankings):
+            raise TypeError(
+                f"Data set {name!r} is a {type(data).__name__}. Make each one with read_rankings, "
+                "Rankings.from_ranks or Rankings.from_orderings."
+            )
+    return named
+
+
+def fit_many(
+    datasets: Mapping[Any, Rankings] | Iterable[Rankings],
+    *,
+    random_seed: int | None = None,
+    executor: Executor | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    progressbar: bool = True,
+    **fit_kwargs: Any,
+) -> Any:
+    """Run `fit` on each data set, in parallel. The data sets share no parameter.
+
+    Parameters
+    ----------
+    datasets : list or dict of Rankings
+    random_seed : int, optional
+        Each fit's seed follows from this and its position, whatever the executor. By default the
+        checkpoint's seed, or else a fresh one.
+    executor : concurrent.futures.Executor, optional
+        By default a local process for each core. For Dask, ``client.get_executor()``.
+    checkpoint : path, optional
+        A folder that gets each result as it finishes. Results that it already holds are loaded.
+        Data sets may be added at the end later; other data or other settings are refused.
+    progressbar : bool, default True
+    **fit_kwargs
+        Passed to `fit`, such as `constrained`, `draws` or `chains`.
+
+    Returns
+    -------
+    list or dict of InferenceData or DataTree
+        A dict with the same keys if `datasets` is one. Any warning names its data set.
+    """
+    named = _named(datasets)
+    check_executor(executor)
+    folder = None if checkpoint is None else _Folder(checkpoint)
+    seed = choose_seed(random_seed, folder.index.settings.get("random_seed") if folder else None)
+    results = folder.resume(named, fit_kwargs | {"random_seed": seed}) if folder else {}
+
+    def keep(position: int, idata: Any) -> None:
+        if folder:
+            folder.add(position, named[position][1], idata)
+        results[position] = idata
+
+    options: dict[str, Any] = {"cores": 1, "quiet": True} | fit_kwargs
+    seeds = np.random.default_rng(seed).integers(2**63, size=len(named)).tolist()
+    run_all(
+        {
+            position: functools.partial(fit, data, random_seed=seeds[position], **options)
+            for position, (_, data) in enumerate(named)
+            if position not in results
+        },
+        keep,
+        executor=executor,
+        describe=lambda position: f"data set {named[position][0]!r}",
+        n_finished=len(results),
+        progressbar=progressbar,
+    )
+    by_name = {name: results[position] for position, (name, _) in enumerate(named)}
+    return by_name if isinstance(datasets, Mapping) else list(by_name.values())

@@ -1,0 +1,25 @@
+import pytest
+
+from pymc_epl import cli, study
+from pymc_epl.cli import study as study_command
+from tests.study.helpers import SMALL, Serial
+
+
+@pytest.fixture(scope="session")
+def serial_fits():
+    return study.recovery(**SMALL, executor=Serial())
+
+
+@pytest.fixture
+def command(capsys, monkeypatch):
+    """Run `pymc-epl study`, and return its status, its output and its errors."""
+    monkeypatch.setitem(cli._COMMANDS, "study", study_command)
+
+    def run(*arguments):
+        try:
+            status = cli.main(["study", *map(str, arguments)])
+        except SystemExit as stop:
+            status = stop.code
+        return status, *capsys.readouterr()
+
+    return run
