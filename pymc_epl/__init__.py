@@ -9,6 +9,7 @@ from pymc_epl.distributions.marginal import MarginalEPL
 from pymc_epl.distributions.reference_order import ReferenceOrder
 from pymc_epl.fit import build_model, fit
 from pymc_epl.recover import recover_reference_order
+from pymc_epl.relabel import relabel
 from pymc_epl.step.method import EPLStep
 
 __all__ = [
@@ -27,5 +28,6 @@ __all__ = [
     "plots",
     "read_rankings",
     "recover_reference_order",
+    "relabel",
     "summary",
 ]

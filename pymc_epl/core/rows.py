@@ -56,6 +56,8 @@ class Rows:
 
     @cached_property
     def times_shown(self) -> Ints:
+        if (self.lengths == self.n_items).all():
+            return np.full(self.n_items, self.counts.sum())
         return self.counts @ self.available
 
     @cached_property
@@ -79,6 +81,14 @@ class Rows:
         return Blocks(
             *pack_rows(self.orderings, self.lengths, self.sources, self.counts, by_length)
         )
+
+    def recounted(self, counts: Ints) -> "Rows":
+        kept = np.flatnonzero(counts)
+        orderings, available = self.orderings.take(kept, axis=0), self.available.take(kept, axis=0)
+        rows = Rows(orderings, available, self.sources[kept], counts[kept])
+        # Known already, and costly enough to matter once per component and sweep.
+        rows.__dict__.update(lengths=self.lengths[kept], n_unreported=self.n_unreported[kept])
+        return rows
 
     def each_log_likelihood(
         self, logits: Floats, rho: Ints, *, derive: bool = False

@@ -22,7 +22,11 @@ class OrderSpace(ABC):
     """
 
     n_items: int
+    description: tuple[object, ...]  # equal for spaces with the same prior
     is_fixed = False
+
+    @abstractmethod
+    def contains(self, rho: Ints) -> bool: ...
 
     @abstractmethod
     def log_prior(self, rho: Ints) -> float: ...
@@ -94,6 +98,10 @@ class TopOrBottom(OrderSpace):
         self.log_choice = np.empty((len(p_top), 2))
         with np.errstate(divide="ignore"):
             self.log_choice[:, 0], self.log_choice[:, 1] = np.log(p_top), np.log1p(-p_top)
+        self.description = ("top or bottom", *p_top.tolist())
+
+    def contains(self, rho: Ints) -> bool:
+        return bool(orders.is_constrained(rho))
 
     def log_prior(self, rho: Ints) -> float:
         return float(
@@ -151,6 +159,10 @@ class Unrestricted(OrderSpace):
     def __init__(self, n_items: int) -> None:
         self.n_items = n_items
         self._log_prior = -math.lgamma(n_items + 1)
+        self.description = ("unrestricted", n_items)
+
+    def contains(self, rho: Ints) -> bool:
+        return bool(orders.is_permutation(rho))
 
     def log_prior(self, rho: Ints) -> float:
         return self._log_prior
@@ -210,6 +222,10 @@ class FixedOrder(OrderSpace):
     def __init__(self, rho: Ints) -> None:
         self.n_items = len(rho)
         self.rho = np.array(rho, dtype=np.int64)
+        self.description = ("fixed", *self.rho.tolist())
+
+    def contains(self, rho: Ints) -> bool:
+        return np.array_equal(rho, self.rho)
 
     def log_prior(self, rho: Ints) -> float:
         return 0.0

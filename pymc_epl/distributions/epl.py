@@ -46,7 +46,7 @@ def gumbel_keys(logits: TensorVariable, uniforms: TensorVariable) -> TensorVaria
 
 
 class EPLRV(SymbolicRandomVariable):
-    name = "epl"
+    name = "EPL"
     extended_signature = "[rng],[size],(k),(k),(k)->[rng],(k)"
     _print_name = ("EPL", "\\operatorname{EPL}")
 
@@ -178,6 +178,8 @@ class PlackettLuce(EPL):
     available : tensor_like of bool of shape (..., K), optional
         The items that each ranker was shown.
     """
+
+    rv_op = EPLRV.rv_op
 
     @classmethod
     def dist(  # type: ignore[override]

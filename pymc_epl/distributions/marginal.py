@@ -39,7 +39,7 @@ def _orderings(keys: TensorVariable, is_top: TensorVariable) -> TensorVariable:
 
 
 class MarginalEPLRV(SymbolicRandomVariable):
-    name = "marginal_epl"
+    name = "MarginalEPL"
     extended_signature = "[rng],[size],(m,k),(t),()->[rng],(n,k)"
     _print_name = ("MarginalEPL", "\\operatorname{MarginalEPL}")
 

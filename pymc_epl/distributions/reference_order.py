@@ -36,6 +36,7 @@ def order_from_choices(is_top: TensorVariable) -> TensorVariable:
 
 
 class ReferenceOrderRV(SymbolicRandomVariable):
+    name = "ReferenceOrder"
     extended_signature = "[rng],[size],(t)->[rng],(k)"
     _print_name = ("ReferenceOrder", "\\operatorname{ReferenceOrder}")
     constrained: bool
@@ -53,14 +54,12 @@ class ReferenceOrderRV(SymbolicRandomVariable):
 
 
 class ConstrainedOrderRV(ReferenceOrderRV):
-    name = "reference_order"
     constrained = True
 
 
 class UnrestrictedOrderRV(ReferenceOrderRV):
     """Its `p_top` only carries the number of stages."""
 
-    name = "unrestricted_order"
     constrained = False
 
 

@@ -8,11 +8,13 @@ from typing import Any, ClassVar
 import numpy as np
 
 from pymc_epl.core.joint import Joint, JointState
+from pymc_epl.core.mixture import Mixture, MixtureState
 from pymc_epl.core.posterior import Posterior, State
 
 # A kernel returns the new state and the share of its proposals that it accepted, or NaN for none.
 Kernel = Callable[[Posterior, State, np.random.Generator], tuple[State, float]]
 JointKernel = Callable[[Joint, JointState, np.random.Generator], tuple[JointState, float]]
+MixtureKernel = Callable[[Mixture, MixtureState, np.random.Generator], tuple[MixtureState, float]]
 
 
 @dataclass(frozen=True)
@@ -33,6 +35,14 @@ class Move:
 
     def _joint_kernel(self, joint: Joint, start: JointState) -> JointKernel | None:
         """The kernel for any other model, if the move has one."""
+        return None
+
+    def _component_kernel(self, posterior: Posterior) -> Kernel:
+        """The kernel for a mixture's component, whose rankings change on every sweep."""
+        return self._kernel(posterior)
+
+    def _mixture_kernel(self, mixture: Mixture, start: MixtureState) -> MixtureKernel | None:
+        """The kernel for a whole mixture, if the move has one."""
         return None
 
 

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from pymc_epl.core.mixture import MixtureState
 from pymc_epl.core.posterior import State
 from pymc_epl.step.watch import Watch
 
@@ -27,8 +28,17 @@ class FamilyChain:
 
 
 @dataclass
+class MixtureChain:
+    whole_moves: list[Scheduled]
+    component_moves: list[Scheduled]
+    state: MixtureState | None = None
+    fingerprint: list[bytes] = field(default_factory=list)
+
+
+@dataclass
 class Chain:
     families: list[FamilyChain]
+    mixtures: list[MixtureChain]
     joint_moves: list[Scheduled]
     n_sweeps: int = 0
     n_draws: int | None = None

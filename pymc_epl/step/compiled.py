@@ -59,8 +59,8 @@ def _scales(structure: Structure, continuous: list[Variable]) -> set[Variable]:
 class CompiledModel:
     """A `Joint`. Discrete variables other than the orders are held at the values last `read`."""
 
-    def __init__(self, structure: Structure, **compile_kwargs: Any) -> None:
-        model, self._structure, self._compile_kwargs = structure.model, structure, compile_kwargs
+    def __init__(self, structure: Structure) -> None:
+        model, self._structure = structure.model, structure
         continuous = [rv for rv in model.free_RVs if rv.dtype.startswith("float")]
         discrete = [rv for rv in model.free_RVs if rv not in continuous + structure.orders]
         self._continuous = [model.rvs_to_values[rv] for rv in continuous]
@@ -68,9 +68,8 @@ class CompiledModel:
         self._discrete = [model.rvs_to_values[rv] for rv in discrete]
         self._x_spans = _spans([structure.value_of(rv) for rv in continuous])
         self._order_spans = _spans([structure.value_of(rv) for rv in structure.orders])
-        self._functions: dict[str, Any] = {}
 
-        self.origin: Floats = self.read(model.initial_point(random_seed=0)).x
+        self.origin: Floats = self.read(structure.point).x
         related = _related(structure)
         self.moved = (related & set(continuous)) - _scales(structure, continuous)
         self.movable: Bools = np.zeros(len(self.origin), dtype=bool)
@@ -79,6 +78,9 @@ class CompiledModel:
         self.is_conditional = bool(related - self.moved - set(structure.orders))
         self._terms = [term for term in structure.terms if term.order_starts is not None]
         self.slots = self._slots()
+        shapes = tuple(value.shape for value in structure.point.values())
+        layout = shapes, tuple(term.rv for term in self._terms), frozenset(self.moved)
+        self._functions: dict[str, Any] = structure.compiler.functions.setdefault(layout, {})
 
     def _slots(self) -> list[Slot]:
         """The vector of parameters holds each term's logits, then each order's `p_top`."""
@@ -148,7 +150,7 @@ class CompiledModel:
                 self._functions[name] = compile_graph(
                     [x, orders, *self._discrete],
                     outputs,
-                    **{"on_unused_input": "ignore", "trust_input": True} | self._compile_kwargs,
+                    **{"trust_input": True} | self._structure.compiler.options,
                 )
         return self._functions[name]
 

@@ -1,6 +1,6 @@
 """Questions about a PyTensor graph: what a value depends on, and whether it only copies entries."""
 
-from collections.abc import Container, Iterable, Sequence
+from collections.abc import Container, Hashable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -49,7 +49,7 @@ def depends_on(outputs: Iterable[Variable], candidates: Container[Variable]) -> 
     return found
 
 
-def _unwrapped(variable: Variable) -> Variable:
+def unwrapped(variable: Variable) -> Variable:
     while op_name(variable) in _VIEWS:
         variable = variable.owner.inputs[0]
     return variable
@@ -57,7 +57,7 @@ def _unwrapped(variable: Variable) -> Variable:
 
 def unnormalised(variable: Variable) -> Variable:
     """`x` if the variable is `x / x.sum()` or `x / x.sum(-1, keepdims=True)`; else itself."""
-    variable = _unwrapped(variable)
+    variable = unwrapped(variable)
     if op_name(variable) != "TrueDiv":
         return variable
     numerator, total = variable.owner.inputs
@@ -66,7 +66,7 @@ def unnormalised(variable: Variable) -> Variable:
     while op_name(total) == "DimShuffle":
         total = total.owner.inputs[0]
     is_own_sum = op_name(total) == "Sum" and total.owner.inputs[0] is numerator
-    return _unwrapped(numerator) if is_own_sum else variable
+    return unwrapped(numerator) if is_own_sum else variable
 
 
 def copied_leaves(
@@ -123,3 +123,20 @@ def evaluate(model: pm.Model, outputs: Sequence[Variable], point: Point) -> list
     )
     with np.errstate(all="ignore"):
         return function(*(point[value.name] for value in model.value_vars))
+
+
+class Compiler:
+    """Compiled functions by key. They read `pm.Data` live, so new data need no new compilation."""
+
+    def __init__(self, model: pm.Model, options: dict[str, Any] | None = None) -> None:
+        self.model = model
+        self.options = {"on_unused_input": "ignore"} | (options or {})
+        self.functions: dict[Hashable, Any] = {}
+
+    def reader(self, outputs: Sequence[Variable]) -> Any:
+        """As `evaluate`, for expressions needed on every sweep: a function of the point."""
+        key, model = tuple(outputs), self.model
+        if key not in self.functions:
+            values = model.replace_rvs_by_values(outputs)
+            self.functions[key] = model.compile_fn(values, inputs=model.value_vars, **self.options)
+        return self.functions[key]

@@ -19,10 +19,10 @@ from pytensor.tensor.sharedvar import TensorSharedVariable
 from pymc_epl.distributions.epl import EPLRV
 from pymc_epl.distributions.marginal import MarginalEPLRV
 from pymc_epl.moves._base import Move
-from pymc_epl.step.graph import Point
+from pymc_epl.step.graph import Compiler, Point, op_name
+from pymc_epl.step.ownership import conjugate_variables
 from pymc_epl.step.structure import Structure, has_conjugate_family, is_order
 from pymc_epl.step.sweep import Sweep
-from pymc_epl.step.units import pair_with_orders
 
 
 @dataclass_state
@@ -46,6 +46,9 @@ def _assignment() -> tuple[pm.Model | None, set[Variable]]:
 
 
 def _is_ranking(rv: Variable) -> bool:
+    """Whether its values are orderings, which PyMC's Metropolis would leave where they start."""
+    if op_name(rv).endswith(("MixtureRV", "PartialObservedRV")):
+        return any(_is_ranking(part) for part in rv.owner.inputs if part.owner is not None)
     return isinstance(rv.owner.op, EPLRV | MarginalEPLRV)
 
 
@@ -97,17 +100,16 @@ class EPLStep(BlockedStep):
     ) -> None:
         self._model = model = pm.modelcontext(model)
         self._moves = _checked_moves(moves)
-        self._compile_kwargs = compile_kwargs or {}
+        self._compiler = Compiler(model, compile_kwargs)
         if free := [rv.name for rv in model.free_RVs if _is_ranking(rv)]:
             raise ValueError(
                 f"`{free[0]}` is a ranking with no data, which pm.sample cannot update. Give it "
-                "`observed`, or draw it with pm.sample_prior_predictive or, after the fit, with "
-                "pm.sample_posterior_predictive."
+                "`observed`, with -1 and not NaN for unreported places. To simulate it, use "
+                "pm.sample_prior_predictive or, after the fit, pm.sample_posterior_predictive."
             )
-        # Not the chain's own start, so that the modes found do not depend on the seed.
-        structure = Structure(model, model.initial_point(random_seed=0))
+        structure = self._read_model()
         if vars is None:
-            owned = [rv for rv in model.free_RVs if is_order(rv) or pair_with_orders(structure, rv)]
+            owned = [*structure.orders, *conjugate_variables(structure)]
         else:
             owned = [model.values_to_rvs[v] for v in get_value_vars_from_user_vars(vars, model)]
         if not owned:
@@ -115,18 +117,20 @@ class EPLStep(BlockedStep):
                 "EPLStep found neither a free ReferenceOrder nor Gamma or Dirichlet supports that "
                 "feed only EPL variables. Leave `step` out, and PyMC will use NUTS."
             )
-        if missing := [rv.name for rv in structure.orders if rv not in owned]:
-            raise ValueError(f"EPLStep updates all reference orders. Add `{missing[0]}` to `vars`.")
         self._owned = owned
         self.vars = [model.rvs_to_values[rv] for rv in owned]
         self._prepare(structure)
-        self.stats_dtypes_shapes = {name: (np.float64, ()) for name in self._blank_stats}
+        self.stats_dtypes_shapes = dict.fromkeys(self._blank_stats, (np.float64, ()))
         self.stats_dtypes = [dict.fromkeys(self._blank_stats, np.float64)]
         self.set_rng(rng)
 
+    def _read_model(self) -> Structure:
+        # Not at the chain's own start, so that the modes found do not depend on the seed.
+        return Structure(self._model, self._model.initial_point(random_seed=0), self._compiler)
+
     def _prepare(self, structure: Structure) -> None:
         model = self._model
-        self._sweep = Sweep(structure, self._owned, self._moves, **self._compile_kwargs)
+        self._sweep = Sweep(structure, self._owned, self._moves)
         self._fresh = pickle.dumps(self._sweep.fresh_chain)
         names = [*self._sweep.statistics, "log_posterior", "unvisited_mass"]
         # ArviZ's `lp`, unless another step may write one.
@@ -140,7 +144,7 @@ class EPLStep(BlockedStep):
         """Read the model again if `pm.set_data` has replaced any of its arrays."""
         for storage, array in self._data:
             if storage[0] is not array:
-                self._prepare(Structure(self._model, self._model.initial_point(random_seed=0)))
+                self._prepare(self._read_model())
                 self.snapshot = self._fresh
                 return
 
@@ -183,9 +187,8 @@ class EPLStep(BlockedStep):
         orders = [model.rvs_to_values[rv] for rv in model.free_RVs if is_order(rv)]
         if not orders or taken.intersection(orders):
             return Competence.INCOMPATIBLE
-        pairs = pair_with_orders(Structure(model, model.initial_point(random_seed=0)), var) or {}
-        has_free_order = any(isinstance(partner, int) for partner in pairs.values())
-        return Competence.IDEAL if has_free_order else Competence.INCOMPATIBLE
+        conjugate = conjugate_variables(Structure(model, model.initial_point(random_seed=0)))
+        return Competence.IDEAL if conjugate.get(var) else Competence.INCOMPATIBLE
 
 
 STEP_METHODS.append(EPLStep)

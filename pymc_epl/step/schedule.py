@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from pymc_epl.core.mixture import Mixture
 from pymc_epl.core.posterior import Posterior
 from pymc_epl.core.spaces import Unrestricted
 from pymc_epl.moves import AugmentedGibbs, ModeJump, OrderGibbs, Swap, TunedJoint
@@ -20,6 +21,12 @@ def _imputation_rate(posterior: Posterior) -> int:
     return int(np.clip(4 * cost / (rows.cost + 20_000), 1, 200))
 
 
+def _with_tuned_joint(posteriors: list[Posterior], moves: list[Move]) -> list[Move]:
+    if any(isinstance(posterior.space, Unrestricted) for posterior in posteriors):
+        return moves
+    return [TunedJoint(every=400), *moves]
+
+
 def default_moves(posteriors: list[Posterior], *, priors_vary: bool) -> list[Move]:
     """All five moves. The costly ones are rare wherever the jump does their work."""
     summed = all(posterior.can_sum or posterior.space.is_fixed for posterior in posteriors)
@@ -32,6 +39,17 @@ def default_moves(posteriors: list[Posterior], *, priors_vary: bool) -> list[Mov
         ModeJump(),
         OrderGibbs(every=imputing),
     ]
-    if any(isinstance(posterior.space, Unrestricted) for posterior in posteriors):
-        return moves
-    return [TunedJoint(every=400), *moves]
+    return _with_tuned_joint(posteriors, moves)
+
+
+def mixture_moves(mixture: Mixture) -> tuple[list[Move], list[Move]]:
+    """The moves of the whole mixture, and those of each component given its rankings."""
+    is_cheap = mixture.rows.cost * len(mixture.components) < 1e5
+    mirror_rate = len(mixture.components) * (2 if is_cheap else 12)
+    moves = [
+        Swap(every=100 if mixture.rows.is_complete else 1),
+        AugmentedGibbs(),
+        ModeJump(every=mirror_rate),
+        OrderGibbs(),
+    ]
+    return [ModeJump(every=1 if is_cheap else 8)], _with_tuned_joint(mixture.components, moves)

@@ -18,6 +18,7 @@ from pymc_epl.distributions.epl import EPLRV
 from pymc_epl.distributions.parameters import before_cast, check_order
 from pymc_epl.distributions.reference_order import ReferenceOrderRV
 from pymc_epl.step.graph import (
+    Compiler,
     Point,
     copied_leaves,
     depends_on,
@@ -66,7 +67,8 @@ def _row_starts(labels: np.ndarray, shape: tuple[int, ...]) -> Ints | None:
 class Structure:
     """`orders` lists the free reference orders; laid end to end they are the vector of orders."""
 
-    def __init__(self, model: pm.Model, point: Point) -> None:
+    def __init__(self, model: pm.Model, point: Point, compiler: Compiler | None = None) -> None:
+        self.compiler = compiler or Compiler(model)
         self.model = model
         self.point = point
         self._rvs, self._free = set(model.basic_RVs), set(model.free_RVs)
@@ -79,7 +81,8 @@ class Structure:
             self.offsets[rv] = end
             self.owner_of |= dict.fromkeys(range(end, end + value.size, value.shape[-1]), rv)
             end += value.size
-        found = (self._read(rv) for rv in model.observed_RVs if isinstance(rv.owner.op, EPLRV))
+        rankings = [rv for rv in model.observed_RVs if isinstance(rv.owner.op, EPLRV)]
+        found = (self.read_term(rv, rv) for rv in rankings)
         self.terms = [term for term in found if term is not None]
         self.parents = {
             factor: self._parents(factor) for factor in model.basic_RVs + model.potentials
@@ -126,8 +129,9 @@ class Structure:
         [(leaf, rv)] = leaves.items()
         return (rv, labelled(supports, {leaf: 0})) if has_conjugate_family(self.model, rv) else None
 
-    def _read(self, rv: Variable) -> Term | None:
-        logits, rho, available = rv.owner.op.dist_params(rv.owner)
+    def read_term(self, rv: Variable, epl: Variable, component: int | None = None) -> Term | None:
+        """The data of `rv` under the distribution `epl`, or under one component of its batch."""
+        logits, rho, available = epl.owner.op.dist_params(epl.owner)
         is_fixed = not self.free_parents(rho)
         if not is_fixed:
             leaves = copied_leaves(rho, self._rvs, self._free)
@@ -139,6 +143,11 @@ class Structure:
         supports, labels = self._support_labels(logits) or (None, logits)
         wanted = [before_cast(self.model.rvs_to_values[rv]), available, rho, labels]
         observed, shown, order, cells = evaluate(self.model, wanted, self.point)
+        if component is not None:
+            shown, order, cells = (
+                np.take(np.atleast_2d(values), component, axis=-2, mode="clip")
+                for values in (shown, order, cells)
+            )
 
         n_items = cells.shape[-1]
         try:

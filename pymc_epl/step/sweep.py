@@ -9,77 +9,82 @@ import numpy as np
 from pytensor.graph.basic import Variable
 
 from pymc_epl.core.joint import with_density
-from pymc_epl.moves import AugmentedGibbs
+from pymc_epl.moves import AugmentedGibbs, ModeJump
 from pymc_epl.moves._base import Adaptive, Move
-from pymc_epl.step.chain import Chain, FamilyChain, Scheduled
+from pymc_epl.step.chain import Chain, FamilyChain, MixtureChain, Scheduled
 from pymc_epl.step.compiled import CompiledModel
 from pymc_epl.step.graph import Point
-from pymc_epl.step.schedule import GENERAL_MOVES, default_moves
+from pymc_epl.step.mixture_sweep import MixtureSweep
+from pymc_epl.step.mixtures import MixturePlan, read_mixtures
+from pymc_epl.step.schedule import GENERAL_MOVES, default_moves, mixture_moves
 from pymc_epl.step.structure import Structure
 from pymc_epl.step.unit_sweep import can_run_ahead, sweep_units
 from pymc_epl.step.units import Family, check_start, pair_with_orders
 from pymc_epl.step.watch import Claim, Watch
 
 
-def _families(
-    structure: Structure, owned: Sequence[Variable], **compile_kwargs: Any
-) -> list[Family]:
-    families = []
+def _check_owned(structure: Structure, owned: Sequence[Variable], plans: list[MixturePlan]) -> None:
+    in_mixtures = [rv for plan in plans for rv in plan.variables]
     for rv in owned:
-        if rv in structure.orders:
-            continue
-        pairs = pair_with_orders(structure, rv)
-        if pairs is None:
+        if rv not in structure.orders + in_mixtures and pair_with_orders(structure, rv) is None:
             raise ValueError(
                 f"EPLStep cannot update `{rv.name}`. It takes reference orders, and Gamma or "
                 "Dirichlet supports that have an order of their own and feed nothing but EPL "
                 "variables. Leave it out of `vars`, and PyMC will give it to NUTS."
             )
-        families.append(Family(structure, rv, pairs, **compile_kwargs))
-        if missing := [order.name for order in families[-1].orders if order not in owned]:
-            raise ValueError(
-                f"EPLStep updates `{rv.name}` with its order. Add `{missing[0]}` to `vars`."
-            )
-    return families
+    if missing := [rv.name for rv in structure.orders + in_mixtures if rv not in owned]:
+        raise ValueError(
+            "EPLStep updates all reference orders, and a mixture's supports and weights with "
+            f"them. Add `{missing[0]}` to `vars`, or leave `vars` out."
+        )
 
 
 class Sweep:
     def __init__(
-        self,
-        structure: Structure,
-        owned: Sequence[Variable],
-        moves: Sequence[Move] | None,
-        **compile_kwargs: Any,
+        self, structure: Structure, owned: Sequence[Variable], moves: Sequence[Move] | None
     ) -> None:
-        model = structure.model
         self.structure = structure
         self.statistics: list[str] = []
-        self.families = _families(structure, owned, **compile_kwargs)
-        in_units = set().union(*(family.order_starts for family in self.families))
+        self.is_alone = set(owned) == set(structure.model.free_RVs)
+        plans = [
+            plan
+            for plan in read_mixtures(structure)
+            if plan.has_free_order or set(plan.variables) & set(owned)
+        ]
+        _check_owned(structure, owned, plans)
+        self.mixtures = [MixtureSweep(structure, plan) for plan in plans]
+        self.families = [
+            Family(structure, rv, pairs)
+            for rv in owned
+            if (pairs := pair_with_orders(structure, rv))
+        ]
+        families = self.families + [own for mixture in self.mixtures for own in mixture.families]
+        in_units = set().union(*(family.order_starts for family in families))
         has_loose_orders = len(in_units) < len(structure.owner_of)
-        supports = {family.supports for family in self.families}
-        explained = {term.rv for term in structure.terms if term.supports in supports}
-        factors = set(structure.parents) - explained - supports - set(structure.orders)
-        self.joint = (
-            CompiledModel(structure, **compile_kwargs) if factors or has_loose_orders else None
-        )
-
-        unit_moves = [self._unit_moves(family, moves) for family in self.families]
-        joint_moves = []
-        if self.joint is not None:
+        conjugate = {family.supports for family in families}
+        explained = {term.rv for term in structure.terms if term.supports in conjugate}
+        explained |= {plan.rv for plan in plans} | conjugate | set(structure.orders)
+        self.joint = None
+        if has_loose_orders or set(structure.parents) - explained:
+            self.joint = CompiledModel(structure)
             self.joint.function("density")
+        if moves and structure.orders and all(isinstance(move, AugmentedGibbs) for move in moves):
+            warnings.warn("None of these `moves` changes the reference order.", stacklevel=4)
+
+        self.fresh_chain = chain = Chain(
+            [FamilyChain(self._unit_moves(family, moves)) for family in self.families],
+            [self._mixture_chain(mixture, moves) for mixture in self.mixtures],
+            [],
+        )
+        if self.joint is not None:
             wanted = list(GENERAL_MOVES if moves is None else moves)
             if not has_loose_orders:
                 # Units mirror one at a time. Only a shared hyperparameter makes them go together.
-                jumps_together = bool(structure.orders) and bool(self.joint.moved - supports)
-                wanted = [move for move in wanted if jumps_together and move._name == "mode_jump"]
-            joint_moves = self._joint_moves(self.joint, wanted)
-        if moves and structure.orders and all(isinstance(move, AugmentedGibbs) for move in moves):
-            warnings.warn("None of these `moves` changes the reference order.", stacklevel=4)
-        self.is_alone = set(owned) == set(model.free_RVs)
-        self.fresh_chain = Chain([FamilyChain(own) for own in unit_moves], joint_moves)
-        for family, own in zip(self.families, self.fresh_chain.families, strict=True):
-            own.runs_ahead = not joint_moves and can_run_ahead(family, own)
+                together = self.families and structure.orders and self.joint.moved - conjugate
+                wanted = [move for move in wanted if together and isinstance(move, ModeJump)]
+            chain.joint_moves = self._joint_moves(self.joint, wanted, has_units=bool(families))
+        for family, own in zip(self.families, chain.families, strict=True):
+            own.runs_ahead = not chain.joint_moves and can_run_ahead(family, own)
 
     def _statistic(self, move: Move, suffix: str = "") -> str:
         name = base = f"accept_{move._name}{suffix}"
@@ -101,16 +106,32 @@ class Sweep:
             for move in moves
         ]
 
-    def _joint_moves(self, joint: CompiledModel, moves: Sequence[Move]) -> list[Scheduled]:
+    def _mixture_chain(self, sweep: MixtureSweep, moves: Sequence[Move] | None) -> MixtureChain:
+        mixture, start = sweep.read(self.structure.point, check=False)
+        whole_moves, component_moves = mixture_moves(mixture) if moves is None else (moves, moves)
+        chain = MixtureChain([], [])
+        for move in whole_moves:
+            if (kernel := move._mixture_kernel(mixture, start)) is not None:
+                chain.whole_moves.append(
+                    Scheduled(self._statistic(move, "_joint"), move.every, [kernel])
+                )
+        for move in component_moves:
+            kernels = list(map(move._component_kernel, mixture.components))
+            chain.component_moves.append(Scheduled(self._statistic(move), move.every, kernels))
+        return chain
+
+    def _joint_moves(
+        self, joint: CompiledModel, moves: Sequence[Move], *, has_units: bool
+    ) -> list[Scheduled]:
         start = joint.read(self.structure.point)
         scheduled = []
         for move in moves:
             joint.function("parameters")
             kernel = move._joint_kernel(joint, start)
             if kernel is not None:
-                name = self._statistic(move, "_joint" if self.families else "")
+                name = self._statistic(move, "_joint" if has_units else "")
                 scheduled.append(Scheduled(name, move.every, [kernel]))
-            elif joint.moved and not self.families:
+            elif joint.moved and not has_units:
                 raise ValueError(
                     f"{type(move).__name__} needs Gamma or Dirichlet supports that have an order "
                     "of their own and feed nothing else, and this model has none. Leave `moves` "
@@ -133,13 +154,14 @@ class Sweep:
             for move in own.moves:
                 located += zip((unit.start for unit in family.units), move.kernels, strict=True)
         located += [(0, move.kernels[0]) for move in chain.joint_moves]
+        located += [(None, move.kernels[0]) for own in chain.mixtures for move in own.whole_moves]
         claims = []
         for start, kernel in located:
             if isinstance(kernel, Adaptive):
                 kernel.freeze()
-                for position, place, mass in (
-                    kernel.expected_first_places() if start is not None else []
-                ):
+                if start is None:
+                    continue
+                for position, place, mass in kernel.expected_first_places():
                     order = self.structure.owner_of[start + position]
                     entry = start + position - self.structure.offsets[order]
                     claims.append(Claim(order.name, entry, place, mass))
@@ -160,6 +182,8 @@ class Sweep:
         density = 0.0
         for index, family in enumerate(self.families):
             density += sweep_units(family, chain.families[index], sweep, point, stats, tuning, rng)
+        for mixture, own in zip(self.mixtures, chain.mixtures, strict=True):
+            density += mixture.run(own, sweep, point, stats, tuning, rng)
         if self.joint is not None:
             density = self._run_jointly(self.joint, chain, point, stats, tuning, rng)
         stats["log_posterior"] = density

@@ -4,8 +4,8 @@ import numpy as np
 
 from pymc_epl.core.spaces import TopOrBottom
 from pymc_epl.moves._base import Adaptive
-from pymc_epl.moves._mode_jump import MixtureJump
 from pymc_epl.moves._order_gibbs import order_gibbs
+from pymc_epl.moves._support_jump import SupportJump
 from pymc_epl.step.chain import FamilyChain
 from pymc_epl.step.graph import Point
 from pymc_epl.step.units import Family
@@ -28,7 +28,7 @@ def can_run_ahead(family: Family, chain: FamilyChain) -> bool:
         and posterior.rows.cost * posterior.space.n_items < _CHEAP
         and len(frequent) == 2
         and frequent == chain.moves[-2:]
-        and isinstance(frequent[0].kernels[0], MixtureJump)
+        and isinstance(frequent[0].kernels[0], SupportJump)
         and frequent[1].kernels[0] is order_gibbs
     )
 

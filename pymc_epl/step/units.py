@@ -6,15 +6,12 @@ those rankings. Nothing else in the model may use that row or that order.
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
-import pytensor.tensor as pt
 from pytensor.graph.basic import Variable
 from pytensor.tensor.random.basic import DirichletRV
 
 from pymc_epl.core.arrays import Floats, Ints
-from pymc_epl.core.orders import is_constrained, is_permutation
 from pymc_epl.core.posterior import Posterior, State, SupportPrior
 from pymc_epl.core.rows import Rows
 from pymc_epl.core.spaces import FixedOrder, OrderSpace, TopOrBottom, Unrestricted
@@ -50,8 +47,7 @@ def pair_with_orders(structure: Structure, supports: Variable) -> dict[int, Part
 
 
 def check_start(name: str, rho: Ints, space: OrderSpace) -> None:
-    is_allowed = is_constrained(rho) if isinstance(space, TopOrBottom) else is_permutation(rho)
-    if not is_allowed:
+    if not space.contains(rho):
         raise ValueError(
             f"`{name}` starts at {rho.tolist()}, which its prior does not allow. In `initvals`, "
             "list each 0-based place once; if the order is constrained, take the best or the worst "
@@ -71,13 +67,7 @@ class _Unit:
 class Family:
     """The units of one variable, and their translation to and from a point."""
 
-    def __init__(
-        self,
-        structure: Structure,
-        supports: Variable,
-        pairs: dict[int, Partner],
-        **compile_kwargs: Any,
-    ) -> None:
+    def __init__(self, structure: Structure, supports: Variable, pairs: dict[int, Partner]) -> None:
         model = structure.model
         self.supports = supports
         self.name = model.rvs_to_values[supports].name
@@ -98,19 +88,15 @@ class Family:
         self.hyperparameters = structure.free_parents(*wanted)
         self._read_parameters = None
         if self.hyperparameters:
-            self._read_parameters = model.compile_fn(
-                [pt.as_tensor(value) for value in model.replace_rvs_by_values(wanted)],
-                inputs=model.value_vars,
-                on_unused_input="ignore",
-                **compile_kwargs,
-            )
+            self._read_parameters = structure.compiler.reader(wanted)
         self.posteriors = self._posteriors(evaluate(model, wanted, structure.point))
 
     def _unit(self, structure: Structure, row: int, partner: Partner | None) -> _Unit:
         own = [term for term in structure.terms if term.supports is self.supports]
+        none = np.empty((0, self.n_items), dtype=bool)
         rows = Rows.collapse(
-            np.concatenate([term.orderings[term.support_rows == row] for term in own]),
-            np.concatenate([term.available[term.support_rows == row] for term in own]),
+            np.concatenate([none, *(term.orderings[term.support_rows == row] for term in own)]),
+            np.concatenate([none, *(term.available[term.support_rows == row] for term in own)]),
         )
         if not isinstance(partner, int):
             return _Unit(rows, FixedOrder(np.array(partner or range(self.n_items))))

@@ -1,0 +1,207 @@
+"""The jump between distant modes, for Gamma or Dirichlet supports."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import softmax
+
+from pymc_epl.core.arrays import Floats, Ints, log_sum, pick
+from pymc_epl.core.laplace import OrderFit
+from pymc_epl.core.modes import Modes
+from pymc_epl.core.posterior import Posterior, State
+from pymc_epl.core.spaces import TopOrBottom
+from pymc_epl.core.stretch import jump_and_draw
+from pymc_epl.core.student import StudentMixture
+from pymc_epl.core.support_modes import find_modes, log_supports
+from pymc_epl.moves._base import Adaptive, accepts, plain_gain
+
+_BATCH = 256
+_SETTLED = 20  # the tuning sweep from which draws are kept for refitting
+_REFITS = (100, 300, 700, 1500, 3100)  # the last refit comes when tuning ends
+_MOST_KEPT = 20_000
+_MOST_TRIES = 10
+_ORDER_PENALTY = 3.0  # per unit of distance between the chain's order and a component's
+_GOOD_ENOUGH = 0.8  # an acceptance rate that refitting would not improve
+
+
+def _components(modes: Modes, limit: int) -> list[OrderFit]:
+    """The best fits, shared out among the first choices so that no side goes without."""
+    seen: dict[int, int] = {}
+    priorities = []
+    for fit in modes.fits:
+        rank = seen[fit.rho[0]] = seen.get(fit.rho[0], 0) + 1
+        priorities.append(fit.log_evidence + (100.0 if rank == 1 else 3.0 / rank))
+    return [modes.fits[index] for index in np.argsort(priorities)[::-1][:limit]]
+
+
+def _mixture(posterior: Posterior, fits: list[OrderFit]) -> StudentMixture:
+    means = np.array([fit.mode for fit in fits])
+    covariances = np.linalg.inv(np.array([fit.precision for fit in fits]))
+    log_masses = np.array([fit.log_evidence for fit in fits])
+    if posterior.can_sum:
+        # Each fit also stands for the unfitted orders whose supports are like its own.
+        centres = np.array([log_supports(mean) for mean in means])
+        summed = [posterior.log_marginal(State(centre, fits[0].rho)) for centre in centres]
+        by_evidence = StudentMixture(softmax(log_masses / 2) + 1e-9, means, covariances)
+        log_masses = np.log(by_evidence.weights) + summed - by_evidence.log_densities(centres)[1]
+    return StudentMixture(softmax(0.9 * log_masses) + 0.02 / len(fits), means, covariances)
+
+
+class Stretch(NamedTuple):
+    """Consecutive sweeps of a chain."""
+
+    log_p: Floats
+    rho: Ints
+    log_joint: Floats
+    log_scale: Floats
+    accepted: Floats
+
+
+class SupportJump(Adaptive):
+    def __init__(self, posterior: Posterior, rng: np.random.Generator) -> None:
+        n_items = posterior.space.n_items
+        # Tries are worth their cost until one is likely to succeed, or nearly sure to when cheap.
+        self.tolerated_miss = 0.05 if posterior.rows.cost * n_items < 1e6 else 0.35
+        self.most_tries = _MOST_TRIES if posterior.can_sum else 3
+        self.tries = 1
+        self._search(posterior, rng)
+
+    def _search(self, posterior: Posterior, rng: np.random.Generator) -> None:
+        modes = find_modes(posterior, rng)
+        affordable = max(2, 4_000_000 // posterior.space.n_items**2)
+        fits = _components(modes, min(affordable, 24 if posterior.can_sum else 64))
+        fits += modes.traps[: min(affordable, 6)]
+        self.orders = np.array([fit.rho for fit in fits])
+        self.first_places = modes.first_place_mass()
+        self.searched_shape = posterior.support_prior.shape, posterior.support_prior.log_rate
+        self.laplace = _mixture(posterior, fits)
+        self.visited: list[Floats] = []
+        self.n_moved = 0
+        self._use(self.laplace)
+
+    def _use(self, mixture: StudentMixture) -> None:
+        self.mixture = mixture
+        self.proposals: list[tuple[Floats, int, float]] = []
+        self.known: tuple[Floats | None, float] = (None, 0.0)
+        self.n_tried = self.n_accepted = 0
+
+    def _refit(self) -> None:
+        if self.n_tried < 50:
+            return
+        rate = (self.n_accepted + 0.5) / (self.n_tried + 1)
+        needed = math.log(self.tolerated_miss) / math.log1p(-rate)
+        self.tries = min(math.ceil(needed), self.most_tries)
+        if rate < _GOOD_ENOUGH and self.n_moved >= 20:
+            # Draws held for a random time are worth fewer than their number.
+            moving = self.n_moved / len(self.visited)
+            n_effective = self.n_moved / (2.0 - moving) / 2
+            self._use(self.laplace.refitted(np.array(self.visited), n_effective))
+
+    def adapt(self, target: Posterior, state: State, sweep: int, rng: np.random.Generator) -> None:
+        prior = target.support_prior
+        if sweep == _SETTLED:
+            self.visited, self.n_moved = [], 0
+        if sweep in _REFITS[:2] and not np.array_equal(
+            self.searched_shape, (prior.shape, prior.log_rate)
+        ):
+            self._search(target, rng)
+        elif sweep in _REFITS:
+            self._refit()
+
+    def freeze(self) -> None:
+        if self.tuning:
+            self._refit()
+        self.visited = []
+        super().freeze()
+
+    def expected_first_places(self) -> list[tuple[int, int, float]]:
+        return [(0, place, mass) for place, mass in self.first_places.items()]
+
+    def _propose(self, rng: np.random.Generator) -> tuple[Floats, int, float]:
+        """Supports, their component and their density. Batched, as they ignore the state."""
+        if not self.proposals:
+            points, components = self.mixture.draw(_BATCH, rng)
+            densities = self.mixture.log_densities(points)[1]
+            self.proposals = list(zip(points, components.tolist(), densities.tolist(), strict=True))
+        return self.proposals.pop()
+
+    def _try_summed(
+        self, posterior: Posterior, state: State, rng: np.random.Generator
+    ) -> State | None:
+        if self.known[0] is not state.log_p:
+            self.known = state.log_p, self.mixture.log_densities(state.log_p[None])[1].item()
+        log_p, _, density = self._propose(rng)
+        candidate = State(log_p, state.rho)
+        gain = posterior.log_marginal(candidate) - posterior.log_marginal(state)
+        if not self._takes(gain, self.known[1] - density, rng):
+            return None
+        self.known = log_p, density
+        return posterior.redraw_order(candidate, rng)
+
+    def _affinities(self, posterior: Posterior, state: State) -> Floats:
+        each = self.mixture.log_densities(state.log_p[None])[0][0]
+        return each - _ORDER_PENALTY * posterior.space.distances(state.rho, self.orders)
+
+    def _try_transported(
+        self, posterior: Posterior, state: State, rng: np.random.Generator
+    ) -> State | None:
+        """With no sum over orders at hand, carry the order from one component's to another's."""
+        affinities = self._affinities(posterior, state)
+        source = self.orders[pick(affinities, rng.random())]
+        log_p, target, _ = self._propose(rng)
+        candidate = State(log_p, posterior.space.transport(state.rho, source, self.orders[target]))
+        gain = posterior.log_joint(candidate) - posterior.log_joint(state)
+        correction = log_sum(affinities) - log_sum(self._affinities(posterior, candidate))
+        return candidate if self._takes(gain, correction, rng) else None
+
+    def _takes(self, gain: float, correction: float, rng: np.random.Generator) -> bool:
+        if self.tuning and gain > plain_gain(self.orders.shape[1]):
+            return True
+        return accepts(gain + correction, rng)
+
+    def __call__(
+        self, posterior: Posterior, state: State, rng: np.random.Generator
+    ) -> tuple[State, float]:
+        attempt = self._try_summed if posterior.can_sum else self._try_transported
+        accepted = 0
+        for _ in range(self.tries):
+            moved = attempt(posterior, state, rng)
+            if moved is not None:
+                state = moved
+                accepted += 1
+            if self.tuning and len(self.visited) < _MOST_KEPT:
+                self.n_moved += not self.visited or self.visited[-1] is not state.log_p
+                self.visited.append(state.log_p)
+        self.n_tried += self.tries
+        self.n_accepted += accepted
+        return state, accepted / self.tries
+
+    def stretch(
+        self, posterior: Posterior, state: State, sweeps: range, rng: np.random.Generator
+    ) -> Stretch:
+        """These sweeps of this move and `OrderGibbs` at once, or those before it next adapts."""
+        space, prior = posterior.space, posterior.support_prior
+        assert isinstance(space, TopOrBottom)
+        due = [sweep for sweep in (_SETTLED, *_REFITS) if self.tuning and sweep > sweeps.start]
+        n_sweeps = min([*due, sweeps.stop]) - sweeps.start
+        points = np.vstack([state.log_p, self.mixture.draw(n_sweeps * self.tries, rng)[0]])
+        held, rho, log_joint, log_scale = jump_and_draw(
+            *posterior.rows.blocks,
+            space.log_choice,
+            prior.shape,
+            prior.log_rate,
+            points,
+            self.mixture.log_densities(points)[1],
+            -rng.standard_exponential((n_sweeps, self.tries)),
+            plain_gain(space.n_items) if self.tuning else math.inf,
+            rng.random((n_sweeps, space.n_items)),
+        )
+        accepted = held == np.arange(1, len(points)).reshape(held.shape)
+        self.n_tried += accepted.size
+        self.n_accepted += int(accepted.sum())
+        if self.tuning and len(self.visited) < _MOST_KEPT:
+            self.n_moved += int(accepted.sum())
+            self.visited.extend(points[held.ravel()])
+        log_joint += prior.constant
+        return Stretch(points[held[:, -1]], rho, log_joint, log_scale, accepted.mean(axis=1))
