@@ -1,0 +1,48 @@
+"""Beyond the paper's model. Usage: python benchmarks/extensions.py [SECTION ...]"""
+
+import sys
+
+import numpy as np
+from common import data_file, main, real_orderings, report, run, standard_model, yardstick
+
+import pymc_epl as epl
+
+
+def unrestricted() -> None:
+    for name in ("n_50_K_5", "n_50_K_10", "n_500_K_20"):
+        orderings = real_orderings(f"unrestricted/{name}.ssv")
+        result = run(standard_model(orderings, constrained=False), 1500)
+        figures = f"{result.ess_per_draw:.2f} (R-hat {result.rhat:.3f})"
+        report(f"ESS per draw, unrestricted {name}", figures, "0.4")
+    report("One draw at K=20, N=500", f"{result.sweep_seconds / yardstick(orderings):.1f}", "10")
+
+
+def top_k() -> None:
+    ballots = epl.read_rankings(data_file("apa.csv"), unranked="below").orderings
+    every, complete = (
+        run(standard_model(rows), 1000) for rows in (ballots, ballots[ballots[:, -1] >= 0])
+    )
+    figures = f"{every.seconds / complete.seconds:.1f}x ({every.seconds:.2f} s)"
+    report("All APA ballots, against the complete ones", figures, "5x")
+
+
+def subsets() -> None:
+    for name in ("nascar.csv", "cities.soi"):
+        result = run(epl.build_model(epl.read_rankings(data_file(name), unranked="unseen")), 1000)
+        report(f"R-hat, {name}", f"{result.rhat:.3f} ({result.seconds:.0f} s)", "1.01")
+
+
+def mixture() -> None:
+    def relabelled(idata: object) -> np.ndarray:
+        return epl.relabel(idata, model=model).posterior["w"].values
+
+    orderings = real_orderings("sushi.csv")
+    model = standard_model(orderings, components=5)
+    one, five = run(standard_model(orderings), 1000), run(model, 1000, measured=relabelled)
+    report("Sushi, a draw of 5 components", f"{five.sweep_seconds / one.sweep_seconds:.1f}x", "15x")
+    levels = five.idata.sample_stats["lp"].mean("draw").values.round(1).tolist()
+    report("Its weights' R-hat", f"{five.rhat:.3f} (ESS {five.ess:.0f}; log posteriors {levels})")
+
+
+if __name__ == "__main__":
+    main([unrestricted, top_k, subsets, mixture], sys.argv[1:])
