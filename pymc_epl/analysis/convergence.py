@@ -116,8 +116,9 @@ def _disagreement(draws: Draws, part: Part) -> str | None:
     shares = (first == place).mean(axis=1)
     if np.ptp(shares) < 0.2:
         return None
+    where = f" of {draws.part_name} {printable(part.label)}" if len(draws.parts) > 1 else ""
     return (
-        f"{printable(_prefix(draws, part)).capitalize()}The chains disagree on the first choice: "
+        f"The chains disagree on the first choice{where}: "
         f"they fill the {ordinal(place)} place first in {shares.min():.0%} to {shares.max():.0%} "
         "of their draws. Do not trust the probabilities of the orders yet."
     )

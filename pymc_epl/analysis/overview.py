@@ -19,7 +19,8 @@ from pymc_epl.analysis.reading import read_draws
 from pymc_epl.analysis.wording import printable
 
 _WIDTH = 100
-_FORMATS = {"ess": "{:.0f}", "expected_rank": "{:.2f}", "z": "{:.1f}"}
+_LONGEST_CELL = 72
+_FORMATS = {"ess": "{:.0f}", "expected_rank": "{:.2f}"}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -60,14 +61,17 @@ class Summary:
         yield "Preferences of a new ranker (rank 1 is best)", self.preferences, ""
         yield "Component weights (94% intervals)", self.weights, ""
         orders = self.orders.drop(columns="rho")
+        if orders["words"].str.len().max() > _LONGEST_CELL:
+            orders = orders.drop(columns="words")
         yield "Reference orders (places in the order they are filled)", orders, ""
         for where, table in _by_part(self.supports):
             modal = dict(_by_part(self.modal_ordering))[where]
-            places = ", ".join(f"{place} {item}" for place, item in modal["item"].items())
+            places = "; ".join(f"{place}: {item}" for place, item in modal["item"].items())
             yield (
                 f"Supports{where} given the order: {table['given'].iloc[0]} (94% intervals)",
                 table.drop(columns=["given", "draws"]),
-                f"A large support means picked early, not always liked. Modal ordering: {places}.",
+                "A large support means picked early, not always liked. "
+                f"The modal ordering is {places}.",
             )
         switches = self.chains["mode_switches"].groupby("chain").sum()
         remark = f"Mode switches by chain: {', '.join(map(str, switches))}."
@@ -116,7 +120,7 @@ def _for_display(table: pd.DataFrame) -> pd.DataFrame:
     def cell(value: Any, column: str) -> str:
         if isinstance(value, float):
             return _FORMATS.get(column, "{:.3f}").format(value)
-        return printable(value, 80)
+        return printable(value, _LONGEST_CELL)
 
     cells = {name: [cell(value, name) for value in table[name]] for name in table}
     return pd.DataFrame(cells, table.index).rename(index=lambda label: printable(label, 60))

@@ -1,5 +1,7 @@
 """Posterior predictive checks: could the fitted model have made these data?"""
 
+import itertools
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -34,12 +36,14 @@ class PredictiveChecks:
     statistics : DataFrame
         By check and statistic: the ``observed`` value; the replicates' ``mean`` and 94% interval,
         ``lower`` to ``upper``; and ``z``, the observed value in their standard deviations.
+    items : tuple of str
     n_rankers : int
         How many rankers were used.
     """
 
     table: pd.DataFrame
     statistics: pd.DataFrame
+    items: tuple[str, ...]
     n_rankers: int
 
 
@@ -75,14 +79,15 @@ class _Design:
         correlations = covariances / np.sqrt(np.where(is_defined, variances * variances.T, np.inf))
         return [shares[:, 0], preferred[self.pairs], shares.ravel(), correlations[self.pairs]]
 
-    def names(self, items: tuple[str, ...]) -> list[list[str]]:
-        pairs = [(items[one], items[other]) for one, other in zip(*self.pairs, strict=True)]
-        return [
-            list(items),
-            [f"{one} above {other}" for one, other in pairs],
-            [f"{item} {ordinal(place)}" for item in items for place in range(self.n_places)],
-            [f"{one} with {other}" for one, other in pairs],
-        ]
+
+def statistic_names(items: Sequence[str], n_places: int) -> list[list[str]]:
+    pairs = list(itertools.combinations(items, 2))
+    return [
+        list(items),
+        [f"{one} above {other}" for one, other in pairs],
+        [f"{item} {ordinal(place)}" for item in items for place in range(n_places)],
+        [f"{one} with {other}" for one, other in pairs],
+    ]
 
 
 def _compare(values: Floats, names: list[str]) -> tuple[tuple[float, str, str], pd.DataFrame]:
@@ -152,8 +157,9 @@ def predictive_checks(
         rows.append(design.statistics(design.censored(ranks)))
     compared = [
         _compare(np.array([row[index] for row in rows]), names)
-        for index, names in enumerate(design.names(draws.items))
+        for index, names in enumerate(statistic_names(draws.items, design.n_places))
     ]
     verdicts, cells = zip(*compared, strict=True)
     table = pd.DataFrame(verdicts, pd.Index(CHECKS, name="check"), ["p_value", "verdict", "worst"])
-    return PredictiveChecks(table, pd.concat(cells, keys=CHECKS, names=["check"]), len(rankers))
+    statistics = pd.concat(cells, keys=CHECKS, names=["check"])
+    return PredictiveChecks(table, statistics, draws.items, len(rankers))

@@ -1,5 +1,6 @@
 """The values that a model's expressions take at each posterior draw."""
 
+import math
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
@@ -16,7 +17,6 @@ from pymc_epl.distributions.reference_order import UnrestrictedOrderRV
 from pymc_epl.step.graph import copied_leaves, depends_on
 
 MAX_CELLS = 200_000_000
-_PROBES = 16
 _SAME_MODEL = "Pass the model as it was sampled, and undo any pm.set_data first."
 
 
@@ -29,7 +29,7 @@ class Orders(NamedTuple):
 
 
 def _row_of_each_ranker(table_shape: tuple[int, ...], data_shape: tuple[int, ...]) -> Ints:
-    rows = np.arange(np.prod(table_shape[:-1], dtype=np.int64)).reshape(table_shape[:-1])
+    rows = np.arange(math.prod(table_shape[:-1])).reshape(table_shape[:-1])
     return np.broadcast_to(rows, data_shape[:-1]).ravel()
 
 
@@ -105,21 +105,23 @@ class Replay:
     def distinct_rows(self, logits: Variable, data_shape: tuple[int, ...]) -> tuple[Floats, Ints]:
         """The draws of each distinct row of logits, and each ranker's row among them."""
         total = self.shape[0] * self.shape[1]
-        # Rows that a discrete variable switches may agree on a few draws, so those need them all.
-        is_smooth = all(rv.dtype.startswith("float") for rv in self.inputs(logits))
-        probes = np.linspace(0, total - 1, _PROBES if is_smooth else total).astype(int)
-        kinds = None
-        for value in self._at(logits, zip(*np.unravel_index(probes, self.shape), strict=True)):
-            table = value.reshape(-1, value.shape[-1])
-            keys = table if kinds is None else np.column_stack([kinds, table])
-            kinds = np.unique(keys, axis=0, return_inverse=True)[1].ravel()
-        first = np.unique(np.asarray(kinds), return_index=True)[1]
+        shape = next(self._at(logits, [(0, 0)])).shape
+        kinds, first = np.zeros(math.prod(shape[:-1]), dtype=np.int64), np.zeros(1, dtype=np.int64)
+        # Rows count as one only if they agree in every draw.
+        for value in self._at(logits, np.ndindex(self.shape)):
+            if len(first) == len(kinds):
+                break
+            table = value.reshape(-1, shape[-1])
+            if (table != table[first[kinds]]).any():
+                keys = np.column_stack([kinds, table])
+                _, first, kinds = np.unique(keys, axis=0, return_index=True, return_inverse=True)
+                kinds = kinds.ravel()
         if (cells := total * len(first) * data_shape[-1]) > MAX_CELLS:
             raise ValueError(
                 f"{len(first):,} sets of supports in {total:,} draws make {cells:,} numbers. Thin "
                 f"the result: idata.sel(draw=slice(None, None, {cells // MAX_CELLS + 1}))."
             )
-        sources = np.asarray(kinds)[_row_of_each_ranker(value.shape, data_shape)]
+        sources = kinds[_row_of_each_ranker(shape, data_shape)]
         return self._rows(logits, first).astype(np.float64), sources
 
     def orders(self, rho: Variable, data_shape: tuple[int, ...]) -> Orders:

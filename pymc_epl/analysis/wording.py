@@ -9,6 +9,7 @@ import pandas as pd
 from pymc_epl.analysis.draws import Draws, Part
 from pymc_epl.core.arrays import Ints
 
+_LONG_ORDER = 22
 # Control characters, and the marks that reverse the direction of the text after them.
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]+")
 
@@ -33,7 +34,17 @@ def ordinals(indices: Iterable[int], name: str) -> pd.Index:
 
 
 def as_places(order: Iterable[int]) -> str:
-    return " ".join(str(place + 1) for place in order)
+    """For example "7 1 2 6 3 4 5". In a long order, a run of neighbours becomes "20..14"."""
+    numbers = [place + 1 for place in order]
+    runs: list[list[int]] = []
+    for number in numbers:
+        if runs and len(numbers) > _LONG_ORDER and abs(number - runs[-1][-1]) == 1:
+            runs[-1].append(number)
+        else:
+            runs.append([number])
+    return " ".join(
+        f"{run[0]}..{run[-1]}" if len(run) > 3 else " ".join(map(str, run)) for run in runs
+    )
 
 
 def is_top(order: Ints) -> list[bool]:

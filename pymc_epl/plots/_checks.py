@@ -1,5 +1,6 @@
 """The plot of the posterior predictive checks."""
 
+import itertools
 from typing import Any
 
 import numpy as np
@@ -7,12 +8,11 @@ import pymc as pm
 
 from pymc_epl.analysis import predictive
 from pymc_epl.analysis.orders import check_count
-from pymc_epl.analysis.wording import printable
 from pymc_epl.plots._canvas import BLUE, GREY, ORANGE, label_rows, open_frame, panels, width_of
-from pymc_epl.plots._text import drawable
+from pymc_epl.plots._text import item_labels
 
 _UNITS = ("Share of rankers", "Share of rankers", "Share of rankers", "Correlation")
-_LABEL_WIDTH = 48
+_LABEL_WIDTH = 26
 
 
 def predictive_checks(
@@ -43,7 +43,11 @@ def predictive_checks(
         checks = predictive.predictive_checks(idata, model=model)
     farthest = checks.statistics.sort_values("z", key=np.abs, ascending=False)
     shown = farthest.groupby("check").head(top).reset_index()
-    shown["label"] = [drawable(printable(name, _LABEL_WIDTH)) for name in shown["statistic"]]
+    names, labels = (
+        itertools.chain(*predictive.statistic_names(items, len(items)))
+        for items in (checks.items, item_labels(checks.items, checks.items, _LABEL_WIDTH))
+    )
+    shown["label"] = shown["statistic"].map(dict(zip(names, labels, strict=True)))
     size = 4.2 + width_of(["", *shown["label"]]), 1.5 + 0.25 * top
     axes = panels(ax, len(checks.table), size)
     for own, (name, result), unit in zip(axes, checks.table.iterrows(), _UNITS, strict=True):

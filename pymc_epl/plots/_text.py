@@ -7,8 +7,6 @@ from typing import Any
 
 from pymc_epl.analysis.wording import printable
 
-LABEL_WIDTH = 36
-
 
 @functools.cache
 def _letters_of(path: str) -> frozenset[int]:
@@ -47,9 +45,9 @@ def drawable(text: str) -> str:
     return text.translate(dict.fromkeys(_fonts_for(text)[1], "?"))
 
 
-def item_labels(names: Iterable[str], items: tuple[str, ...]) -> list[str]:
+def item_labels(names: Iterable[str], items: tuple[str, ...], width: int = 36) -> list[str]:
     """Short labels. Those that lose what tells them apart get the item's number, from 1."""
-    short = [printable(item, LABEL_WIDTH) for item in items]
+    short = [printable(item, width) for item in items]
     missing = _fonts_for("".join(short))[1]
     if missing:
         warnings.warn(
