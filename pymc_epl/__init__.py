@@ -1,7 +1,8 @@
 """The Extended Plackett-Luce ranking model for PyMC."""
 
-from pymc_epl import analysis, datasets, moves, plots
+from pymc_epl import analysis, datasets, moves, plots, study
 from pymc_epl.analysis.overview import summary
+from pymc_epl.batch.many import fit_many
 from pymc_epl.comparison import compare_models
 from pymc_epl.data import Rankings, read_rankings
 from pymc_epl.distributions.epl import EPL, PlackettLuce
@@ -24,10 +25,12 @@ __all__ = [
     "compare_models",
     "datasets",
     "fit",
+    "fit_many",
     "moves",
     "plots",
     "read_rankings",
     "recover_reference_order",
     "relabel",
+    "study",
     "summary",
 ]

@@ -57,10 +57,10 @@ class Checkpoint:
 
     def begin(self, settings: Record) -> None:
         """Start the file, or make sure that it was started with these very settings."""
-        settings = json.loads(json.dumps(settings | {"pymc_epl": version("pymc-epl")}))
+        settings = json.loads(json.dumps(settings))
         if not self.settings:
             self.path.parent.mkdir(parents=True, exist_ok=True)
-            self.add(self._header | {"settings": settings})
+            self.add(self._header | {"pymc_epl": version("pymc-epl"), "settings": settings})
             return
         for name in settings | self.settings:
             if self.settings.get(name) != settings.get(name):

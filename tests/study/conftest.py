@@ -1,7 +1,6 @@
 import pytest
 
 from pymc_epl import cli, study
-from pymc_epl.cli import study as study_command
 from tests.study.helpers import SMALL, Serial
 
 
@@ -11,9 +10,8 @@ def serial_fits():
 
 
 @pytest.fixture
-def command(capsys, monkeypatch):
+def command(capsys):
     """Run `pymc-epl study`, and return its status, its output and its errors."""
-    monkeypatch.setitem(cli._COMMANDS, "study", study_command)
 
     def run(*arguments):
         try:

@@ -78,7 +78,6 @@ def test_moves_are_compared_with_their_parameters(tmp_path):
     ("old", "new", "message"),
     [
         ('"version": 1', '"version": 2', "format version 2"),
-        ('"pymc_epl": "', '"pymc_epl": "0.', "was started with pymc_epl="),
         ("pymc-epl study", "pymc-epl batch", "is not a checkpoint"),
         ('{"n_items"', '"n_items"', "Line 2 of .* is damaged"),
         ('"kendall"', '"other"', "Line 2 of .* is damaged"),
@@ -98,15 +97,16 @@ def test_another_file_is_left_alone(path, content):
     assert path.read_bytes() == content
 
 
+def test_another_release_resumes_it(path, two_finished, serial_fits):
+    assert '"pymc_epl": "' in two_finished
+    path.write_text(two_finished.replace('"pymc_epl": "', '"pymc_epl": "0.'))
+    assert_frame_equal(
+        study.recovery(**THREE_FITS, checkpoint=path, executor=Serial()), serial_fits[:3]
+    )
+
+
 def test_the_stored_format(two_finished, serial_fits):
     header, *records = map(json.loads, two_finished.splitlines())
     assert (header["format"], header["version"]) == ("pymc-epl study", 1)
-    assert set(header["settings"]) == {
-        "random_seed",
-        "supports",
-        "draws",
-        "tune",
-        "moves",
-        "pymc_epl",
-    }
+    assert set(header["settings"]) == {"random_seed", "supports", "draws", "tune", "moves"}
     assert sorted(records, key=lambda each: each["replicate"]) == serial_fits[:2].to_dict("records")

@@ -14,8 +14,6 @@ ONE_FIT = ["--items", 5, "--rankings", 50, "--replicates", 1, "--draws", 50, "--
 PROGRAM = """
 import signal, sys
 from pymc_epl import cli
-from pymc_epl.cli import study
-cli._COMMANDS["study"] = study
 signal.signal(signal.SIGINT, signal.default_int_handler)
 sys.exit(cli.main())
 """

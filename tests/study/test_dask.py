@@ -11,9 +11,9 @@ import pytest
 from distributed import Client, LocalCluster
 from pandas.testing import assert_frame_equal
 
+import pymc_epl as epl
 from pymc_epl import study
 from pymc_epl.batch.checkpoint import Checkpoint
-from pymc_epl.batch.many import fit_many
 from tests.study.helpers import (
     SHORT_FITS,
     SMALL,
@@ -81,8 +81,10 @@ def test_a_study_survives_the_end_of_a_worker(cluster, serial_fits, tmp_path, mo
 
 @pytest.mark.filterwarnings("ignore::pymc_epl.analysis.ConvergenceWarning")
 def test_fit_many_matches_a_serial_run(cluster):
-    remote = fit_many(samples(2), **SHORT_FITS, executor=cluster[0].get_executor())
-    assert all(map(have_same_draws, remote, fit_many(samples(2), **SHORT_FITS, executor=Serial())))
+    remote = epl.fit_many(samples(2), **SHORT_FITS, executor=cluster[0].get_executor())
+    assert all(
+        map(have_same_draws, remote, epl.fit_many(samples(2), **SHORT_FITS, executor=Serial()))
+    )
 
 
 def test_the_command_uses_a_scheduler(cluster, command, serial_fits, tmp_path):

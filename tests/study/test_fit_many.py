@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 
 import pymc_epl as epl
-from pymc_epl.batch.many import fit_many
 from tests.study.helpers import SHORT_FITS, Serial, have_same_draws, samples
 
 pytestmark = pytest.mark.filterwarnings("ignore::pymc_epl.analysis.ConvergenceWarning")
@@ -10,7 +9,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::pymc_epl.analysis.ConvergenceWa
 
 @pytest.fixture(scope="module")
 def serial_results():
-    return fit_many(samples(3), **SHORT_FITS, executor=Serial())
+    return epl.fit_many(samples(3), **SHORT_FITS, executor=Serial())
 
 
 def test_each_result_is_of_its_own_data(serial_results):
@@ -20,42 +19,42 @@ def test_each_result_is_of_its_own_data(serial_results):
 
 
 def test_processes_match_a_serial_run_and_keep_the_keys(serial_results):
-    results = fit_many(dict(zip("cab", samples(3), strict=True)), **SHORT_FITS)
+    results = epl.fit_many(dict(zip("cab", samples(3), strict=True)), **SHORT_FITS)
     assert list(results) == ["c", "a", "b"]
     assert all(map(have_same_draws, results.values(), serial_results))
 
 
 def test_equal_data_sets_get_different_seeds():
-    assert not have_same_draws(*fit_many(samples(1) * 2, **SHORT_FITS, executor=Serial()))
+    assert not have_same_draws(*epl.fit_many(samples(1) * 2, **SHORT_FITS, executor=Serial()))
 
 
 def test_resuming(serial_results, tmp_path):
     options = SHORT_FITS | {"checkpoint": tmp_path / "fits"}
     with pytest.raises(KeyboardInterrupt):
-        fit_many(samples(2), **options, executor=Serial(limit=1))
+        epl.fit_many(samples(2), **options, executor=Serial(limit=1))
     executor = Serial()
-    results = fit_many(samples(3), **options | {"random_seed": None}, executor=executor)
+    results = epl.fit_many(samples(3), **options | {"random_seed": None}, executor=executor)
     assert executor.n_run == 2
     assert all(map(have_same_draws, results, serial_results))
     assert str(epl.summary(results[0])) == str(epl.summary(serial_results[0]))
 
     with pytest.raises(ValueError, match="Data set 0 is not the one"):
-        fit_many(samples(3)[::-1], **options)
+        epl.fit_many(samples(3)[::-1], **options)
     with pytest.raises(ValueError, match="was started with constrained=None, not False"):
-        fit_many(samples(3), **options, constrained=False)
+        epl.fit_many(samples(3), **options, constrained=False)
 
 
 def test_files_of_something_else_are_not_replaced(tmp_path):
     (tmp_path / "fit_0.nc").write_text("mine")
     for path in (tmp_path, tmp_path / "fit_0.nc"):
         with pytest.raises(FileExistsError, match="Name a new folder"):
-            fit_many(samples(1), checkpoint=path)
+            epl.fit_many(samples(1), checkpoint=path)
     assert (tmp_path / "fit_0.nc").read_text() == "mine"
 
 
 def test_no_data_sets_give_no_results():
-    assert fit_many([]) == []
-    assert fit_many({}) == {}
+    assert epl.fit_many([]) == []
+    assert epl.fit_many({}) == {}
 
 
 @pytest.mark.parametrize(
@@ -68,4 +67,4 @@ def test_no_data_sets_give_no_results():
 )
 def test_what_is_not_rankings_is_refused(datasets, message):
     with pytest.raises(TypeError, match=message):
-        fit_many(datasets)
+        epl.fit_many(datasets)
