@@ -11,8 +11,8 @@ import pymc as pm
 from pymc_epl.analysis.convergence import ConvergenceWarning, diagnostics
 from pymc_epl.analysis.draws import Draws
 from pymc_epl.analysis.loo import compare
-from pymc_epl.analysis.orders import check_count
 from pymc_epl.analysis.reading import read_draws
+from pymc_epl.core.arguments import whole_number
 from pymc_epl.data import Rankings
 from pymc_epl.distributions.epl import EPL
 from pymc_epl.fit import fit
@@ -61,7 +61,7 @@ def compare_models(
         raise ValueError(f"components is {components!r}. List the numbers to try, as in [1, 2, 3].")
     sizes = list(dict.fromkeys(components))
     for size in sizes:
-        check_count("A number of components", size)
+        whole_number("components", size)
     if not sizes or len(sizes) + plain < 2:
         raise ValueError(f"components is {sizes}, which leaves nothing to compare. Try [1, 2].")
     fits = {}

@@ -9,12 +9,11 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from pymc_epl.batch.arguments import choose_seed, whole_number
 from pymc_epl.batch.checkpoint import Checkpoint
 from pymc_epl.batch.executors import check_executor, run_all
 from pymc_epl.batch.replicate import Replicate, Score, Settings, fit_replicate
-from pymc_epl.moves._base import Move
-from pymc_epl.step.method import _checked_moves
+from pymc_epl.core.arguments import choose_seed, whole_number
+from pymc_epl.moves._base import Move, checked_moves
 
 __all__ = ["recovery", "table"]
 
@@ -114,7 +113,7 @@ def recovery(
     if supports not in ("uniform", "prior"):
         raise ValueError(f'supports={supports!r} is not known. Use "uniform" or "prior".')
     check_executor(executor)
-    listed_moves = _checked_moves(moves)
+    listed_moves = checked_moves(moves)
     stored = None if checkpoint is None else Checkpoint(checkpoint, "study")
     settings = Settings(
         choose_seed(random_seed, stored.settings.get("random_seed") if stored else None),

@@ -16,24 +16,16 @@ from pymc_epl.analysis.replay import Replay
 from pymc_epl.core.arrays import Bools, Floats, Ints
 from pymc_epl.distributions.epl import EPLRV
 from pymc_epl.distributions.marginal import MarginalEPLRV
+from pymc_epl.distributions.mixture import mixed_components
 
 MAX_GROUPS = 24  # more distinct supports than this under one order are reported as their average
-
-
-def _components(rv: Variable) -> list[Variable]:
-    """The EPLs that a `pm.Mixture` mixes; none if it is anything else."""
-    if "Mixture" not in type(rv.owner.op).__name__:
-        return []
-    _, _, *components = rv.owner.inputs
-    is_ours = all(isinstance(getattr(each.owner, "op", None), EPLRV) for each in components)
-    return components if is_ours else []
 
 
 def observed_rankings(model: pm.Model) -> dict[str, Variable]:
     return {
         rv.name: rv
         for rv in model.observed_RVs
-        if isinstance(rv.owner.op, EPLRV | MarginalEPLRV) or _components(rv)
+        if isinstance(rv.owner.op, EPLRV | MarginalEPLRV) or mixed_components(rv)
     }
 
 
@@ -50,7 +42,7 @@ def read_by_model(
             "Name one with epl.analysis.read_draws(idata, model=model, var_name=...)."
         )
     rv, replay = candidates[var_name], Replay(model, groups)
-    read = _read_mixture if _components(rv) else _read_groups
+    read = _read_mixture if mixed_components(rv) else _read_groups
     draws = read(replay, rv, recovered)
     posterior = groups["posterior"]
     if "item" not in posterior.coords and model.coords.get("item") is not None:
@@ -143,7 +135,7 @@ def _read_groups(replay: Replay, rv: Variable, recovered: str) -> Draws:
 
 def _read_mixture(replay: Replay, rv: Variable, recovered: str) -> Draws:
     observed = np.atleast_2d(replay.observed(rv))
-    components, n_items = _components(rv), observed.shape[-1]
+    components, n_items = mixed_components(rv), observed.shape[-1]
     weights = replay.shared(rv.owner.inputs[1], 1, "mixture weights")
     n_each = weights.shape[-1] // len(components)
     dimensions = replay.model.named_vars_to_dims.get(rv.owner.inputs[1].name) or [None]

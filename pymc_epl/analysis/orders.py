@@ -1,7 +1,6 @@
 """The posterior of the reference order: in which order do people decide?"""
 
 from collections.abc import Hashable
-from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -12,12 +11,8 @@ from pymc_epl.analysis.chain_statistics import probability_error
 from pymc_epl.analysis.draws import Part
 from pymc_epl.analysis.reading import read_draws
 from pymc_epl.analysis.wording import as_places, in_words, ordinals, stacked
+from pymc_epl.core.arguments import whole_number
 from pymc_epl.core.orders import to_choices
-
-
-def check_count(name: str, value: Any, least: int = 1) -> None:
-    if not isinstance(value, Integral) or int(value) < least:
-        raise ValueError(f"{name} is {value!r}. Give a whole number, at least {least}.")
 
 
 def order_probabilities(
@@ -43,7 +38,7 @@ def order_probabilities(
         0-based tuple. With subsets, stages that no ranker reaches are left out.
     """
     if top is not None:
-        check_count("top", top)
+        whole_number("top", top)
 
     def table(part: Part) -> pd.DataFrame:
         orders, index, shares = part.visits

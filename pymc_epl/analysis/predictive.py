@@ -10,11 +10,11 @@ import pandas as pd
 import pymc as pm
 
 from pymc_epl.analysis.draws import Draws
-from pymc_epl.analysis.orders import check_count
 from pymc_epl.analysis.preferences import place_counts, win_counts
 from pymc_epl.analysis.reading import read_draws
 from pymc_epl.analysis.simulate import draw_ranks, parameters_of
 from pymc_epl.analysis.wording import ordinal
+from pymc_epl.core.arguments import whole_number
 from pymc_epl.core.arrays import Bools, Floats, Ints
 from pymc_epl.data.rankings import invert
 
@@ -140,7 +140,7 @@ def predictive_checks(
     PredictiveChecks
         With a ``table`` of the four checks, and all their ``statistics``.
     """
-    check_count("n_replicates", n_replicates, 100)
+    whole_number("n_replicates", n_replicates, 100)
     draws, rng = read_draws(idata, model=model), np.random.default_rng(random_seed)
     if draws.n_items > MAX_ITEMS:
         raise ValueError(

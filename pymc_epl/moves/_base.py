@@ -1,6 +1,6 @@
 """What every move is: settings, and a kernel for each kind of target that it can serve."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from numbers import Integral
 from typing import Any, ClassVar
@@ -44,6 +44,18 @@ class Move:
     def _mixture_kernel(self, mixture: Mixture, start: MixtureState) -> MixtureKernel | None:
         """The kernel for a whole mixture, if the move has one."""
         return None
+
+
+def checked_moves(moves: Sequence[Move] | Move | None) -> list[Move] | None:
+    if moves is None:
+        return None
+    listed = list(moves) if isinstance(moves, Sequence) else [moves]
+    if not listed or not all(isinstance(move, Move) for move in listed):
+        raise TypeError(
+            f"moves={moves!r} is not a list of moves. Give instances, such as "
+            "[epl.moves.ModeJump(), epl.moves.OrderGibbs()], or epl.moves.PAPER."
+        )
+    return listed
 
 
 class Adaptive:

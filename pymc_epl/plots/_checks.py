@@ -7,7 +7,7 @@ import numpy as np
 import pymc as pm
 
 from pymc_epl.analysis import predictive
-from pymc_epl.analysis.orders import check_count
+from pymc_epl.core.arguments import whole_number
 from pymc_epl.plots._canvas import BLUE, GREY, ORANGE, label_rows, open_frame, panels, width_of
 from pymc_epl.plots._text import item_labels
 
@@ -37,7 +37,7 @@ def predictive_checks(
     -------
     ndarray of four Axes
     """
-    check_count("top", top)
+    whole_number("top", top)
     checks = idata
     if not isinstance(checks, predictive.PredictiveChecks):
         checks = predictive.predictive_checks(idata, model=model)

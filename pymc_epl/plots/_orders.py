@@ -10,6 +10,7 @@ from pymc_epl.analysis import orders
 from pymc_epl.analysis.draws import Draws, Part
 from pymc_epl.analysis.reading import read_draws
 from pymc_epl.analysis.wording import as_places, printable
+from pymc_epl.core.arguments import whole_number
 from pymc_epl.plots._canvas import BLUE, GREY, draw_parts, heat_map, label_rows, open_frame
 
 _ORDER_WIDTH = 60
@@ -25,7 +26,7 @@ def _order_labels(part: Part, top: int) -> list[str]:
 
 
 def _size(draws: Draws, top: int) -> tuple[float, float]:
-    orders.check_count("top", top)
+    whole_number("top", top)
     labels = [_order_labels(part, top) for part in draws.parts]
     width = 0.07 * max(len(label) for own in labels for label in own)
     return 5.5 + width, max(2.6, 1.4 + 0.32 * max(map(len, labels)))

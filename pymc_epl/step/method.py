@@ -18,7 +18,7 @@ from pytensor.tensor.sharedvar import TensorSharedVariable
 
 from pymc_epl.distributions.epl import EPLRV
 from pymc_epl.distributions.marginal import MarginalEPLRV
-from pymc_epl.moves._base import Move
+from pymc_epl.moves._base import Move, checked_moves
 from pymc_epl.step.graph import Compiler, Point, op_name
 from pymc_epl.step.ownership import conjugate_variables
 from pymc_epl.step.structure import Structure, has_conjugate_family, is_order
@@ -50,18 +50,6 @@ def _is_ranking(rv: Variable) -> bool:
     if op_name(rv).endswith(("MixtureRV", "PartialObservedRV")):
         return any(_is_ranking(part) for part in rv.owner.inputs if part.owner is not None)
     return isinstance(rv.owner.op, EPLRV | MarginalEPLRV)
-
-
-def _checked_moves(moves: Sequence[Move] | Move | None) -> list[Move] | None:
-    if moves is None:
-        return None
-    listed = list(moves) if isinstance(moves, Sequence) else [moves]
-    if not listed or not all(isinstance(move, Move) for move in listed):
-        raise TypeError(
-            f"moves={moves!r} is not a list of moves. Give instances, such as "
-            "[epl.moves.ModeJump(), epl.moves.OrderGibbs()], or epl.moves.PAPER."
-        )
-    return listed
 
 
 class EPLStep(BlockedStep):
@@ -99,7 +87,7 @@ class EPLStep(BlockedStep):
         rng: Any = None,
     ) -> None:
         self._model = model = pm.modelcontext(model)
-        self._moves = _checked_moves(moves)
+        self._moves = checked_moves(moves)
         self._compiler = Compiler(model, compile_kwargs)
         if free := [rv.name for rv in model.free_RVs if _is_ranking(rv)]:
             raise ValueError(

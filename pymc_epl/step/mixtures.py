@@ -8,6 +8,7 @@ from pytensor.graph.basic import Variable
 from pytensor.tensor.random.basic import DirichletRV
 
 from pymc_epl.distributions.epl import EPLRV
+from pymc_epl.distributions.mixture import mixed_components
 from pymc_epl.step.graph import evaluate, unwrapped
 from pymc_epl.step.structure import Structure, Term, has_conjugate_family
 from pymc_epl.step.units import Partner
@@ -26,16 +27,6 @@ class MixturePlan:
     @property
     def variables(self) -> list[Variable]:
         return [*self.pairs, *([self.weights] if self.owns_weights else [])]
-
-
-def _parts(rv: Variable) -> tuple[Variable, list[Variable]] | None:
-    """The weights and the components, if this is a mixture of EPLs."""
-    if "Mixture" not in type(rv.owner.op).__name__:
-        return None
-    _, weights, *components = rv.owner.inputs
-    if not all(isinstance(component.owner.op, EPLRV) for component in components):
-        return None
-    return unwrapped(weights), components
 
 
 def _plan(
@@ -102,9 +93,9 @@ def read_mixtures(structure: Structure) -> list[MixturePlan]:
             sources = structure.free_parents(rv.owner.op.dist_params(rv.owner)[1])
             if sources & orders and any(s.dtype.startswith("int") for s in sources - orders):
                 _refuse(rv, "a discrete variable picks each ranking's order")
-        elif parts := _parts(rv):
-            plan = _plan(structure, rv, *parts)
-            logits = [part.owner.op.dist_params(part.owner)[0] for part in parts[1]]
+        elif parts := mixed_components(rv):
+            plan = _plan(structure, rv, unwrapped(rv.owner.inputs[1]), parts)
+            logits = [part.owner.op.dist_params(part.owner)[0] for part in parts]
             if isinstance(plan, MixturePlan):
                 plans.append(plan)
             elif structure.parents[rv] & orders and structure.free_parents(*logits):

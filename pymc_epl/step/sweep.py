@@ -1,4 +1,4 @@
-"""One sweep of the moves over a model, and the state that a chain carries between sweeps."""
+"""One sweep over a model: its conjugate units, then its mixtures, then the whole of it."""
 
 import math
 import warnings
@@ -11,12 +11,13 @@ from pytensor.graph.basic import Variable
 from pymc_epl.core.joint import with_density
 from pymc_epl.moves import AugmentedGibbs, ModeJump
 from pymc_epl.moves._base import Adaptive, Move
-from pymc_epl.step.chain import Chain, FamilyChain, MixtureChain, Scheduled
+from pymc_epl.step.chain import Chain, FamilyChain
 from pymc_epl.step.compiled import CompiledModel
+from pymc_epl.step.defaults import GENERAL_MOVES
 from pymc_epl.step.graph import Point
 from pymc_epl.step.mixture_sweep import MixtureSweep
 from pymc_epl.step.mixtures import MixturePlan, read_mixtures
-from pymc_epl.step.schedule import GENERAL_MOVES, default_moves, mixture_moves
+from pymc_epl.step.scheduler import Scheduler
 from pymc_epl.step.structure import Structure
 from pymc_epl.step.unit_sweep import can_run_ahead, sweep_units
 from pymc_epl.step.units import Family, check_start, pair_with_orders
@@ -44,7 +45,6 @@ class Sweep:
         self, structure: Structure, owned: Sequence[Variable], moves: Sequence[Move] | None
     ) -> None:
         self.structure = structure
-        self.statistics: list[str] = []
         self.is_alone = set(owned) == set(structure.model.free_RVs)
         plans = [
             plan
@@ -71,9 +71,10 @@ class Sweep:
         if moves and structure.orders and all(isinstance(move, AugmentedGibbs) for move in moves):
             warnings.warn("None of these `moves` changes the reference order.", stacklevel=4)
 
+        scheduler = Scheduler(structure.point, names_supports=len(self.families) > 1)
         self.fresh_chain = chain = Chain(
-            [FamilyChain(self._unit_moves(family, moves)) for family in self.families],
-            [self._mixture_chain(mixture, moves) for mixture in self.mixtures],
+            [FamilyChain(scheduler.for_units(family, moves)) for family in self.families],
+            [scheduler.for_mixture(mixture, moves) for mixture in self.mixtures],
             [],
         )
         if self.joint is not None:
@@ -82,62 +83,10 @@ class Sweep:
                 # Units mirror one at a time. Only a shared hyperparameter makes them go together.
                 together = self.families and structure.orders and self.joint.moved - conjugate
                 wanted = [move for move in wanted if together and isinstance(move, ModeJump)]
-            chain.joint_moves = self._joint_moves(self.joint, wanted, has_units=bool(families))
+            chain.joint_moves = scheduler.for_joint(self.joint, wanted, has_units=bool(families))
         for family, own in zip(self.families, chain.families, strict=True):
             own.runs_ahead = not chain.joint_moves and can_run_ahead(family, own)
-
-    def _statistic(self, move: Move, suffix: str = "") -> str:
-        name = base = f"accept_{move._name}{suffix}"
-        while name in self.statistics:
-            name = f"{base}_{sum(known.startswith(base) for known in self.statistics) + 1}"
-        self.statistics.append(name)
-        return name
-
-    def _unit_moves(self, family: Family, moves: Sequence[Move] | None) -> list[Scheduled]:
-        if moves is None:
-            moves = default_moves(family.posteriors, priors_vary=bool(family.hyperparameters))
-        suffix = f"_{family.supports.name}" if len(self.families) > 1 else ""
-        return [
-            Scheduled(
-                self._statistic(move, suffix),
-                move.every,
-                list(map(move._kernel, family.posteriors)),
-            )
-            for move in moves
-        ]
-
-    def _mixture_chain(self, sweep: MixtureSweep, moves: Sequence[Move] | None) -> MixtureChain:
-        mixture, start = sweep.read(self.structure.point, check=False)
-        whole_moves, component_moves = mixture_moves(mixture) if moves is None else (moves, moves)
-        chain = MixtureChain([], [])
-        for move in whole_moves:
-            if (kernel := move._mixture_kernel(mixture, start)) is not None:
-                chain.whole_moves.append(
-                    Scheduled(self._statistic(move, "_joint"), move.every, [kernel])
-                )
-        for move in component_moves:
-            kernels = list(map(move._component_kernel, mixture.components))
-            chain.component_moves.append(Scheduled(self._statistic(move), move.every, kernels))
-        return chain
-
-    def _joint_moves(
-        self, joint: CompiledModel, moves: Sequence[Move], *, has_units: bool
-    ) -> list[Scheduled]:
-        start = joint.read(self.structure.point)
-        scheduled = []
-        for move in moves:
-            joint.function("parameters")
-            kernel = move._joint_kernel(joint, start)
-            if kernel is not None:
-                name = self._statistic(move, "_joint" if has_units else "")
-                scheduled.append(Scheduled(name, move.every, [kernel]))
-            elif joint.moved and not has_units:
-                raise ValueError(
-                    f"{type(move).__name__} needs Gamma or Dirichlet supports that have an order "
-                    "of their own and feed nothing else, and this model has none. Leave `moves` "
-                    "out, or choose among ModeJump, OrderGibbs and Swap."
-                )
-        return scheduled
+        self.statistics = scheduler.statistics
 
     def _check_start(self, joint: CompiledModel, point: Point) -> None:
         state = joint.read(point)

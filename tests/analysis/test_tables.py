@@ -189,10 +189,10 @@ def test_places_in_words():
         (analysis.supports, {"order": [1, 2, 3, 4]}, "places from 0 to 3"),
         (analysis.supports, {"order": "1 4 2 3"}, "column `rho`"),
         (analysis.supports, {"prob": 94}, "prob is 94"),
-        (analysis.order_probabilities, {"top": 0}, "top is 0"),
+        (analysis.order_probabilities, {"top": 0}, "top=0 is not allowed"),
         (analysis.rank_probabilities, {"group": 1}, "has no groups"),
         (analysis.memberships, {}, "not a mixture"),
-        (analysis.predictive_checks, {"n_replicates": 20}, "at least 100"),
+        (analysis.predictive_checks, {"n_replicates": 20}, "a whole number from 100"),
     ],
 )
 def test_bad_arguments(two_modes, function, arguments, message):

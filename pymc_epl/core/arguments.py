@@ -1,11 +1,11 @@
-"""Checks on the counts and seeds that a batch of fits is given."""
+"""Checks on the counts and seeds that users pass."""
 
 from numbers import Integral
 
 import numpy as np
 
 
-def whole_number(name: str, value: object, least: int) -> int:
+def whole_number(name: str, value: object, least: int = 1) -> int:
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
         raise ValueError(f"{name}={value!r} is not allowed. Use a whole number from {least}.")
     return int(value)
