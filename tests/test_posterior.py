@@ -44,9 +44,8 @@ def test_probabilities_of_johnson_henderson_and_boys(file, order, probability, d
     idata = sample(gamma_model(orderings, constrained=False), 1500)
     is_true = (idata.posterior["rho"].values == np.array(order.split(), dtype=int) - 1).all(axis=-1)
     assert is_true.mean() == pytest.approx(probability, abs=0.03)
-    assert (
-        max(az.rhat(is_true.astype(float)), float(az.rhat(idata.posterior["p"])["p"].max())) <= 1.01
-    )
+    assert az.rhat(is_true.astype(float)) <= 1.01
+    assert az.rhat(idata.posterior["p"].to_dataset())["p"].max() <= 1.01
 
 
 def test_paper_scheme_on_salad(data_dir):
