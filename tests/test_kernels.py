@@ -8,13 +8,14 @@ from scipy.optimize import approx_fprime
 from scipy.special import logsumexp, softmax
 from scipy.stats import chisquare
 
+from pymc_epl.core.mixture import Mixture, MixtureState
 from pymc_epl.core.posterior import Posterior, SupportPrior
 from pymc_epl.core.rows import Rows
 from pymc_epl.core.spaces import TopOrBottom, Unrestricted
 from tests import oracle
 
 seeds = st.integers(0, 10_000)
-spreads = st.sampled_from([1.0, 8.0, 120.0, 500.0])
+spreads = st.sampled_from([1.0, 8.0, 120.0, 150.0, 500.0])
 
 
 def random_rows(rng, n_items, n_rows, *, subsets=False, holes=False):
@@ -40,7 +41,33 @@ def test_likelihood_and_gradient_of_one_order(seed, n_items, spread, subsets, ho
         return oracle.log_likelihood(orderings, logits, tuple(rho), available)
 
     assert each @ rows.counts == pytest.approx(expected(logits), rel=1e-10, abs=1e-9)
+    assert rows.log_likelihood(logits[None], rho) == pytest.approx(each @ rows.counts)
     assert rows.counts @ slopes == pytest.approx(approx_fprime(logits, expected, 1e-6), abs=1e-4)
+
+
+@pytest.mark.parametrize("spread", [1.0, 100.0, 400.0])
+def test_the_last_pick_of_twelve_items_has_probabilities_that_sum_to_one(spread):
+    logits = np.random.default_rng(0).uniform(-spread, spread, (1, 12))
+    orderings = np.full((12, 12), -1)
+    orderings[:, -1] = np.arange(12)
+    each, slopes = Rows.collapse(orderings).each_log_likelihood(logits, np.arange(12), derive=True)
+    assert logsumexp(each) == pytest.approx(0, abs=1e-10)
+    assert np.exp(each) @ slopes == pytest.approx(np.zeros(12), abs=1e-10)
+
+
+@given(seeds, st.integers(2, 5), spreads, st.booleans())
+def test_memberships(seed, n_items, spread, holes):
+    rng = np.random.default_rng(seed)
+    rows = Rows.collapse(random_rows(rng, n_items, 12, holes=holes)[0])
+    log_p, log_w = rng.uniform(-spread, spread, (3, n_items)), np.log(rng.dirichlet([1, 1, 1], 1))
+    state = MixtureState(log_p, np.array([rng.permutation(n_items) for _ in log_p]), log_w)
+    joint = log_w + [
+        [oracle.log_probability(row, *own) for own in zip(log_p, state.orders, strict=True)]
+        for row in rows.orderings
+    ]
+    shares = Mixture(rows, [None] * 3, None).shares(state)
+    assert shares == pytest.approx(softmax(joint, axis=1))
+    assert state.log_likelihood == pytest.approx(logsumexp(joint, axis=1) @ rows.counts, abs=1e-8)
 
 
 @given(seeds, st.integers(2, 5), spreads, st.sampled_from(["constrained", "subsets", "free"]))

@@ -124,6 +124,16 @@ def test_general_moves(case, moves):
     assert_invariant(epl.EPLStep(model=model, moves=moves), points, n_sweeps=3)
 
 
+def test_an_order_that_feeds_only_a_potential():
+    """With no rankings to guide it, the order walks between neighbours, whose numbers differ."""
+    orders = np.array(oracle.constrained_orders(6))
+    masses = oracle.normalised(np.exp(0.1 * orders[:, 1]))
+    with pm.Model() as model:
+        pm.Potential("tilt", 0.1 * epl.ReferenceOrder("rho", 6)[1])
+    points = [{"rho": rho} for rho in np.random.default_rng(0).choice(orders, 4000, p=masses)]
+    assert_invariant(epl.EPLStep(model=model, moves=[OrderGibbs()]), points, n_sweeps=1)
+
+
 @pytest.mark.parametrize(
     "build",
     [lambda: Swap(every=0), lambda: ModeJump(every=1.5), lambda: TunedJoint(h=0.7)],

@@ -10,6 +10,7 @@ import numpy as np
 
 from pymc_epl.core.arrays import LINEAR_RANGE, Bools, Floats, Indices, Ints, kernel, normalise
 from pymc_epl.core.unreported import draw_completions, summed_log_likelihood
+from pymc_epl.core.unreported_linear import summed_if_in_range, workspace
 
 SUBSETS_NEED_CONSTRAINT = (
     "Rankings of subsets (`available`) are defined only for top-or-bottom reference orders. "
@@ -62,6 +63,9 @@ def row_log_likelihood(
     placed_by = np.full(n_items, -1)
     scratch = np.empty(n_items, dtype=np.bool_)
     inverse = np.empty(n_items)
+    starts, work = np.empty(n_items + 2, dtype=np.int64), workspace(n_items, min(n_items, 7))
+    # Half the range, so that one more factor cannot underflow a running product.
+    in_range = widest <= LINEAR_RANGE / 2
     kind = n_shown = 0
     for row in range(n_rows):
         order, mask, source = min(row, len(orders) - 1), min(row, len(available) - 1), sources[row]
@@ -100,11 +104,13 @@ def row_log_likelihood(
                 missing[n_missing] = other
                 n_missing += 1
                 left += supports[source, other]
-        # Half the range, so that one more factor cannot underflow the running product.
-        if n_reported < end or widest > LINEAR_RANGE / 2:
-            result[row] = summed_log_likelihood(
-                picks[:n_shown], missing[:n_missing], logits[source], gradient[row]
-            )
+        if n_reported < end or not in_range:
+            hidden, slope = missing[:n_missing], gradient[row]
+            if in_range:
+                own = supports[source]
+                result[row] = summed_if_in_range(picks[:end], hidden, own, starts, work, slope)
+            if result[row] == -np.inf:
+                result[row] = summed_log_likelihood(picks[:n_shown], hidden, logits[source], slope)
             continue
         total, product = 0.0, 1.0
         for stage in range(end - 1, -1, -1):

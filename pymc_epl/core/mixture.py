@@ -1,10 +1,12 @@
 """The posterior of a mixture of EPLs, with each ranker's membership summed out."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from pymc_epl.core.arrays import Floats, Ints, kernel, log_sum
+from pymc_epl.core.arrays import Floats, Ints, log_sum
+from pymc_epl.core.memberships import full_memberships, memberships, pick_each
 from pymc_epl.core.posterior import Posterior, SupportPrior
 from pymc_epl.core.rows import Rows
 
@@ -18,39 +20,6 @@ class MixtureState:
     log_likelihood: float = 0.0  # known once `shares` is
 
 
-@kernel
-def _memberships(each: Floats, log_w: Floats, counts: Ints) -> tuple[Floats, float]:
-    n_components, n_rows = each.shape
-    shares, total = np.empty((n_rows, n_components)), 0.0
-    for row in range(n_rows):
-        high, mass = -np.inf, 0.0
-        for component in range(n_components):
-            shares[row, component] = (
-                each[component, row] + log_w[min(row, len(log_w) - 1), component]
-            )
-            high = max(high, shares[row, component])
-        for component in range(n_components):
-            shares[row, component] = np.exp(shares[row, component] - high)
-            mass += shares[row, component]
-        for component in range(n_components):
-            shares[row, component] /= mass
-        total += counts[row] * (high + np.log(mass))
-    return shares, total
-
-
-@kernel
-def _pick_each(shares: Floats, uniforms: Floats) -> Ints:
-    n_rows, n_components = shares.shape
-    chosen = np.zeros((n_components, n_rows), dtype=np.int64)
-    for row in range(n_rows):
-        component, below = 0, shares[row, 0]
-        while component < n_components - 1 and uniforms[row] >= below:
-            component += 1
-            below += shares[row, component]
-        chosen[component, row] = 1
-    return chosen
-
-
 @dataclass(frozen=True)
 class Mixture:
     rows: Rows
@@ -58,11 +27,18 @@ class Mixture:
     weight_prior: SupportPrior | None  # None unless the weights are a Dirichlet of ours
 
     def shares(self, state: MixtureState) -> Floats:
+        rows = self.rows
+        if state.shares is None and rows.are_full and len(state.log_w) == 1:
+            shares, total = full_memberships(
+                rows.by_place, state.log_p, state.orders, state.log_w[0], rows.counts
+            )
+            if not math.isnan(total):
+                state.shares, state.log_likelihood = shares, total
         if state.shares is None:
             each = np.empty((len(self.components), len(self.rows.counts)))
             for index, (log_p, rho) in enumerate(zip(state.log_p, state.orders, strict=True)):
                 each[index] = self.rows.each_log_likelihood(log_p[None], rho)[0]
-            state.shares, state.log_likelihood = _memberships(each, state.log_w, self.rows.counts)
+            state.shares, state.log_likelihood = memberships(each, state.log_w, self.rows.counts)
         return state.shares
 
     def log_prior(self, state: MixtureState) -> float:
@@ -78,7 +54,7 @@ class Mixture:
     def draw_counts(self, state: MixtureState, rng: np.random.Generator) -> Ints:
         """How many copies of each ranking fall to each component."""
         shares, counts = self.shares(state), self.rows.counts
-        drawn = _pick_each(shares, rng.random(len(counts)))
+        drawn = pick_each(shares, rng.random(len(counts)))
         if len(repeated := np.flatnonzero(counts > 1)):
             drawn[:, repeated] = rng.multinomial(counts[repeated], shares[repeated]).T
         return drawn
@@ -114,7 +90,7 @@ class Mixture:
             ),
             strict=True,
         )
-        shares, value = _memberships(np.array(each), state.log_w, self.rows.counts)
+        shares, value = memberships(np.array(each), state.log_w, self.rows.counts)
         members = shares.T * self.rows.counts
         parts = [
             (own @ slope + component.support_prior.derivatives(log_p)[1])[:-1]

@@ -22,7 +22,7 @@ class Peak(NamedTuple):
 
 def matching(mixture: Mixture, state: MixtureState, pivot: Floats) -> Ints:
     """The labels under which the state's memberships best agree with those of `pivot`."""
-    agreement = np.einsum("rg,rh,r->gh", pivot, mixture.shares(state), mixture.rows.counts)
+    agreement = (pivot.T * mixture.rows.counts) @ mixture.shares(state)
     return linear_sum_assignment(np.nan_to_num(agreement), maximize=True)[1]
 
 

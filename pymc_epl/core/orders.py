@@ -50,8 +50,9 @@ def enumerate_orders(n_items: int, *, constrained: bool = True) -> Ints:
 
 def allowed_swaps(rho: Ints) -> Ints:
     """The stages t at which exchanging `rho[t]` and `rho[t + 1]` leaves the order constrained."""
-    choices = to_choices(rho)
-    return np.flatnonzero(np.append(choices[:-1] != choices[1:], True))
+    choices = to_choices(rho).tolist()
+    last = len(choices) - 1
+    return np.array([*(t for t in range(last) if choices[t] != choices[t + 1]), last])
 
 
 def swapped(rho: Ints, stage: int) -> Ints:

@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from pymc_epl.core.arrays import Bools, Floats, Ints
+from pymc_epl.core.arrays import Bools, Floats, Indices, Ints
 from pymc_epl.core.blocks import Blocks, pack_rows
 from pymc_epl.core.likelihood import complete_rows, row_log_likelihood
 from pymc_epl.core.unreported import MAX_UNREPORTED
@@ -56,7 +56,7 @@ class Rows:
 
     @cached_property
     def times_shown(self) -> Ints:
-        if (self.lengths == self.n_items).all():
+        if self.are_full:
             return np.full(self.n_items, self.counts.sum())
         return self.counts @ self.available
 
@@ -69,10 +69,20 @@ class Rows:
         return not self.n_unreported.any()
 
     @cached_property
+    def are_full(self) -> bool:
+        """Whether every row ranks every item."""
+        return bool((self.orderings >= 0).all())
+
+    @cached_property
+    def by_place(self) -> Indices:
+        """Full rows, with rankers along the last axis."""
+        return np.ascontiguousarray(self.orderings.T, dtype=np.uint32)
+
+    @cached_property
     def cost(self) -> float:
         """Roughly the nanoseconds that the likelihood of one order takes. Sets the moves' rates."""
         unreported = np.minimum(self.n_unreported, MAX_UNREPORTED)
-        recursion = np.where(unreported > 0, 500 + 10 * (unreported + 4) * 2.0**unreported, 0)
+        recursion = np.where(unreported > 0, 60 + 2 * (unreported + 4) * 2.0**unreported, 0)
         return float(2000 + 5 * self.lengths.sum() + recursion.sum())
 
     @cached_property
@@ -83,11 +93,13 @@ class Rows:
         )
 
     def recounted(self, counts: Ints) -> "Rows":
-        kept = np.flatnonzero(counts)
+        kept = (counts > 0).nonzero()[0]  # several times faster on booleans
         orderings, available = self.orderings.take(kept, axis=0), self.available.take(kept, axis=0)
         rows = Rows(orderings, available, self.sources[kept], counts[kept])
         # Known already, and costly enough to matter once per component and sweep.
         rows.__dict__.update(lengths=self.lengths[kept], n_unreported=self.n_unreported[kept])
+        if self.are_full:
+            rows.__dict__.update(are_full=True, is_complete=True)
         return rows
 
     def each_log_likelihood(
@@ -98,6 +110,8 @@ class Rows:
         )
 
     def log_likelihood(self, logits: Floats, rho: Ints) -> float:
+        if not len(self.counts):
+            return 0.0
         return float(self.each_log_likelihood(logits, rho)[0] @ self.counts)
 
     def completed(self, logits: Floats, rho: Ints, rng: np.random.Generator) -> "Rows":

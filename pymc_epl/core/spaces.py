@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from pymc_epl.core import lattice, orders, subsets
+from pymc_epl.core import choices, lattice, orders, subsets
 from pymc_epl.core.arrays import Floats, Ints
 from pymc_epl.core.insertion import insertion_sweep
 from pymc_epl.core.rows import Rows
@@ -104,9 +104,7 @@ class TopOrBottom(OrderSpace):
         return bool(orders.is_constrained(rho))
 
     def log_prior(self, rho: Ints) -> float:
-        return float(
-            np.where(orders.to_choices(rho), self.log_choice[:, 0], self.log_choice[:, 1]).sum()
-        )
+        return choices.log_prior(rho, self.log_choice)
 
     def draw_prior(self, rng: np.random.Generator) -> Ints:
         return orders.from_choices(rng.random(self.n_items - 1) < self.p_top)
@@ -146,11 +144,10 @@ class TopOrBottom(OrderSpace):
         return lattice.best_path(self.table(rows, logits)[0], self.log_choice)
 
     def distances(self, rho: Ints, others: Ints) -> Ints:
-        return (orders.to_choices(others) != orders.to_choices(rho)).sum(axis=-1)
+        return choices.distances(rho, others)
 
     def transport(self, rho: Ints, source: Ints, target: Ints) -> Ints:
-        coded = orders.to_choices(np.stack([rho, source, target]))
-        return orders.from_choices(coded[0] ^ coded[1] ^ coded[2])
+        return choices.transport(rho, source, target)
 
 
 class Unrestricted(OrderSpace):

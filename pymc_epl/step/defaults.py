@@ -18,7 +18,7 @@ def _imputation_rate(posterior: Posterior) -> int:
     """Imputing costs per ranker, while all else costs per distinct ranking."""
     rows = posterior.rows
     cost = _IMPUTATION_COST * rows.counts[rows.n_unreported > 0].sum()
-    return int(np.clip(4 * cost / (rows.cost + 20_000), 1, 200))
+    return int(np.clip(4 * cost / (rows.cost + 20_000), 1, 400))
 
 
 def _with_tuned_joint(posteriors: list[Posterior], moves: list[Move]) -> list[Move]:
