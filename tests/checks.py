@@ -62,7 +62,7 @@ def assert_invariant(step, points, n_sweeps=4):
 
     def statistics(point):
         orders = point["rho"].reshape(-1, point["rho"].shape[-1])
-        values = np.concatenate([np.ravel(point[name]) for name in sorted(point) if name != "rho"])
+        values = np.array([x for name in sorted(set(point) - {"rho"}) for x in point[name].flat])
         cells = (orders[..., None] == np.arange(orders.shape[1])).ravel()
         return np.concatenate([cells, values, values**2, values * cells[0]])
 

@@ -82,7 +82,7 @@ def test_transport_is_reversible_and_keeps_distances(drawn, constrained):
     rho, source, target = drawn
     moved = space.transport(rho, source, target)
     assert space.transport(moved, target, source).tolist() == rho.tolist()
-    assert space.distances(moved, target) == space.distances(rho, source)
+    assert space.distances(moved, target[None]) == space.distances(rho, source[None])
     for other in space.neighbours(rho):
         there = sum(np.array_equal(other, again) for again in space.neighbours(rho))
         assert there == sum(np.array_equal(rho, back) for back in space.neighbours(other))
