@@ -64,7 +64,8 @@ def assert_invariant(step, points, n_sweeps=4):
         orders = point["rho"].reshape(-1, point["rho"].shape[-1])
         values = np.array([x for name in sorted(set(point) - {"rho"}) for x in point[name].flat])
         cells = (orders[..., None] == np.arange(orders.shape[1])).ravel()
-        return np.concatenate([cells, values, values**2, values * cells[0]])
+        turns = np.diff(np.diff(orders) > 0).sum(axis=1)
+        return np.concatenate([cells, turns, values, values**2, values * cells[0]])
 
     step.set_rng(np.random.default_rng(0))
     step.stop_tuning()
