@@ -54,6 +54,7 @@ def calibration(folder: Path) -> None:
     fits = study.recovery(
         (5, 10, 20),
         (50, 200),
+        400,
         random_seed=CALIBRATION_SEED,
         supports="prior",
         checkpoint=folder / "calibration.jsonl",
