@@ -152,3 +152,23 @@ def add_place(
 def empty_sums(n_rows: int, in_logs: bool) -> Floats:
     """Working rows for `add_place`, each holding the sum over no places."""
     return np.full((n_rows, BLOCK), -np.inf if in_logs else 0.0)
+
+
+@kernel
+def full_log_likelihood(cells: Indices, layout: Ints, logits: Floats, rho: Ints) -> float:
+    """The log likelihood of one order, for rankings of all items that share one row of logits."""
+    n_items = len(rho)
+    supports, in_logs = scaled_supports(logits)
+    values, sums = np.empty((n_items, BLOCK)), empty_sums(2, in_logs)
+    total, numerator = 0.0, -n_items * log_sum(logits[0])
+    for item in range(n_items):
+        numerator += logits[0, item]
+    for block in range(len(layout)):
+        n_rankers, weight = layout[block, 0], layout[block, 2]
+        gather(supports, cells, layout, block, values)
+        own = n_rankers * numerator
+        for stage in range(n_items - 1, -1, -1):
+            later = int(stage < n_items - 1)
+            own -= add_place(sums, 1, later, values, rho[stage], n_rankers, in_logs)
+        total += weight * own
+    return total

@@ -33,8 +33,8 @@ def _fill_values(table: Floats, log_choice: Floats, maximise: bool) -> None:
 
 
 @inner_kernel
-def _interval_products(values: Floats, first: int, length: int, n: int, out: Floats) -> bool:
-    """Multiply over rankers the support of each interval from `first`. False if one underflows.
+def _interval_products(values: Floats, first: int, length: int, n: int, out: Floats) -> None:
+    """Multiply over rankers the support of each interval from `first`. It may underflow.
 
     Four intervals advance together, so that running sums stay in registers.
     """
@@ -54,8 +54,6 @@ def _interval_products(values: Floats, first: int, length: int, n: int, out: Flo
             d *= total
             values[running, ranker] = total
         out[last], out[last + 1], out[last + 2], out[last + 3] = a, b, c, d
-    # Sums only grow along an interval, so the first product is the smallest.
-    return out[first] > SAFE_PRODUCT
 
 
 @inner_kernel
@@ -80,14 +78,20 @@ def lattice_table(cells: Indices, layout: Ints, logits: Floats, log_choice: Floa
         n_rankers, length, weight = layout[block, 0], layout[block, 1], layout[block, 2]
         gather(supports, cells, layout, block, values)
         for first in range(length):
-            if not in_logs and _interval_products(values, first, length, n_rankers, products):
-                for last in range(first, length):
-                    mantissas[first, last], power = _split(mantissas[first, last] * products[last])
-                    logs[first, last] += power * _LOG_2
-            else:
-                for last in range(first, length):
-                    start = int(last > first)
-                    logs[first, last] += add_place(sums, 1, start, values, last, n_rankers, in_logs)
+            if not in_logs and n_rankers == BLOCK:
+                # A constant count lets the compiler unroll the loop.
+                _interval_products(values, first, length, BLOCK, products)
+            elif not in_logs:
+                _interval_products(values, first, length, n_rankers, products)
+            # Sums only grow along an interval, so the products that underflowed come first.
+            safe = first
+            while safe < length and (in_logs or products[safe] <= SAFE_PRODUCT):
+                start = int(safe > first)
+                logs[first, safe] += add_place(sums, 1, start, values, safe, n_rankers, in_logs)
+                safe += 1
+            for last in range(safe, length):
+                mantissas[first, last], power = _split(mantissas[first, last] * products[last])
+                logs[first, last] += power * _LOG_2
         after = block + 1
         if after < len(layout) and layout[after, 1] == length and layout[after, 2] == weight:
             continue

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from pymc_epl.core.arrays import Bools, Floats, Indices, Ints
-from pymc_epl.core.blocks import Blocks, pack_rows
+from pymc_epl.core.blocks import Blocks, full_log_likelihood, pack_rows
 from pymc_epl.core.likelihood import complete_rows, row_log_likelihood
 from pymc_epl.core.unreported import MAX_UNREPORTED
 
@@ -112,6 +112,8 @@ class Rows:
     def log_likelihood(self, logits: Floats, rho: Ints) -> float:
         if not len(self.counts):
             return 0.0
+        if self.are_full and len(logits) == 1:
+            return full_log_likelihood(*self.blocks, logits, rho)
         return float(self.each_log_likelihood(logits, rho)[0] @ self.counts)
 
     def completed(self, logits: Floats, rho: Ints, rng: np.random.Generator) -> "Rows":
