@@ -6,6 +6,7 @@ import pymc as pm
 import pytest
 
 import pymc_epl as epl
+from pymc_epl.core.support_modes import find_modes
 from tests import oracle
 from tests.checks import (
     assert_means,
@@ -29,6 +30,16 @@ def test_published_posteriors(name, data_dir):
     assert total_variation(idata.posterior["rho"], masses) <= (0.04 if name in PARTIAL else 0.03)
     assert_means(oracle.normalised(idata.posterior["p"].values), means, reference_error=3e-4)
     assert set(idata.posterior.data_vars) == {"p", "rho"}
+
+
+def test_the_search_finds_both_modes_of_one_order(data_dir):
+    """On these ballots the best-first order has two modes, and a climb may find the lesser."""
+    orderings, masses, _ = oracle.published(data_dir, "gaming_best_worst")
+    [posterior] = epl.EPLStep(model=gamma_model(orderings))._sweep.families[0].posteriors
+    exact = sum(mass for order, mass in masses.items() if order[0] == 0)
+    for seed in range(5):
+        found = find_modes(posterior, np.random.default_rng(seed)).first_place_mass()
+        assert found[0] == pytest.approx(exact, rel=0.25)
 
 
 @pytest.mark.parametrize(

@@ -76,7 +76,7 @@ def _order_by_order(
     space, n_items = posterior.space, posterior.space.n_items
     n_stages = max(1, int(posterior.rows.lengths.max(initial=2)) - 1)
     distinct = {fit.rho[:n_stages].tobytes(): fit for fit in reversed(fits)}
-    fits = sorted(distinct.values(), key=lambda fit: -fit.log_evidence)[:_MAX_FITS]
+    found, fits = fits, sorted(distinct.values(), key=lambda fit: -fit.log_evidence)[:_MAX_FITS]
     shares = softmax([fit.log_evidence for fit in fits])
     values, errors = [], []
     for fit, share in zip(fits, shares, strict=True):
@@ -84,7 +84,8 @@ def _order_by_order(
         def log_joint(log_p: Floats, rho: Ints = fit.rho) -> float:
             return posterior.log_joint(State(log_p, rho))
 
-        value, error = _integrate(log_joint, [fit], _WANTED_ERROR / math.sqrt(share), rng)
+        own = [other for other in found if np.array_equal(other.rho, fit.rho)]
+        value, error = _integrate(log_joint, own, _WANTED_ERROR / math.sqrt(share), rng)
         if isinstance(space, TopOrBottom):
             # Choices that nobody reaches are summed out, which removes their prior.
             unreached = np.arange(n_stages, n_items - 1)

@@ -1,7 +1,8 @@
 """The search for the orders that carry the posterior's mass, mirror modes included."""
 
 import math
-from typing import NamedTuple, Protocol
+from collections.abc import Iterable
+from typing import NamedTuple, Protocol, Self
 
 import numpy as np
 
@@ -37,6 +38,15 @@ class Modes(NamedTuple):
     fits: list[OrderFit]  # those of any mass, best first
     traps: list[OrderFit]  # local maxima of no mass, where a chain may start and must get out
 
+    @classmethod
+    def among(cls, fits: Iterable[OrderFit], peaks: Iterable[OrderFit]) -> Self:
+        ranked = _best_first(fits)
+        floor = ranked[0].log_evidence - NEGLIGIBLE if ranked else 0.0
+        return cls(
+            [fit for fit in ranked if fit.log_evidence >= floor],
+            [peak for peak in _best_first(peaks) if peak.log_evidence < floor],
+        )
+
     def first_place_mass(self, position: int = 0) -> dict[int, float]:
         """The estimated posterior of the entry of `rho` at `position`."""
         weights = np.exp([fit.log_evidence - self.fits[0].log_evidence for fit in self.fits])
@@ -44,8 +54,8 @@ class Modes(NamedTuple):
         return {int(place): float(masses[place]) for place in np.flatnonzero(masses)}
 
 
-def _best_first(fits: dict[bytes, OrderFit]) -> list[OrderFit]:
-    possible = [fit for fit in fits.values() if math.isfinite(fit.log_evidence)]
+def _best_first(fits: Iterable[OrderFit]) -> list[OrderFit]:
+    possible = [fit for fit in fits if math.isfinite(fit.log_evidence)]
     return sorted(possible, key=lambda fit: -fit.log_evidence)
 
 
@@ -57,16 +67,11 @@ class Search:
 
     @property
     def peaks(self) -> list[OrderFit]:
-        return _best_first(self._peaks)
+        return _best_first(self._peaks.values())
 
     @property
     def modes(self) -> Modes:
-        fits = _best_first(self._fits)
-        floor = fits[0].log_evidence - NEGLIGIBLE if fits else 0.0
-        return Modes(
-            [fit for fit in fits if fit.log_evidence >= floor],
-            [peak for peak in self.peaks if peak.log_evidence < floor],
-        )
+        return Modes.among(self._fits.values(), self._peaks.values())
 
     def _fit(self, rho: Ints, start: Floats) -> OrderFit:
         key = rho.tobytes()

@@ -12,6 +12,8 @@ from pymc_epl.core.spaces import Unrestricted
 
 _TOLERANCE = 1e-3  # the gain in log density at which Newton stops
 _LONGEST_STEP = 5.0  # in the gap between two items of neighbouring support
+_RESTART_SPREAD = 1.5
+_DISTINCT = 4.0  # the squared distance between two modes, in standard deviations
 
 
 def log_supports(ratios: Floats) -> Floats:
@@ -87,5 +89,25 @@ class SupportLandscape:
         return value, slope[:-1]
 
 
+def _other_modes(landscape: SupportLandscape, fit: OrderFit, n_restarts: int) -> list[OrderFit]:
+    """More modes of the same order, from level supports and from random ones."""
+    known = [fit]
+    for spread in [0.0, *[_RESTART_SPREAD] * n_restarts]:
+        start = landscape.rng.normal(0.0, spread, len(fit.mode))
+        mode = maximise(lambda point: landscape.gradient(point, fit.rho), start)[0]
+        if all((mode - k.mode) @ k.precision @ (mode - k.mode) > _DISTINCT for k in known):
+            known.append(landscape.fit(fit.rho, mode))
+    return known[1:]
+
+
 def find_modes(posterior: Posterior, rng: np.random.Generator) -> Modes:
-    return Search(SupportLandscape(posterior, rng)).run().modes
+    landscape = SupportLandscape(posterior, rng)
+    modes = Search(landscape).run().modes
+    if posterior.rows.is_complete:
+        return modes
+    # A sum over completions is not concave: which item hides in an unreported place is a choice
+    # between modes, even for one order.
+    restarted = modes.fits[: 2 + landscape.budget // 3] + modes.traps[:2]
+    n_restarts = 1 + landscape.budget // 6
+    others = [other for fit in restarted for other in _other_modes(landscape, fit, n_restarts)]
+    return Modes.among(modes.fits + modes.traps + others, modes.traps + others)
