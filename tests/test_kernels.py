@@ -99,6 +99,12 @@ def test_tables_hold_every_order(seed, n_items, spread, kind):
     assert weight == pytest.approx(expected[orders.index(tuple(rho))], **close)
 
 
+def test_a_logit_of_nan_gives_no_finite_likelihood():
+    rows = Rows.collapse(np.array([[0, 1, 2], [2, 0, 1]]))
+    _, total = TopOrBottom(np.full(2, 0.5)).table(rows, np.array([[0.0, np.nan, 1.0]]))
+    assert np.isnan(total)
+
+
 def test_lattice_over_many_blocks_with_supports_per_ranker():
     rng = np.random.default_rng(0)
     orderings, available = random_rows(rng, 7, 700)

@@ -84,8 +84,9 @@ def lattice_table(cells: Indices, layout: Ints, logits: Floats, log_choice: Floa
             elif not in_logs:
                 _interval_products(values, first, length, n_rankers, products)
             # Sums only grow along an interval, so the products that underflowed come first.
+            # NaN goes their way too, since `_split` would make it finite.
             safe = first
-            while safe < length and (in_logs or products[safe] <= SAFE_PRODUCT):
+            while safe < length and (in_logs or not products[safe] > SAFE_PRODUCT):
                 start = int(safe > first)
                 logs[first, safe] += add_place(sums, 1, start, values, safe, n_rankers, in_logs)
                 safe += 1
