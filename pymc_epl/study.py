@@ -9,10 +9,10 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from pymc_epl.batch.checkpoint import Checkpoint
+from pymc_epl.batch.checkpoint import Checkpoint, choose_seed
 from pymc_epl.batch.executors import check_executor, run_all
 from pymc_epl.batch.replicate import Replicate, Score, Settings, fit_replicate
-from pymc_epl.core.arguments import choose_seed, whole_number
+from pymc_epl.core.arguments import whole_number
 from pymc_epl.moves._base import Move, checked_moves
 
 __all__ = ["recovery", "table"]

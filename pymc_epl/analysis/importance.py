@@ -67,7 +67,7 @@ def _integrate(
 
 
 def _order_by_order(
-    posterior: Posterior, fits: list[OrderFit], visited: Ints | None, rng: np.random.Generator
+    posterior: Posterior, found: list[OrderFit], visited: Ints | None, rng: np.random.Generator
 ) -> Estimate:
     """The evidence of the best orders, divided by the share of the draws that they hold.
 
@@ -75,8 +75,8 @@ def _order_by_order(
     """
     space, n_items = posterior.space, posterior.space.n_items
     n_stages = max(1, int(posterior.rows.lengths.max(initial=2)) - 1)
-    distinct = {fit.rho[:n_stages].tobytes(): fit for fit in reversed(fits)}
-    found, fits = fits, sorted(distinct.values(), key=lambda fit: -fit.log_evidence)[:_MAX_FITS]
+    distinct = {fit.rho[:n_stages].tobytes(): fit for fit in reversed(found)}
+    fits = sorted(distinct.values(), key=lambda fit: -fit.log_evidence)[:_MAX_FITS]
     shares = softmax([fit.log_evidence for fit in fits])
     values, errors = [], []
     for fit, share in zip(fits, shares, strict=True):

@@ -9,6 +9,10 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from pymc_epl.core.arguments import whole_number
+
 FORMAT_VERSION = 1
 
 Record = dict[str, Any]
@@ -75,6 +79,13 @@ class Checkpoint:
             file.write(json.dumps(record).encode() + b"\n")
             file.flush()
             os.fsync(file.fileno())
+
+
+def choose_seed(random_seed: object, stored: int | None) -> int:
+    """The seed that was given, else the one that a checkpoint holds, else a fresh one."""
+    if random_seed is not None:
+        return whole_number("random_seed", random_seed, 0)
+    return int(np.random.default_rng().integers(2**53)) if stored is None else stored
 
 
 def _parsed(line: bytes) -> Record:

@@ -12,9 +12,8 @@ from typing import Any
 import numpy as np
 
 from pymc_epl.analysis.storage import load, save
-from pymc_epl.batch.checkpoint import Checkpoint
+from pymc_epl.batch.checkpoint import Checkpoint, choose_seed
 from pymc_epl.batch.executors import check_executor, run_all
-from pymc_epl.core.arguments import choose_seed
 from pymc_epl.data import Rankings
 from pymc_epl.fit import fit
 
