@@ -15,7 +15,7 @@ import numpy as np
 import pymc as pm
 
 import pymc_epl as epl
-from pymc_epl.core.orders import from_choices
+from pymc_epl.core.orders.algebra import from_choices
 
 logging.getLogger("pymc").setLevel(logging.ERROR)
 warnings.filterwarnings("ignore", category=RuntimeWarning)

@@ -10,7 +10,7 @@ from plain_pymc import dispersed_choices, plain_likelihood, plain_order
 from scipy.special import softmax
 
 import pymc_epl as epl
-from pymc_epl.core.orders import from_choices
+from pymc_epl.core.orders.algebra import from_choices
 
 
 def group_model(n_groups: int, *, gamma: bool, plain: bool = False) -> pm.Model:

@@ -1,24 +1,24 @@
 """Tables and checks for the result of `fit` or of your own model."""
 
-from pymc_epl.analysis.bayes_factors import evidence
-from pymc_epl.analysis.convergence import ConvergenceWarning, diagnostics
-from pymc_epl.analysis.given_order import modal_ordering, supports
-from pymc_epl.analysis.loo import compare
-from pymc_epl.analysis.orders import (
+from pymc_epl.analysis.checks.bayes_factors import evidence
+from pymc_epl.analysis.checks.convergence import ConvergenceWarning, diagnostics
+from pymc_epl.analysis.checks.loo import compare
+from pymc_epl.analysis.checks.predictive import predictive_checks
+from pymc_epl.analysis.draws.reading import read_draws
+from pymc_epl.analysis.storage import load, save
+from pymc_epl.analysis.tables.given_order import modal_ordering, supports
+from pymc_epl.analysis.tables.orders import (
     order_probabilities,
     stage_place_probabilities,
     top_choice_probabilities,
 )
-from pymc_epl.analysis.pointwise import component_weights, memberships
-from pymc_epl.analysis.predictive import predictive_checks
-from pymc_epl.analysis.preferences import (
+from pymc_epl.analysis.tables.pointwise import component_weights, memberships
+from pymc_epl.analysis.tables.preferences import (
     expected_ranks,
     pairwise_probabilities,
     rank_probabilities,
     top_k_probabilities,
 )
-from pymc_epl.analysis.reading import read_draws
-from pymc_epl.analysis.storage import load, save
 
 __all__ = [
     "ConvergenceWarning",

@@ -10,13 +10,14 @@ from typing import Any
 import pandas as pd
 import pymc as pm
 
-from pymc_epl.analysis import given_order, predictive
-from pymc_epl.analysis.convergence import diagnostics
-from pymc_epl.analysis.orders import order_probabilities, top_choice_probabilities
-from pymc_epl.analysis.pointwise import component_weights
-from pymc_epl.analysis.preferences import expected_ranks
-from pymc_epl.analysis.reading import read_draws
-from pymc_epl.analysis.wording import printable
+from pymc_epl.analysis.checks import predictive
+from pymc_epl.analysis.checks.convergence import diagnostics
+from pymc_epl.analysis.draws.reading import read_draws
+from pymc_epl.analysis.tables import given_order
+from pymc_epl.analysis.tables.orders import order_probabilities, top_choice_probabilities
+from pymc_epl.analysis.tables.pointwise import component_weights
+from pymc_epl.analysis.tables.preferences import expected_ranks
+from pymc_epl.analysis.tables.wording import printable
 
 _WIDTH = 100
 _LONGEST_CELL = 72

@@ -15,7 +15,7 @@ from pymc_epl.analysis.storage import load, save
 from pymc_epl.batch.checkpoint import Checkpoint, choose_seed
 from pymc_epl.batch.executors import check_executor, run_all
 from pymc_epl.data import Rankings
-from pymc_epl.fit import fit
+from pymc_epl.models.standard import fit
 
 
 def _digest(data: Rankings) -> str:

@@ -13,7 +13,7 @@ from collections.abc import Sequence
 from importlib.metadata import version
 from typing import Any, NoReturn
 
-from pymc_epl.analysis.wording import printable
+from pymc_epl.analysis.tables.wording import printable
 from pymc_epl.cli import fit, study, summary
 from pymc_epl.cli.options import in_command_terms
 

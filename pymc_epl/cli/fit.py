@@ -8,15 +8,15 @@ import warnings
 from pathlib import Path
 from typing import Any
 
-from pymc_epl import example
-from pymc_epl.analysis.convergence import ConvergenceWarning
-from pymc_epl.analysis.wording import as_places, printable
+from pymc_epl.analysis.checks.convergence import ConvergenceWarning
+from pymc_epl.analysis.tables.wording import as_places, printable
 from pymc_epl.cli import folder
 from pymc_epl.cli.options import at_least
 from pymc_epl.cli.report import LABEL_KEY, Report
 from pymc_epl.data import Rankings, read_rankings
-from pymc_epl.fit import fit
-from pymc_epl.step.watch import MissedModeWarning
+from pymc_epl.models import example
+from pymc_epl.models.standard import fit
+from pymc_epl.step.sweeps.watch import MissedModeWarning
 
 _READING: dict[str, dict[str, Any]] = {
     "layout": {"choices": ["ranks", "orderings", "scores", "long"], "help": "what the cells hold"},

@@ -36,7 +36,7 @@ def check_orderings(
     Raises
     ------
     ValueError
-        If the values are not orderings. Rows are counted from 0.
+        If the values are not orderings. Observations are counted from 0.
     """
     orderings = _check_indices(values, "orderings", "item", n_items)
     if available is not None:

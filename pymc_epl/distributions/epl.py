@@ -11,7 +11,7 @@ from pytensor.tensor import TensorVariable
 from pytensor.tensor.random.utils import normalize_size_param
 
 from pymc_epl._compat import draw_uniform
-from pymc_epl.core.limits import check_supported
+from pymc_epl.core.orders.limits import check_supported
 from pymc_epl.core.validation import check_available, check_orderings
 from pymc_epl.distributions.ops import ranking_log_likelihood
 from pymc_epl.distributions.parameters import (

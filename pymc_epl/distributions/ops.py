@@ -17,8 +17,8 @@ from pytensor.tensor import TensorVariable
 
 from pymc_epl import core
 from pymc_epl._compat import DifferentiableOp
-from pymc_epl.core.likelihood import broadcast_log_likelihood
-from pymc_epl.core.marginal import marginal_log_likelihood
+from pymc_epl.core.likelihood.rows import broadcast_log_likelihood
+from pymc_epl.core.orders.marginal import marginal_log_likelihood
 
 _STEP = 1e-5
 
@@ -142,7 +142,7 @@ class MarginalLogLikelihood(DifferentiableOp):
 @functools.cache
 def _source_digest() -> str:
     """PyTensor's cache holds a copy of our kernels' machine code, so their source is its key."""
-    files = [Path(__file__), *sorted(Path(core.__file__).parent.glob("*.py"))]
+    files = [Path(__file__), *sorted(Path(core.__file__).parent.rglob("*.py"))]
     return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()
 
 

@@ -14,7 +14,7 @@ from pytensor.tensor import TensorVariable
 from pytensor.tensor.random.type import RandomType
 
 from pymc_epl._compat import UNCOMPILED
-from pymc_epl.core.orders import is_permutation
+from pymc_epl.core.orders.algebra import is_permutation
 
 
 def known_value(value: Any) -> Any:

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from pymc_epl.core.arrays import LINEAR_RANGE, Floats, Ints, log_gamma_draw
-from pymc_epl.core.likelihood import waiting_time_exposure
-from pymc_epl.core.posterior import Posterior, State
-from pymc_epl.core.rows import Rows
+from pymc_epl.core.likelihood.rows import waiting_time_exposure
+from pymc_epl.core.observations import Observations
+from pymc_epl.core.targets.posterior import Posterior, State
 from pymc_epl.moves._base import Kernel, Move
 
 
@@ -31,7 +31,7 @@ class AugmentedGibbs(Move):
 
 
 def _sufficient_statistics(
-    rows: Rows, supports: Floats, rho: Ints, rng: np.random.Generator
+    rows: Observations, supports: Floats, rho: Ints, rng: np.random.Generator
 ) -> tuple[Floats, Floats]:
     """How often each item is picked against a rival, and how long it waits in all."""
     # The n waiting times of a row seen n times matter only through their sum, a Gamma(n).

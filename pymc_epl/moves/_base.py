@@ -7,9 +7,9 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from pymc_epl.core.joint import Joint, JointState
-from pymc_epl.core.mixture import Mixture, MixtureState
-from pymc_epl.core.posterior import Posterior, State
+from pymc_epl.core.targets.joint import Joint, JointState
+from pymc_epl.core.targets.mixture import Mixture, MixtureState
+from pymc_epl.core.targets.posterior import Posterior, State
 
 # A kernel returns the new state and the share of its proposals that it accepted, or NaN for none.
 Kernel = Callable[[Posterior, State, np.random.Generator], tuple[State, float]]

@@ -10,8 +10,9 @@ import numpy as np
 from scipy.special import softmax
 
 from pymc_epl.core.arrays import Floats, Ints, log_sum, pick
-from pymc_epl.core.joint import Joint, JointState, Slot, with_density
-from pymc_epl.core.joint_modes import Chart, find_charts
+from pymc_epl.core.modes.charts import Chart, find_charts
+from pymc_epl.core.targets.joint import Joint, JointState, with_density
+from pymc_epl.core.targets.slot import Slot
 from pymc_epl.moves._base import Adaptive, accepts, plain_gain, some_of
 
 _SEARCHES = (60, 300)  # tuning sweeps at which a hierarchy's modes are found again

@@ -6,9 +6,8 @@ import numpy as np
 from scipy.special import softmax
 
 from pymc_epl.core.arrays import Floats, Ints, log_sum, pick
-from pymc_epl.core.laplace import curvature, log_volume
-from pymc_epl.core.mixture import Mixture, MixtureState
-from pymc_epl.core.mixture_modes import (
+from pymc_epl.core.modes.laplace import curvature, log_volume
+from pymc_epl.core.modes.peaks import (
     Peak,
     climb,
     distinct,
@@ -17,10 +16,11 @@ from pymc_epl.core.mixture_modes import (
     matching,
     polish,
 )
-from pymc_epl.core.modes import NEGLIGIBLE
-from pymc_epl.core.posterior import Posterior, State
-from pymc_epl.core.student import StudentMixture
-from pymc_epl.core.support_modes import SupportLandscape, log_supports
+from pymc_epl.core.modes.search import NEGLIGIBLE
+from pymc_epl.core.modes.student import StudentMixture
+from pymc_epl.core.modes.supports import SupportLandscape, log_supports
+from pymc_epl.core.targets.mixture import Mixture, MixtureState
+from pymc_epl.core.targets.posterior import Posterior, State
 from pymc_epl.moves._base import Adaptive, accepts
 
 _CLIMBS = (40, 200)  # tuning sweeps at which the chain's own mode joins those of the search

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pymc_epl.core.joint import Joint, JointState
-from pymc_epl.core.mixture import Mixture, MixtureState
-from pymc_epl.core.posterior import Posterior
+from pymc_epl.core.targets.joint import Joint, JointState
+from pymc_epl.core.targets.mixture import Mixture, MixtureState
+from pymc_epl.core.targets.posterior import Posterior
 from pymc_epl.moves._base import JointKernel, Kernel, MixtureKernel, Move
 from pymc_epl.moves._chart_jump import ChartJump
 from pymc_epl.moves._mixture_jumps import WholeJump, mirror_jump

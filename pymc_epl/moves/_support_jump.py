@@ -7,13 +7,13 @@ import numpy as np
 from scipy.special import softmax
 
 from pymc_epl.core.arrays import Floats, Ints, log_sum, pick
-from pymc_epl.core.laplace import OrderFit
-from pymc_epl.core.modes import Modes
-from pymc_epl.core.posterior import Posterior, State
-from pymc_epl.core.spaces import TopOrBottom
-from pymc_epl.core.stretch import jump_and_draw
-from pymc_epl.core.student import StudentMixture
-from pymc_epl.core.support_modes import find_modes, log_supports
+from pymc_epl.core.modes.laplace import OrderFit
+from pymc_epl.core.modes.search import Modes
+from pymc_epl.core.modes.student import StudentMixture
+from pymc_epl.core.modes.supports import find_modes, log_supports
+from pymc_epl.core.orders.spaces import TopOrBottom
+from pymc_epl.core.targets.posterior import Posterior, State
+from pymc_epl.core.targets.stretch import jump_and_draw
 from pymc_epl.moves._base import Adaptive, accepts, plain_gain
 
 _BATCH = 256

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from pymc_epl.core.arrays import Bools, Floats, Ints, kernel, log_gamma_draw
-from pymc_epl.core.orders import from_choices, to_choices
-from pymc_epl.core.posterior import Posterior, State, SupportPrior
-from pymc_epl.core.rows import Rows
-from pymc_epl.core.spaces import Unrestricted
+from pymc_epl.core.observations import Observations
+from pymc_epl.core.orders.algebra import from_choices, to_choices
+from pymc_epl.core.orders.spaces import Unrestricted
+from pymc_epl.core.targets.posterior import Posterior, State, SupportPrior
 from pymc_epl.moves._base import Kernel, Move, accepts
 
 _PSEUDO_COUNT = 0.5  # an item that is never first would give the Dirichlet a zero parameter
@@ -54,13 +54,18 @@ class TunedJoint(Move):
             )
         return self._update
 
-    def _supports_proposal(self, rows: Rows, place: int) -> SupportPrior:
+    def _supports_proposal(self, rows: Observations, place: int) -> SupportPrior:
         items = rows.orderings[:, place]
         seen = np.bincount(items + 1, rows.counts, rows.n_items + 1)[1:] + _PSEUDO_COUNT
         return SupportPrior(self.alpha0 * seen / seen.sum())
 
     def _walk(
-        self, rows: Rows, log_p: Floats, choices: Bools, uniforms: Floats, rng: np.random.Generator
+        self,
+        rows: Observations,
+        log_p: Floats,
+        choices: Bools,
+        uniforms: Floats,
+        rng: np.random.Generator,
     ) -> float:
         """The log probability of proposing `choices`, given freshly simulated tables."""
         waits = np.log(rng.standard_exponential((rows.counts.sum(), rows.n_items))) - log_p

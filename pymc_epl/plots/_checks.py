@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pymc as pm
 
-from pymc_epl.analysis import predictive
+from pymc_epl.analysis.checks import predictive
 from pymc_epl.core.arguments import whole_number
 from pymc_epl.plots._canvas import BLUE, GREY, ORANGE, label_rows, open_frame, panels, width_of
 from pymc_epl.plots._text import item_labels

@@ -6,9 +6,9 @@ from typing import Any
 import pymc as pm
 from numpy.typing import ArrayLike
 
-from pymc_epl.analysis import given_order, preferences
-from pymc_epl.analysis.draws import Part
-from pymc_epl.analysis.reading import read_draws
+from pymc_epl.analysis.draws.reading import read_draws
+from pymc_epl.analysis.draws.record import Part
+from pymc_epl.analysis.tables import given_order, preferences
 from pymc_epl.plots._canvas import (
     BLUE,
     draw_parts,

@@ -5,7 +5,7 @@ import warnings
 from collections.abc import Iterable
 from typing import Any
 
-from pymc_epl.analysis.wording import printable
+from pymc_epl.analysis.tables.wording import printable
 
 
 @functools.cache

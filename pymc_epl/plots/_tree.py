@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pymc as pm
 
-from pymc_epl.analysis.draws import Part
-from pymc_epl.analysis.reading import read_draws
+from pymc_epl.analysis.draws.reading import read_draws
+from pymc_epl.analysis.draws.record import Part
 from pymc_epl.core.arrays import Ints
 from pymc_epl.plots._canvas import BLUE, GREY, ORANGE, draw_parts
 

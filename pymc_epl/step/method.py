@@ -19,10 +19,10 @@ from pytensor.tensor.sharedvar import TensorSharedVariable
 from pymc_epl.distributions.epl import EPLRV
 from pymc_epl.distributions.marginal import MarginalEPLRV
 from pymc_epl.moves._base import Move, checked_moves
-from pymc_epl.step.graph import Compiler, Point, op_name
-from pymc_epl.step.ownership import conjugate_variables
-from pymc_epl.step.structure import Structure, has_conjugate_family, is_order
-from pymc_epl.step.sweep import Sweep
+from pymc_epl.step.graph.ownership import conjugate_variables
+from pymc_epl.step.graph.queries import Compiler, Point, op_name
+from pymc_epl.step.graph.structure import Structure, has_conjugate_family, is_order
+from pymc_epl.step.sweeps.whole import Sweep
 
 
 @dataclass_state

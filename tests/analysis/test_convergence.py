@@ -5,7 +5,7 @@ import pytest
 
 import pymc_epl as epl
 from pymc_epl import analysis
-from pymc_epl.analysis.convergence import warn_if_unreliable
+from pymc_epl.analysis.checks.convergence import warn_if_unreliable
 from tests import oracle
 from tests.analysis.conftest import BACKWARD, FORWARD, ZIGZAG, P
 from tests.analysis.results import around, constant, standard

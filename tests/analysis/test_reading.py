@@ -7,7 +7,7 @@ import pytest
 
 import pymc_epl as epl
 from pymc_epl import analysis
-from pymc_epl.analysis.loo import log_likelihood
+from pymc_epl.analysis.checks.loo import log_likelihood
 from tests import oracle
 from tests.analysis.conftest import BACKWARD, FORWARD, MIRRORED, ZIGZAG, P
 from tests.analysis.results import around, constant, exact_preferences, own, posterior_of

@@ -4,7 +4,7 @@ from scipy import stats
 
 import pymc_epl as epl
 from pymc_epl import analysis
-from pymc_epl.analysis.wording import as_places, ordinal
+from pymc_epl.analysis.tables.wording import as_places, ordinal
 from tests import oracle
 from tests.analysis.conftest import BACKWARD, FORWARD, MIRRORED, ZIGZAG, P
 from tests.analysis.results import (

@@ -1,0 +1,127 @@
+"""Is plain Plackett-Luce enough? The evidence of the fitted model, and of the two plain orders."""
+
+import math
+import warnings
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pymc as pm
+
+from pymc_epl.analysis.checks.convergence import ConvergenceWarning
+from pymc_epl.analysis.checks.importance import Estimate, estimate_evidence
+from pymc_epl.analysis.draws.by_name import PASS_THE_MODEL, is_standard
+from pymc_epl.analysis.draws.reading import read_draws
+from pymc_epl.analysis.draws.record import Draws, values_of
+from pymc_epl.core.arrays import Ints
+from pymc_epl.core.observations import Observations
+from pymc_epl.core.orders.limits import check_supported
+from pymc_epl.core.orders.spaces import FixedOrder, TopOrBottom, Unrestricted
+from pymc_epl.core.targets.posterior import Posterior, SupportPrior
+from pymc_epl.step.graph.structure import Structure
+from pymc_epl.step.graph.units import Family, pair_with_orders
+
+_LARGEST_ERROR = 0.1
+_USE_LOO = "Compare it by LOO instead, with epl.analysis.compare or epl.compare_models."
+
+# Independent factors of the evidence, each with the draws of its order if that is free.
+Units = list[tuple[Posterior, Ints | None]]
+
+
+def _standard_unit(draws: Draws) -> Units:
+    [part], n_items = draws.parts, draws.n_items
+    space = (
+        Unrestricted(n_items) if part.is_unrestricted else TopOrBottom(np.full(n_items - 1, 0.5))
+    )
+    rows = Observations.collapse(draws.orderings, draws.available)
+    return [(Posterior(rows, space, SupportPrior(np.ones(n_items))), part.rho)]
+
+
+def _model_units(draws: Draws) -> Units:
+    model = draws.model
+    structure = Structure(model, model.initial_point(random_seed=0))
+    paired = {rv: pair_with_orders(structure, rv) for rv in model.free_RVs}
+    families = [Family(structure, rv, pairs) for rv, pairs in paired.items() if pairs]
+    covered = {rv for family in families for rv in (family.supports, *family.orders)}
+    others = [rv for rv in model.free_RVs if rv not in covered] + list(model.potentials)
+    others += [term.rv for term in structure.terms if term.supports not in covered]
+    others += [rv for rv in model.observed_RVs if all(t.rv is not rv for t in structure.terms)]
+    if others:
+        raise ValueError(
+            "The evidence is computed for Gamma or Dirichlet supports and reference orders with "
+            f"fixed priors, and this model has `{others[0].name}` in another role. {_USE_LOO}"
+        )
+    units: Units = []
+    for family in families:
+        for unit, posterior in zip(family.units, family.posteriors, strict=True):
+            visited = None
+            if unit.order is not None:
+                orders = values_of(draws.groups["posterior"], unit.order.name)
+                visited = orders.reshape(*draws.shape, -1, family.n_items)[:, :, unit.order_row]
+            units.append((posterior, visited))
+    return units
+
+
+def _with_order(units: Units, *, is_forward: bool) -> Units:
+    fixed: Units = []
+    for posterior, _ in units:
+        rows = posterior.rows
+        rho = np.arange(rows.n_items)[:: 1 if is_forward else -1]
+        try:
+            check_supported(rows.orderings, rows.available, rho, is_unrestricted=False)
+        except ValueError:
+            return []
+        fixed.append((Posterior(rows, FixedOrder(rho), posterior.support_prior), None))
+    return fixed
+
+
+def _total(units: Units, rng: np.random.Generator) -> Estimate:
+    values, errors = zip(*(estimate_evidence(*unit, rng) for unit in units), strict=True)
+    return Estimate(math.fsum(values), math.hypot(*errors))
+
+
+def evidence(idata: Any, *, random_seed: Any = 0, model: pm.Model | None = None) -> pd.DataFrame:
+    """The log evidence, and Bayes factors against the forward and the backward order.
+
+    The two plain models keep the fitted model's prior on the supports. The supports are
+    integrated out by importance sampling around the modes, to an error of about 0.01.
+
+    Parameters
+    ----------
+    idata : InferenceData, DataTree or Draws
+    random_seed : int or Generator, default 0
+    model : pm.Model, optional
+        Needed for the prior, unless the result is from `fit`. Its supports must be Gamma or
+        Dirichlet, with no hyperpriors, and it may not be a mixture.
+
+    Returns
+    -------
+    DataFrame
+        Rows "fitted", "forward" and "backward": the ``log_evidence``, its ``mcse``, and the
+        ``log_bayes_factor`` of the fitted model against that row. Positive favours the fitted
+        model, and above 3 (odds of 20 to 1) strongly. A plain order is left out if it would
+        need a sum over too many unreported places.
+    """
+    draws, rng = read_draws(idata, model=model), np.random.default_rng(random_seed)
+    if draws.weights is not None:
+        raise ValueError(f"The evidence of a mixture is not computed. {_USE_LOO}")
+    if draws.model is None and not is_standard(draws.groups):
+        raise ValueError(f"The evidence needs the prior, which the result lacks. {PASS_THE_MODEL}")
+    units = _standard_unit(draws) if draws.model is None else _model_units(draws)
+    models = {
+        "fitted": units,
+        "forward": _with_order(units, is_forward=True),
+        "backward": _with_order(units, is_forward=False),
+    }
+    rows = {name: _total(own, rng) for name, own in models.items() if own}
+    table = pd.DataFrame(
+        list(rows.values()), pd.Index(list(rows), name="model"), ["log_evidence", "mcse"]
+    )
+    if table["mcse"].max() > _LARGEST_ERROR:
+        warnings.warn(
+            f"The log evidence has a Monte Carlo error of {table['mcse'].max():.2f}, which may "
+            "itself be too low. Trust only large Bayes factors, or compare by LOO.",
+            ConvergenceWarning,
+            stacklevel=2,
+        )
+    return table.assign(log_bayes_factor=rows["fitted"].log_evidence - table["log_evidence"])

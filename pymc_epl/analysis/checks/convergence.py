@@ -1,0 +1,188 @@
+"""Convergence checks that suit a permutation: can these draws be trusted?"""
+
+import warnings
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pymc as pm
+
+from pymc_epl.analysis.draws.chain_statistics import MIN_DRAWS, effective_size, r_hat
+from pymc_epl.analysis.draws.reading import read_draws
+from pymc_epl.analysis.draws.record import Draws, Part
+from pymc_epl.analysis.tables.wording import as_places, ordinal, printable, stacked
+from pymc_epl.step.sweeps.watch import WORRYING_MASS
+
+MAX_R_HAT = 1.05
+MIN_ESS = 100
+_RARE = 0.02  # an event this rare has a small absolute error however slowly it mixes
+_ORDERS_LISTED = 5
+_FIRST_CHOICE = "first choice"
+
+
+class ConvergenceWarning(UserWarning):
+    """The draws may not represent the posterior."""
+
+
+@dataclass(frozen=True, eq=False)
+class Diagnostics:
+    """What `diagnostics` found.
+
+    Attributes
+    ----------
+    quantities : DataFrame
+        ``r_hat``, ``ess`` and a ``verdict``: "ok", "poor", "certain" (the same in every draw),
+        "nearly certain" (in over 98% of them) or "fixed" (by the model).
+    chains : DataFrame
+        By chain: ``mode_switches`` (changes of the place filled first), ``order_changes``,
+        ``orders_visited``, the ``first_choice_share`` of the most probable first place, and the
+        sampler's last ``unvisited_mass`` if it recorded one.
+    problems : tuple of str
+        What is wrong and what to do. Empty if nothing was found.
+    """
+
+    quantities: pd.DataFrame
+    chains: pd.DataFrame
+    problems: tuple[str, ...]
+
+
+def _judge(series: list[np.ndarray], constant: str = "certain") -> tuple[float, float, str]:
+    """The worst R-hat and ESS among some (chain, draw) series, and the verdict on them."""
+    n_draws = series[0].shape[1]
+    varying = [each for each in series if (each != each.flat[0]).any()]
+    if not varying:
+        return 1.0, float(series[0].size), constant
+    telling = [each for each in varying if each.dtype != bool or _RARE < each.mean() < 1 - _RARE]
+    worst = max(map(r_hat, telling or varying))
+    size = min(map(effective_size, telling or varying))
+    if not telling:
+        return worst, size, "nearly certain"
+    # R-hat of independent draws scatters by about 1 / n.
+    is_poor = worst > max(MAX_R_HAT, 1 + 6 / n_draws) or size < MIN_ESS
+    return worst, size, "poor" if is_poor else "ok"
+
+
+def _usual(values: np.ndarray) -> np.ndarray:
+    return values == np.bincount(values.ravel()).argmax()
+
+
+def _part_rows(part: Part) -> Iterator[tuple[str, tuple[float, float, str]]]:
+    orders, index, shares = part.visits
+    constant = "fixed" if part.is_fixed else "certain"
+    first = part.rho[..., 0]
+    yield _FIRST_CHOICE, _judge([first == place for place in np.unique(first)], constant)
+    for rank, order in enumerate(orders[:_ORDERS_LISTED]):
+        if shares[rank] > _RARE:
+            yield f"order {as_places(order)}", _judge([index == rank], constant)
+    stages = [_usual(part.rho[..., stage]) for stage in range(part.n_stages)]
+    yield "stages (worst)", _judge(stages, constant)
+    yield "supports (worst)", _judge(list(np.moveaxis(part.p, -1, 0)), "fixed")
+
+
+def _quantities(draws: Draws) -> pd.DataFrame:
+    rows = {}
+    if (log_posterior := draws.statistic("log_posterior", "lp")) is not None:
+        rows["log posterior"] = _judge([log_posterior])
+    if draws.weights is not None:
+        rows["weights (worst)"] = _judge(list(np.moveaxis(draws.weights, -1, 0)), "fixed")
+    for part in draws.parts:
+        rows |= {_prefix(draws, part) + name: row for name, row in _part_rows(part)}
+    index = pd.Index(list(rows), name="quantity")
+    return pd.DataFrame(list(rows.values()), index, ["r_hat", "ess", "verdict"])
+
+
+def _prefix(draws: Draws, part: Part) -> str:
+    return f"{draws.part_name} {part.label}: " if len(draws.parts) > 1 else ""
+
+
+def _chains(draws: Draws, part: Part) -> pd.DataFrame:
+    index, first = part.visits.which, part.rho[..., 0]
+    columns = {
+        "mode_switches": np.count_nonzero(np.diff(first), axis=1),
+        "order_changes": np.count_nonzero(np.diff(index), axis=1),
+        "orders_visited": [len(np.unique(chain)) for chain in index],
+        "first_choice_share": _usual(first).mean(axis=1),
+    }
+    if (unvisited := draws.statistic("unvisited_mass")) is not None:
+        columns["unvisited_mass"] = unvisited[:, -1]
+    return pd.DataFrame(columns, pd.Index(draws.groups["posterior"]["chain"].values, name="chain"))
+
+
+def _disagreement(draws: Draws, part: Part) -> str | None:
+    first = part.rho[..., 0]
+    place = max(np.unique(first), key=lambda place: np.ptp((first == place).mean(axis=1)))
+    shares = (first == place).mean(axis=1)
+    if np.ptp(shares) < 0.2:
+        return None
+    where = f" of {draws.part_name} {printable(part.label)}" if len(draws.parts) > 1 else ""
+    return (
+        f"The chains disagree on the first choice{where}: "
+        f"they fill the {ordinal(place)} place first in {shares.min():.0%} to {shares.max():.0%} "
+        "of their draws. Do not trust the probabilities of the orders yet."
+    )
+
+
+def _problems(draws: Draws, quantities: pd.DataFrame) -> Iterator[str]:
+    if draws.shape[1] < MIN_DRAWS:
+        yield f"{draws.shape[1]} draws a chain are too few to check. Raise `draws`."
+        return
+    remedy = "Raise `tune` and `draws`, and keep ModeJump among the moves."
+    if draws.weights is not None:
+        remedy = (
+            "Raise `tune` and `draws`, or use fewer components. If the model is your own, "
+            "relabel its components first."
+        )
+    poor = quantities[quantities["verdict"] == "poor"]
+    for part in draws.parts:
+        if _prefix(draws, part) + _FIRST_CHOICE in poor.index and (
+            found := _disagreement(draws, part)
+        ):
+            yield f"{found} {remedy}"
+    if len(poor):
+        names = ", ".join(printable(name, 60) for name in poor.index[:3])
+        more = f" and {len(poor) - 3} more" if len(poor) > 3 else ""
+        yield (
+            f"Too few effective draws, or chains that differ, for {names}{more}: R-hat is up to "
+            f"{poor['r_hat'].max():.2f} (limit {MAX_R_HAT}) and ESS down to "
+            f"{poor['ess'].min():.0f} (limit {MIN_ESS}). {remedy}"
+        )
+    unvisited = draws.statistic("unvisited_mass")
+    if unvisited is not None and (last := unvisited[:, -1]).max() >= WORRYING_MASS:
+        yield (
+            f"{np.sum(last >= WORRYING_MASS)} of {len(last)} chains never visited a mode that "
+            f"holds about {last.max():.0%} of the posterior by Laplace's method. Do not trust the "
+            f"probabilities of the orders yet. {remedy}"
+        )
+    diverging = draws.statistic("diverging")
+    if diverging is not None and diverging.any():
+        yield f"NUTS diverged in {diverging.sum():.0f} draws. Raise `target_accept`."
+
+
+def diagnostics(idata: Any, *, model: pm.Model | None = None) -> Diagnostics:
+    """R-hat and ESS of the log posterior, the orders and the supports, and each chain's travels.
+
+    A quantity is poor if its R-hat is over 1.05 or its ESS under 100.
+
+    Parameters
+    ----------
+    idata : InferenceData, DataTree or Draws
+    model : pm.Model, optional
+        See `read_draws`.
+
+    Returns
+    -------
+    Diagnostics
+        With the tables ``quantities`` and ``chains``, and the ``problems`` in words.
+    """
+    draws = read_draws(idata, model=model)
+    quantities = _quantities(draws)
+    chains = stacked(draws, draws.parts, [_chains(draws, part) for part in draws.parts])
+    return Diagnostics(quantities, chains, tuple(_problems(draws, quantities)))
+
+
+def warn_if_unreliable(idata: Any, *, model: pm.Model | None = None) -> None:
+    """Give a `ConvergenceWarning` for each problem, attributed to the caller's caller."""
+    for problem in diagnostics(idata, model=model).problems:
+        warnings.warn(problem, ConvergenceWarning, stacklevel=3)

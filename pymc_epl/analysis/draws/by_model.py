@@ -1,0 +1,168 @@
+"""Reading a result through its model, by evaluating what the model passes to its EPL."""
+
+from collections.abc import Hashable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+import xarray as xr
+from pytensor.graph.basic import Variable
+from scipy.special import log_softmax
+
+from pymc_epl.analysis.draws.record import Draws, Part, item_names, make_part, values_of
+from pymc_epl.analysis.draws.replay import Replay
+from pymc_epl.core.arrays import Bools, Floats, Ints
+from pymc_epl.distributions.epl import EPLRV
+from pymc_epl.distributions.marginal import MarginalEPLRV
+from pymc_epl.distributions.mixture import mixed_components
+
+MAX_GROUPS = 24  # more distinct supports than this under one order are reported as their average
+
+
+def observed_rankings(model: pm.Model) -> dict[str, Variable]:
+    return {
+        rv.name: rv
+        for rv in model.observed_RVs
+        if isinstance(rv.owner.op, EPLRV | MarginalEPLRV) or mixed_components(rv)
+    }
+
+
+def read_by_model(
+    groups: dict[str, xr.Dataset], model: pm.Model, var_name: str | None, recovered: str
+) -> Draws:
+    """`recovered` names the order that was drawn for a `MarginalEPL`."""
+    candidates = observed_rankings(model)
+    if var_name is None and len(candidates) == 1:
+        [var_name] = candidates
+    if var_name not in candidates:
+        raise ValueError(
+            f"The model's observed rankings are {list(candidates)}, and var_name is {var_name!r}. "
+            "Name one with epl.analysis.read_draws(idata, model=model, var_name=...)."
+        )
+    rv, replay = candidates[var_name], Replay(model, groups)
+    read = _read_mixture if mixed_components(rv) else _read_groups
+    draws = read(replay, rv, recovered)
+    posterior = groups["posterior"]
+    if "item" not in posterior.coords and model.coords.get("item") is not None:
+        posterior = posterior.assign_coords(item=list(model.coords["item"]))
+    found = _find_row(posterior, draws.parts[0].log_p[:, :, 0])
+    return replace(draws, items=item_names(posterior, found and found[0], draws.n_items))
+
+
+def _flat(values: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    return np.array(np.broadcast_to(values, shape)).reshape(-1, shape[-1])
+
+
+def _find_row(posterior: xr.Dataset, log_p: Floats) -> tuple[str, int] | None:
+    """The variable, and the row of it, that holds these supports or their logits."""
+    wanted = log_softmax(log_p[0, -1])
+    for name in map(str, posterior.data_vars):
+        if posterior[name].ndim < 3 or values_of(posterior, name).shape[-1] != len(wanted):
+            continue
+        rows = values_of(posterior, name)[0, -1].reshape(-1, len(wanted)).astype(np.float64)
+        with np.errstate(all="ignore"):
+            for logits in (np.log(rows), rows):
+                is_same = np.isclose(log_softmax(logits, axis=1), wanted).all(axis=1)
+                if is_same.any():
+                    return name, int(is_same.argmax())
+    return None
+
+
+def _row_label(posterior: xr.Dataset, name: str, row: int) -> Hashable:
+    variable = posterior[name].transpose("chain", "draw", ...)
+    index = np.unravel_index(row, variable.shape[2:-1])
+    labels = [
+        variable[dimension].values.tolist()[at]
+        for dimension, at in zip(variable.dims[2:-1], index, strict=True)
+    ]
+    return labels[0] if len(labels) == 1 else ", ".join(map(str, labels)) or name
+
+
+def _labelled(posterior: xr.Dataset, parts: list[Part], origins: list[Any]) -> tuple[Part, ...]:
+    """Groups take the coordinates of their supports or their orders, whichever tell them apart."""
+    if len(parts) == 1:
+        return tuple(parts)
+    for places in ([_find_row(posterior, part.log_p[:, :, 0]) for part in parts], origins):
+        if all(places):
+            labels = [_row_label(posterior, *place) for place in places if place]
+            if len(set(labels)) == len(parts):
+                by_place = sorted(range(len(parts)), key=places.__getitem__)  # type: ignore[arg-type]
+                return tuple(replace(parts[at], label=labels[at]) for at in by_place)
+    by_ranker = sorted(parts, key=lambda part: part.rankers[0])
+    return tuple(replace(part, label=f"with ranker {part.rankers[0]}") for part in by_ranker)
+
+
+def _read_groups(replay: Replay, rv: Variable, recovered: str) -> Draws:
+    observed = np.atleast_2d(replay.observed(rv))
+    shape, n_items = observed.shape, observed.shape[-1]
+    logits, rho, mask = rv.owner.op.dist_params(rv.owner)
+    if isinstance(rv.owner.op, MarginalEPLRV):
+        available: Bools = np.ones((observed.size // n_items, n_items), dtype=bool)
+        orders = replay.recovered_orders(recovered, shape)
+    else:
+        available = _flat(replay.fixed(mask, "`available`"), shape)
+        orders = replay.orders(rho, shape)
+    table, sources = replay.distinct_rows(logits, shape)
+    pairs, kinds = np.unique(np.column_stack([orders.which, sources]), axis=0, return_inverse=True)
+    is_few = len(pairs) <= MAX_GROUPS and (len(pairs) == 1 or len(pairs) < len(sources))
+    membership: Ints = kinds.ravel() if is_few else orders.which
+    parts, origins = [], []
+    for group in np.unique(membership):
+        rankers = np.flatnonzero(membership == group)
+        rows, own_sources = np.unique(sources[rankers], return_inverse=True)
+        order = orders.which[rankers[0]]
+        origins.append(orders.origins[order])
+        parts.append(
+            make_part(
+                None,
+                orders.values[:, :, order],
+                table[:, :, rows],
+                available,
+                rankers=rankers,
+                sources=own_sources,
+                is_fixed=orders.is_fixed,
+                is_unrestricted=orders.is_unrestricted,
+            )
+        )
+    labelled = _labelled(replay.posterior, parts, origins)
+    items = ("",) * n_items
+    return Draws(
+        replay.groups, items, _flat(observed, shape), available, labelled, None, replay.model
+    )
+
+
+def _read_mixture(replay: Replay, rv: Variable, recovered: str) -> Draws:
+    observed = np.atleast_2d(replay.observed(rv))
+    components, n_items = mixed_components(rv), observed.shape[-1]
+    weights = replay.shared(rv.owner.inputs[1], 1, "mixture weights")
+    n_each = weights.shape[-1] // len(components)
+    dimensions = replay.model.named_vars_to_dims.get(rv.owner.inputs[1].name) or [None]
+    labels = list(replay.model.coords.get(dimensions[-1]) or range(weights.shape[-1]))
+    parts: list[Part] = []
+    masks = []
+    for component in components:
+        logits, rho, mask = component.owner.op.dist_params(component.owner)
+        if len(components) > 1:
+            logits, rho, mask = (pt.expand_dims(each, -2) for each in (logits, rho, mask))
+        shown = replay.fixed(mask, "`available`")
+        shown = np.broadcast_to(shown, (*observed.shape[:-1], n_each, n_items))
+        masks += [_flat(shown[..., index, :], observed.shape) for index in range(n_each)]
+        if any((other != masks[0]).any() for other in masks):
+            raise ValueError("The components differ in `available`. Give them all the same mask.")
+        whole = (*weights.shape[:2], n_each, n_items)
+        table = np.broadcast_to(replay.shared(logits, 2, "supports"), whole)
+        orders = np.broadcast_to(replay.shared(rho, 2, "orders"), whole)
+        for index in range(n_each):
+            part = make_part(
+                labels[len(parts)],
+                orders[:, :, index],
+                table[:, :, index, None],
+                masks[0],
+                is_fixed=not replay.inputs(rho),
+                is_unrestricted=replay.is_unrestricted(rho),
+            )
+            parts.append(part)
+    orderings, items = _flat(observed, observed.shape), ("",) * n_items
+    return Draws(replay.groups, items, orderings, masks[0], tuple(parts), weights, replay.model)

@@ -1,0 +1,169 @@
+"""A result in the one form that every table, check and plot works from."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from pymc_epl.core.arrays import Bools, Floats, Ints
+from pymc_epl.core.orders.algebra import is_constrained
+
+
+class Visits(NamedTuple):
+    orders: Ints  # the distinct orders, most visited first
+    which: Ints  # (chain, draw): which of them each draw is
+    shares: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Part:
+    """One reference order and the rankers who may follow it: a group, a component, or all."""
+
+    label: Hashable
+    rho: Ints  # (chain, draw, stage)
+    log_p: Floats  # (chain, draw, row, item), normalised; several rows if rankers differ
+    rankers: Ints
+    sources: Ints  # each of those rankers' row of `log_p`
+    n_shown: int  # the most items whose order the data or the model settle
+    is_fixed: bool
+    is_unrestricted: bool
+
+    @property
+    def n_items(self) -> int:
+        return self.rho.shape[-1]
+
+    @property
+    def n_stages(self) -> int:
+        """The stages worth reporting. Later ones are reached by nobody, and follow the prior."""
+        return self.n_items if self.n_shown == self.n_items else self.n_shown - 1
+
+    @cached_property
+    def is_top_or_bottom(self) -> bool:
+        return not self.is_unrestricted and bool(is_constrained(self.flat_rho).all())
+
+    @property
+    def flat_rho(self) -> Ints:
+        return self.rho.reshape(-1, self.n_items)
+
+    @cached_property
+    def visits(self) -> Visits:
+        reached = self.flat_rho[:, : self.n_stages]
+        orders, index, counts = np.unique(reached, axis=0, return_inverse=True, return_counts=True)
+        by_count = np.argsort(-counts, kind="stable")
+        index = np.argsort(by_count)[index].reshape(self.rho.shape[:2])
+        return Visits(orders[by_count], index, counts[by_count] / len(reached))
+
+    @cached_property
+    def p(self) -> Floats:
+        """Normalised supports by (chain, draw, item), averaged over the rankers."""
+        shares = np.bincount(self.sources, minlength=self.log_p.shape[2]) / len(self.sources)
+        return np.einsum("cdri,r->cdi", np.exp(self.log_p), shares)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Draws:
+    """A result whose supports, orders and data have been identified. Made by `read_draws`.
+
+    Every function of `pymc_epl.analysis` and `pymc_epl.plots` takes it in place of the result.
+    Its fields are not part of the public interface.
+    """
+
+    groups: dict[str, xr.Dataset]
+    items: tuple[str, ...]
+    orderings: Ints
+    available: Bools
+    parts: tuple[Part, ...]
+    weights: Floats | None = None  # (chain, draw, component)
+    model: Any = None
+
+    @property
+    def n_items(self) -> int:
+        return len(self.items)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """The numbers of chains and of draws."""
+        n_chains, n_draws, _ = self.parts[0].rho.shape
+        return n_chains, n_draws
+
+    @property
+    def part_name(self) -> str:
+        return "group" if self.weights is None else "component"
+
+    def chosen(self, group: Hashable | None) -> tuple[Part, ...]:
+        """All parts, or the one that the user's `group` names."""
+        if group is None:
+            return self.parts
+        if found := tuple(part for part in self.parts if part.label == group):
+            return found
+        if len(self.parts) == 1:
+            raise ValueError(f"group={group!r}, but this fit has no groups. Leave `group` out.")
+        labels = [part.label for part in self.parts]
+        raise ValueError(f"There is no {self.part_name} {group!r}. Choose `group` from {labels}.")
+
+    def statistic(self, *names: str) -> Floats | None:
+        """The first of these sampler statistics that was recorded, by (chain, draw)."""
+        stats = self.groups.get("sample_stats", xr.Dataset())
+        for name in names:
+            if name in stats and stats[name].ndim == 2:
+                values = stats[name].transpose("chain", "draw").values.astype(np.float64)
+                if values.shape == self.shape and np.isfinite(values).all():
+                    return values
+        return None
+
+    def __repr__(self) -> str:
+        n_chains, n_draws = self.shape
+        parts = f", {len(self.parts)} {self.part_name}s" if len(self.parts) > 1 else ""
+        return (
+            f"{len(self.orderings):,} rankings of {self.n_items} items{parts}; "
+            f"{n_chains} x {n_draws:,} draws"
+        )
+
+
+def make_part(
+    label: Hashable,
+    rho: Ints,
+    logits: Floats,
+    available: Bools,
+    *,
+    rankers: Ints | None = None,
+    sources: Ints | None = None,
+    is_fixed: bool = False,
+    is_unrestricted: bool = False,
+) -> Part:
+    """A part from logits of any scale. By default all rankers share their one row."""
+    rankers = np.arange(len(available)) if rankers is None else rankers
+    shifted = logits - logits.max(axis=-1, keepdims=True)
+    return Part(
+        label,
+        np.ascontiguousarray(rho, dtype=np.int64),
+        np.ascontiguousarray(shifted - np.log(np.exp(shifted).sum(axis=-1, keepdims=True))),
+        rankers,
+        np.zeros(len(rankers), dtype=np.int64) if sources is None else sources,
+        rho.shape[-1] if is_fixed else max(2, int(available[rankers].sum(axis=1).max())),
+        is_fixed,
+        is_unrestricted,
+    )
+
+
+def values_of(posterior: xr.Dataset, name: str) -> np.ndarray:
+    if name not in posterior:
+        raise ValueError(
+            f"The posterior has no variable {name!r}, only {list(posterior.data_vars)}. Pass the "
+            "model that was sampled, or the names that it uses."
+        )
+    return posterior[name].transpose("chain", "draw", ...).values
+
+
+def item_names(posterior: xr.Dataset, supports: str | None, n_items: int) -> tuple[str, ...]:
+    """From the supports' last dimension if it is labelled, or else from the coordinate `item`."""
+    own = [] if supports is None else [posterior[supports].transpose("chain", "draw", ...).dims[-1]]
+    for dimension in [*own, "item"]:
+        if dimension in posterior.coords and posterior.sizes[dimension] == n_items:
+            names = tuple(map(str, posterior[dimension].values))
+            if names != tuple(map(str, range(n_items))):
+                return names
+    return tuple(map(str, range(n_items)))

@@ -1,0 +1,111 @@
+"""Exact draws of the order that a `MarginalEPL` summed out."""
+
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor
+import xarray as xr
+
+from pymc_epl._compat import UNCOMPILED, set_group
+from pymc_epl.core.observations import Observations, distinct_rows
+from pymc_epl.core.orders.spaces import TopOrBottom
+from pymc_epl.distributions.marginal import MarginalEPLRV
+from pymc_epl.step.graph.queries import depends_on
+
+
+def _find_sample(model: pm.Model, var_name: str | None) -> Any:
+    samples = {rv.name: rv for rv in model.observed_RVs if isinstance(rv.owner.op, MarginalEPLRV)}
+    if var_name is None and len(samples) == 1:
+        [var_name] = samples
+    if var_name not in samples:
+        raise ValueError(
+            f"The model's observed MarginalEPL variables are {list(samples)}, and var_name is "
+            f"{var_name!r}. Name one of them with `var_name`."
+        )
+    return samples[var_name]
+
+
+def recover_reference_order(
+    idata: Any,
+    *,
+    model: pm.Model | None = None,
+    var_name: str | None = None,
+    name: str = "rho",
+    log_likelihood: bool = False,
+    random_seed: Any = None,
+) -> Any:
+    """Add to each posterior draw of a `MarginalEPL` model an exact draw of the order.
+
+    Parameters
+    ----------
+    idata : InferenceData or DataTree
+        The fit. It is changed in place.
+    model : pm.Model, optional
+        By default the model in context.
+    var_name : str, optional
+        The `MarginalEPL` variable, if the model has several.
+    name : str, default "rho"
+        The name of the order in the posterior.
+    log_likelihood : bool, default False
+        Whether to store each ranking's log likelihood given the order too, as `az.loo` needs.
+    random_seed : int or Generator, optional
+
+    Returns
+    -------
+    InferenceData or DataTree
+        `idata`.
+    """
+    model = pm.modelcontext(model)
+    sample = _find_sample(model, var_name)
+    if name in model.named_vars:
+        raise ValueError(f"The model already has a variable `{name}`. Choose another `name`.")
+    logits, p_top, _ = sample.owner.op.dist_params(sample.owner)
+    inputs = list(depends_on([logits, p_top], set(model.basic_RVs)))
+    function = pytensor.function(inputs, [logits, p_top], mode=UNCOMPILED)
+    observed = {rv: model.rvs_to_values[rv].eval(mode=UNCOMPILED) for rv in model.observed_RVs}
+    posterior = idata.posterior
+    draws = {
+        rv: posterior[rv.name].transpose("chain", "draw", ...).values
+        for rv in inputs
+        if rv not in observed
+    }
+    *batch, n_rankings, n_items = observed[sample].shape
+    n_chains, n_draws = posterior.sizes["chain"], posterior.sizes["draw"]
+    orders = np.empty((n_chains, n_draws, *batch, n_items), dtype=np.int64)
+    each = np.empty((n_chains, n_draws, *batch, n_rankings if log_likelihood else 0))
+    rng = np.random.default_rng(random_seed)
+    prepared: dict[tuple[int, ...], tuple[Observations, Any]] = {}
+    for draw in np.ndindex(n_chains, n_draws):
+        tables, tops = function(
+            *(draws[rv][draw] if rv in draws else observed[rv] for rv in inputs)
+        )
+        tables = np.broadcast_to(tables, (*batch, *tables.shape[-2:]))
+        tops = np.broadcast_to(tops, (*batch, n_items - 1))
+        for part in np.ndindex(*batch):
+            table = np.array(tables[part], dtype=np.float64)
+            if part not in prepared:
+                orderings, sources = observed[sample][part], np.arange(n_rankings) % len(table)
+                shown = np.ones(orderings.shape, dtype=bool)
+                kinds = distinct_rows(orderings, shown, sources)[1]
+                prepared[part] = Observations.collapse(orderings, shown, sources), kinds
+            rows, kinds = prepared[part]
+            space = TopOrBottom(tops[part])
+            rho = orders[draw + part] = space.draw(space.table(rows, table)[0], rng)[0]
+            if log_likelihood:
+                each[draw + part] = rows.each_log_likelihood(table, rho)[0][kinds]
+
+    given = model.named_vars_to_dims.get(sample.name)
+    defaults = [f"{sample.name}_dim_{axis}" for axis in range(len(batch) + 1)]
+    *batch_dims, ranker = defaults if given is None else given[:-1]
+    stage = "stage" if posterior.sizes.get("stage", n_items) == n_items else f"{name}_stage"
+    leading = ("chain", "draw", *batch_dims)
+    set_group(
+        idata, "posterior", {name: xr.DataArray(orders, {stage: range(n_items)}, (*leading, stage))}
+    )
+    if log_likelihood:
+        coords = {"chain": posterior["chain"].values, "draw": posterior["draw"].values}
+        set_group(
+            idata, "log_likelihood", {sample.name: xr.DataArray(each, coords, (*leading, ranker))}
+        )
+    return idata

@@ -1,0 +1,47 @@
+"""Rankings drawn from the posterior predictive distribution, in NumPy."""
+
+import numpy as np
+
+from pymc_epl.analysis.draws.record import Draws, Part
+from pymc_epl.core.arrays import Bools, Floats, Ints
+from pymc_epl.core.orders.algebra import to_choices
+
+
+def draw_ranks(
+    logits: Floats, rho: Ints, available: Bools | None, rng: np.random.Generator
+) -> Ints:
+    """One complete ranking a row of `logits`, as each item's place; -1 for an item not shown."""
+    n_items = logits.shape[-1]
+    waits = np.log(rng.standard_exponential(logits.shape)) - logits
+    places = np.broadcast_to(rho, logits.shape)
+    if available is not None and not available.all():
+        waits[~available] = np.inf
+        n_shown = available.sum(axis=1, keepdims=True)
+        is_bottom = np.pad(~to_choices(places), ((0, 0), (0, 1)))
+        places = places - is_bottom * (n_items - n_shown)
+        places = np.where(np.arange(n_items) < n_shown, places, -1)
+    ranks = np.empty(logits.shape, dtype=np.int64)
+    np.put_along_axis(ranks, waits.argsort(axis=1), places, axis=1)
+    return ranks
+
+
+def parameters_of(
+    draws: Draws, parts: tuple[Part, ...], samples: Ints, rankers: Ints, rng: np.random.Generator
+) -> tuple[Floats, Ints]:
+    """The logits and the order of each ranker in `rankers`, at the flat draws in `samples`.
+
+    In a mixture each gets a fresh component, by the weights.
+    """
+    logits = np.empty((len(rankers), draws.n_items))
+    rho = np.empty(logits.shape, dtype=np.int64)
+    components = None
+    if draws.weights is not None and len(parts) > 1:
+        limits = draws.weights.reshape(-1, len(parts))[samples, :-1].cumsum(axis=1)
+        components = (rng.random((len(rankers), 1)) >= limits).sum(axis=1)
+    for index, part in enumerate(parts):
+        positions = np.searchsorted(part.rankers, rankers).clip(max=len(part.rankers) - 1)
+        own = part.rankers[positions] == rankers if components is None else components == index
+        table = part.log_p.reshape(-1, *part.log_p.shape[2:])
+        logits[own] = table[samples[own], part.sources[positions[own]]]
+        rho[own] = part.flat_rho[samples[own]]
+    return logits, rho

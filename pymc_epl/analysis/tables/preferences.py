@@ -1,0 +1,162 @@
+"""What people prefer: the ranking that a new ranker would give, whatever the order."""
+
+from collections.abc import Hashable, Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pymc as pm
+
+from pymc_epl.analysis.draws.reading import read_draws
+from pymc_epl.analysis.draws.record import Draws
+from pymc_epl.analysis.draws.simulate import draw_ranks, parameters_of
+from pymc_epl.analysis.tables.wording import ordinals
+from pymc_epl.core.arrays import Ints
+
+_SIMULATIONS = 200_000
+_FEWEST_SIMULATIONS = 10_000
+_WORK = 2e9  # simulations times pairs of items
+_BLOCK_CELLS = 200_000
+
+
+def _n_shown(draws: Draws, group: Hashable) -> int:
+    return min(part.n_shown for part in draws.chosen(group))
+
+
+def _simulated_ranks(draws: Draws, group: Hashable, random_seed: Any) -> Iterator[Ints]:
+    """Blocks of new rankers' ranks. All posterior draws serve in turn."""
+    rng = np.random.default_rng(random_seed)
+    parts, n_items, n_shown = draws.chosen(group), draws.n_items, _n_shown(draws, group)
+    population = parts[0].rankers if len(parts) == 1 else np.arange(len(draws.orderings))
+    total = int(np.clip(_WORK / n_items**2, _FEWEST_SIMULATIONS, _SIMULATIONS))
+    turns = np.resize(rng.permutation(len(parts[0].flat_rho)), total)
+    for samples in np.array_split(turns, total * n_items // _BLOCK_CELLS + 1):
+        rankers = rng.choice(population, len(samples))
+        logits, rho = parameters_of(draws, parts, samples, rankers, rng)
+        available = None
+        if n_shown < n_items:
+            available = rng.permuted(
+                np.broadcast_to(np.arange(n_items) < n_shown, rho.shape), axis=1
+            )
+        yield draw_ranks(logits, rho, available, rng)
+
+
+def place_counts(ranks: Ints, n_places: int) -> Ints:
+    """How often each item takes each place."""
+    n_items = ranks.shape[1]
+    cells = (np.arange(n_items) * n_places + ranks)[ranks >= 0]
+    return np.bincount(cells, minlength=n_items * n_places).reshape(n_items, n_places)
+
+
+def win_counts(ranks: np.ndarray) -> Ints:
+    """How often the row's item is placed above the column's. A NaN rank is neither."""
+    by_item = np.ascontiguousarray(ranks.T, dtype=np.float32)
+    return np.array([(own < by_item).sum(axis=1) for own in by_item])
+
+
+def rank_probabilities(
+    idata: Any, *, group: Hashable = None, random_seed: Any = 0, model: pm.Model | None = None
+) -> pd.DataFrame:
+    """The probability that a new ranker puts each item in each place.
+
+    It averages over supports, orders, groups and components, by simulating 200,000 rankers (fewer
+    beyond 100 items). If nobody was shown more than m of the items and the order is free, each
+    new ranker is shown m at random, and the probabilities are given that the item is shown.
+
+    Parameters
+    ----------
+    idata : InferenceData, DataTree or Draws
+    group : label, optional
+        A new ranker of this group or mixture component. By default, of the whole population.
+    random_seed : int or Generator, default 0
+    model : pm.Model, optional
+        See `read_draws`.
+
+    Returns
+    -------
+    DataFrame
+        Items by places. Each row sums to one.
+    """
+    draws = read_draws(idata, model=model)
+    n_places = _n_shown(draws, group)
+    blocks = _simulated_ranks(draws, group, random_seed)
+    counts = pd.DataFrame(
+        sum(place_counts(ranks, n_places) for ranks in blocks),
+        pd.Index(draws.items, name="item"),
+        ordinals(range(n_places), "place"),
+    )
+    return counts.div(counts.sum(axis=1), axis=0)
+
+
+def ranks_in_brief(probabilities: pd.DataFrame) -> pd.DataFrame:
+    columns = {
+        "expected_rank": probabilities @ np.arange(1, probabilities.shape[1] + 1),
+        "first": probabilities.iloc[:, 0],
+        "last": probabilities.iloc[:, -1],
+    }
+    return pd.DataFrame(columns).sort_values("expected_rank", kind="stable")
+
+
+def expected_ranks(
+    idata: Any, *, group: Hashable = None, random_seed: Any = 0, model: pm.Model | None = None
+) -> pd.DataFrame:
+    """The items from most to least preferred.
+
+    Parameters
+    ----------
+    idata, group, random_seed, model
+        As in `rank_probabilities`.
+
+    Returns
+    -------
+    DataFrame
+        By item: the ``expected_rank``, where 1 is best, and the probabilities of coming
+        ``first`` and ``last``.
+    """
+    table = rank_probabilities(idata, group=group, random_seed=random_seed, model=model)
+    return ranks_in_brief(table)
+
+
+def top_k_probabilities(
+    idata: Any, *, group: Hashable = None, random_seed: Any = 0, model: pm.Model | None = None
+) -> pd.DataFrame:
+    """The probability that a new ranker puts each item among the best k.
+
+    Parameters
+    ----------
+    idata, group, random_seed, model
+        As in `rank_probabilities`.
+
+    Returns
+    -------
+    DataFrame
+        Items by k, from 1.
+    """
+    table = rank_probabilities(idata, group=group, random_seed=random_seed, model=model)
+    sizes = pd.RangeIndex(1, table.shape[1] + 1, name="k")
+    return table.cumsum(axis=1).clip(upper=1.0).set_axis(sizes, axis=1)
+
+
+def pairwise_probabilities(
+    idata: Any, *, group: Hashable = None, random_seed: Any = 0, model: pm.Model | None = None
+) -> pd.DataFrame:
+    """The probability that a new ranker puts the row's item above the column's.
+
+    Parameters
+    ----------
+    idata, group, random_seed, model
+        As in `rank_probabilities`.
+
+    Returns
+    -------
+    DataFrame
+        Items by items, with NaN on the diagonal. With subsets, given that both are shown.
+    """
+    draws = read_draws(idata, model=model)
+    blocks = _simulated_ranks(draws, group, random_seed)
+    wins = pd.DataFrame(
+        sum(win_counts(np.where(ranks < 0, np.nan, ranks)) for ranks in blocks),
+        pd.Index(draws.items, name="item"),
+        pd.Index(draws.items, name="above"),
+    )
+    return wins / (wins + wins.T.to_numpy())

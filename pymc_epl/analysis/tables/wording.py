@@ -1,0 +1,77 @@
+"""Places, orders and users' names as text for people, who count from 1."""
+
+import itertools
+import re
+from collections.abc import Iterable, Sequence
+
+import pandas as pd
+
+from pymc_epl.analysis.draws.record import Draws, Part
+from pymc_epl.core.arrays import Ints
+
+_LONG_ORDER = 22
+# Control characters, and the marks that reverse the direction of the text after them.
+_UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]+")
+
+
+def printable(text: object, width: int | None = None) -> str:
+    """On one line, with nothing that a terminal would act on, and cut in the middle to fit."""
+    line = _UNPRINTABLE.sub(" ", str(text))
+    if width is None or len(line) <= width:
+        return line
+    tail = width // 3
+    return f"{line[: width - tail - 1]}…{line[-tail:]}"
+
+
+def ordinal(index: int) -> str:
+    number = index + 1
+    suffix = "th" if 10 < number % 100 < 14 else {1: "st", 2: "nd", 3: "rd"}.get(number % 10, "th")
+    return f"{number}{suffix}"
+
+
+def ordinals(indices: Iterable[int], name: str) -> pd.Index:
+    return pd.Index([ordinal(index) for index in indices], name=name)
+
+
+def as_places(order: Iterable[int]) -> str:
+    """For example "7 1 2 6 3 4 5". In a long order, a run of neighbours becomes "20..14"."""
+    numbers = [place + 1 for place in order]
+    runs: list[list[int]] = []
+    for number in numbers:
+        if runs and len(numbers) > _LONG_ORDER and abs(number - runs[-1][-1]) == 1:
+            runs[-1].append(number)
+        else:
+            runs.append([number])
+    return " ".join(
+        f"{run[0]}..{run[-1]}" if len(run) > 3 else " ".join(map(str, run)) for run in runs
+    )
+
+
+def is_top(order: Ints) -> list[bool]:
+    """The choices of a constrained order, or of its first stages."""
+    choices, best = [], 0
+    for place in order:
+        choices.append(bool(place == best))
+        best += choices[-1]
+    return choices
+
+
+def in_words(order: Ints, part: Part) -> str:
+    """An order or its first stages. The last stage of all offers no choice and is left out."""
+    order = order[: part.n_items - 1]
+    if not part.is_top_or_bottom:
+        return ", then ".join(map(ordinal, order))
+    runs = [(top, len(list(run))) for top, run in itertools.groupby(is_top(order))]
+    if len(runs) == 1 and len(order) == part.n_shown - 1:
+        return "best to worst" if runs[0][0] else "worst to best"
+    times = {1: "", 2: " twice"}
+    return ", then ".join(
+        ("best" if top else "worst") + times.get(length, f" {length} times") for top, length in runs
+    )
+
+
+def stacked(draws: Draws, parts: Sequence[Part], tables: Sequence[pd.DataFrame]) -> pd.DataFrame:
+    """One part's table as it is, or several under a level that names the part."""
+    if len(parts) == 1:
+        return tables[0]
+    return pd.concat(tables, keys=[part.label for part in parts], names=[draws.part_name])

@@ -1,0 +1,1 @@
+"""Compiled kernels for the likelihood of rankings, given their order."""

@@ -1,0 +1,218 @@
+"""Modes of any model, as *charts*: Laplace fits of one block of coordinates given the rest.
+
+One chart covers all that moves between mirror modes. With several orders, each also has a chart
+of the coordinates that are its alone. Scales are held at the chain's values, since the joint
+mode of a hierarchy is degenerate while its mode given the scales is close to Gaussian.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from pymc_epl.core.arrays import Floats, Ints
+from pymc_epl.core.modes.laplace import OrderFit, curvature, log_volume, maximise, positive_definite
+from pymc_epl.core.modes.search import NEGLIGIBLE, Modes, Search, Start
+from pymc_epl.core.targets.joint import Joint, JointState
+from pymc_epl.core.targets.slot import Slot
+
+_LARGEST_HESSIAN = 400  # beyond it, modes are taken to have the same shape
+_FEW_ORDERS = 3
+_STEP = 1e-5
+
+
+@dataclass(frozen=True)
+class Chart:
+    coordinates: Ints
+    slots: list[int]
+    modes: Modes  # each fit's `rho` is a whole vector of orders
+
+
+class _JointLandscape:
+    def __init__(
+        self, joint: Joint, anchor: JointState, coordinates: Ints, rng: np.random.Generator
+    ) -> None:
+        self.joint = joint
+        self.anchor = anchor
+        self.coordinates = coordinates
+        self.rng = rng
+        self.neutral = joint.origin[coordinates]
+        self.is_small = len(joint.slots) <= _FEW_ORDERS and len(coordinates) <= _LARGEST_HESSIAN
+        self.budget = 9 if self.is_small else 0
+        parameters = joint.parameters(anchor.x, anchor.orders)
+        self.spaces = [slot.space(parameters) for slot in joint.slots]
+
+    def whole(self, point: Floats) -> Floats:
+        x = self.anchor.x.copy()
+        x[self.coordinates] = point
+        return x
+
+    def gradient(self, point: Floats, rho: Ints) -> tuple[float, Floats]:
+        value, slope = self.joint.gradient(self.whole(point), rho)
+        return value, slope[self.coordinates]
+
+    def starts(self) -> list[Start]:
+        extremes = [np.concatenate([s.extremes()[end] for s in self.spaces]) for end in (0, 1)]
+        random = [
+            np.concatenate([space.draw_prior(self.rng) for space in self.spaces])
+            for _ in range(8 if self.is_small else 1)
+        ]
+        own = (self.anchor.orders, self.anchor.x[self.coordinates])
+        return [own, *((rho, self.neutral) for rho in extremes + random)]
+
+    def mirrors(self, fit: OrderFit) -> list[Start]:
+        pairs = list(zip(self.joint.slots, self.spaces, strict=True))
+        mirror = np.concatenate([space.mirror(fit.rho[slot.span]) for slot, space in pairs])
+        parameters = self.joint.parameters(self.whole(fit.mode), fit.rho)
+        inverse = [self._improved(slot, parameters, mirror, -1.0) for slot in self.joint.slots]
+        return [(mirror, self.neutral), (np.concatenate(inverse), self.neutral)]
+
+    def fit(self, rho: Ints, start: Floats) -> OrderFit:
+        mode, height = maximise(lambda point: self.gradient(point, rho), start)
+        fit = OrderFit(rho, mode, np.empty((0, 0)), height, height)
+        return self.with_curvature(fit) if self.is_small else fit
+
+    def with_curvature(self, fit: OrderFit) -> OrderFit:
+        if fit.precision.size or fit.log_joint == -math.inf or len(fit.mode) > _LARGEST_HESSIAN:
+            return fit
+        precision = curvature(lambda point: self.gradient(point, fit.rho), fit.mode, _STEP)
+        return fit._replace(precision=precision, log_evidence=fit.log_joint + log_volume(precision))
+
+    def _improved(self, slot: Slot, parameters: Floats, orders: Ints, sign: float = 1.0) -> Ints:
+        rho, logits = orders[slot.span], sign * slot.logits(parameters)
+        if not len(slot.rows.counts):
+            return rho
+        completed = slot.rows.completed(logits, rho, self.rng)
+        return slot.space(parameters).improve(completed, logits, rho)
+
+    def best_order(self, fit: OrderFit) -> Ints:
+        x, orders = self.whole(fit.mode), fit.rho
+        parameters = self.joint.parameters(x, orders)
+        for slot, space in zip(self.joint.slots, self.spaces, strict=True):
+            proposed = slot.replaced(orders, self._improved(slot, parameters, orders))
+            if slot.entangled:
+                nearby = space.neighbours(orders[slot.span]) if self.is_small else []
+                options = [orders, proposed, *(slot.replaced(orders, rho) for rho in nearby)]
+                proposed = max(options, key=lambda option: self.joint.log_density(x, option))
+            orders = proposed
+        return orders
+
+    def neighbours(self, fit: OrderFit) -> list[Ints]:
+        return [
+            slot.replaced(fit.rho, rho)
+            for slot, space in zip(self.joint.slots, self.spaces, strict=True)
+            for rho in space.neighbours(fit.rho[slot.span])
+        ]
+
+
+def _own_coordinates(landscape: _JointLandscape) -> dict[int, Ints]:
+    """For each order, the coordinates whose gradient it alone affects. A guess only costs speed."""
+    joint, rng, orders = landscape.joint, landscape.rng, landscape.anchor.orders
+    if len(joint.slots) < 2:
+        return {}
+    effects = np.zeros((len(joint.slots), len(landscape.neutral)))
+    for _ in range(3):
+        point = landscape.neutral + rng.normal(0.0, 0.3, len(landscape.neutral))
+        base = landscape.gradient(point, orders)[1]
+        for index, (slot, space) in enumerate(zip(joint.slots, landscape.spaces, strict=True)):
+            value, slope = landscape.gradient(
+                point, slot.replaced(orders, space.mirror(orders[slot.span]))
+            )
+            if math.isfinite(value):
+                effects[index] += (slope - base) ** 2
+    # A zero-sum constraint across many groups leaks a little of each one into the others.
+    share = 0.9 if len(joint.slots) >= 5 else 0.999
+    owned = (effects > share * effects.sum(axis=0)) & (effects > 1e-12)
+    return {index: landscape.coordinates[row] for index, row in enumerate(owned) if row.any()}
+
+
+def _block_precisions(joint: Joint, x: Floats, orders: Ints, blocks: list[Ints]) -> list[Floats]:
+    """Blocks are independent given the rest, so one difference serves a column of each."""
+    base = joint.gradient(x, orders)[1]
+    columns = []
+    for column in range(max(map(len, blocks))):
+        shifted = x.copy()
+        shifted[[block[column] for block in blocks if column < len(block)]] += _STEP
+        columns.append((base - joint.gradient(shifted, orders)[1]) / _STEP)
+    differences = np.array(columns)
+    return [positive_definite(differences[: len(block), block]) for block in blocks]
+
+
+def _local_charts(
+    joint: Joint, centre: JointState, blocks: dict[int, Ints], rng: np.random.Generator
+) -> list[Chart]:
+    """Each block's modes with everything else at `centre`. All blocks are optimised at once."""
+    landscape = _JointLandscape(joint, centre, np.concatenate(list(blocks.values())), rng)
+    landscape.is_small = False
+    search = Search(landscape)
+    own, *others = landscape.starts()
+    for start in landscape.mirrors(search.climb(*own)) + others:
+        search.climb(*start)
+    found: dict[int, dict[bytes, OrderFit]] = {index: {} for index in blocks}
+    for peak in search.peaks:
+        x = landscape.whole(peak.mode)
+        precisions = _block_precisions(joint, x, peak.rho, list(blocks.values()))
+        for (index, block), precision in zip(blocks.items(), precisions, strict=True):
+            slot = joint.slots[index]
+            rho = peak.rho[slot.span]
+            if rho.tobytes() not in found[index]:
+                alone, orders = centre.x.copy(), slot.replaced(centre.orders, rho)
+                alone[block] = x[block]
+                height = joint.log_density(alone, orders)
+                evidence = height + log_volume(precision)
+                found[index][rho.tobytes()] = OrderFit(
+                    orders, x[block], precision, height, evidence
+                )
+    ranked = {index: _ranked(list(fits.values())) for index, fits in found.items()}
+    return [Chart(blocks[index], [index], modes) for index, modes in ranked.items() if modes.fits]
+
+
+def _ranked(fits: list[OrderFit]) -> Modes:
+    possible = [fit for fit in fits if math.isfinite(fit.log_evidence)]
+    possible.sort(key=lambda fit: -fit.log_evidence)
+    n_real = sum(fit.log_evidence >= possible[0].log_evidence - NEGLIGIBLE for fit in possible)
+    return Modes(possible[:n_real], possible[n_real:])
+
+
+def _settle_blocks(
+    search: Search, landscape: _JointLandscape, peak: OrderFit, blocks: dict[int, Ints]
+) -> tuple[OrderFit, list[Chart]]:
+    """Put each block in its own best mode and climb again, until none would rather move."""
+    joint = landscape.joint
+    for _ in range(4):
+        x, orders = landscape.whole(peak.mode), peak.rho
+        charts = _local_charts(joint, JointState(x.copy(), orders), blocks, landscape.rng)
+        for chart in charts:
+            best, slot = chart.modes.fits[0], joint.slots[chart.slots[0]]
+            x[chart.coordinates], orders = best.mode, slot.replaced(orders, best.rho[slot.span])
+        better = search.climb(orders, x[landscape.coordinates])
+        if better.log_joint < peak.log_joint + 0.5:
+            break
+        peak = better
+    return peak, charts
+
+
+def find_charts(joint: Joint, anchor: JointState, rng: np.random.Generator) -> list[list[Chart]]:
+    """A list with the chart of the whole, then a list of the blocks' charts per main mode."""
+    if not joint.movable.any():
+        return []
+    landscape = _JointLandscape(joint, anchor, np.flatnonzero(joint.movable), rng)
+    search = Search(landscape).run()
+    if not search.peaks:
+        return []
+    local, settled = [], []
+    if blocks := _own_coordinates(landscape):
+        settled.append(_settle_blocks(search, landscape, search.peaks[0], blocks))
+        mirrors = [search.climb(*start) for start in landscape.mirrors(settled[0][0])]
+        mirror = max(mirrors, key=lambda fit: fit.log_evidence)
+        if math.isfinite(mirror.log_evidence):
+            settled.append(_settle_blocks(search, landscape, mirror, blocks))
+        top = max(peak.log_evidence for peak, _ in settled)
+        local = [charts for peak, charts in settled if peak.log_evidence > top - 2 * NEGLIGIBLE]
+    if landscape.is_small:
+        kept = search.modes.fits[:16] + search.peaks[:6]
+    else:
+        kept = [peak for peak, _ in settled] or search.peaks[:4]
+    distinct = {fit.rho.tobytes(): fit for fit in kept}
+    modes = _ranked([landscape.with_curvature(fit) for fit in distinct.values()])
+    return [[Chart(landscape.coordinates, list(range(len(joint.slots))), modes)], *local]

@@ -1,0 +1,113 @@
+"""Modes of a `Posterior`. Their parameters are log-ratios to the last item's support."""
+
+import math
+
+import numpy as np
+
+from pymc_epl.core.arrays import Floats, Ints
+from pymc_epl.core.modes.laplace import FLATTEST, OrderFit, curvature, log_volume, maximise
+from pymc_epl.core.modes.search import Modes, Search, Start
+from pymc_epl.core.orders.spaces import Unrestricted
+from pymc_epl.core.targets.posterior import Posterior, State
+
+_TOLERANCE = 1e-3  # the gain in log density at which Newton stops
+_LONGEST_STEP = 5.0  # in the gap between two items of neighbouring support
+_RESTART_SPREAD = 1.5
+_DISTINCT = 4.0  # the squared distance between two modes, in standard deviations
+
+
+def log_supports(ratios: Floats) -> Floats:
+    return np.append(ratios, 0.0)
+
+
+def _newton(posterior: Posterior, rho: Ints, start: Floats) -> tuple[Floats, float, Floats]:
+    """With complete rows the log posterior is concave, so damped Newton steps find its mode."""
+    ridge = FLATTEST * np.eye(len(start))
+    log_p = log_supports(start)
+    value, slope, information = posterior.derivatives(log_p, rho)
+    step = np.zeros(len(log_p))
+    for _ in range(200):
+        step[:-1] = np.linalg.solve(information[:-1, :-1] + ridge, slope[:-1])
+        if slope @ step < 2 * _TOLERANCE:
+            break
+        if np.abs(step).max() > _LONGEST_STEP / 2:
+            step *= min(1.0, _LONGEST_STEP / np.abs(np.diff(step[log_p.argsort()])).max())
+        for _ in range(30):
+            trial = posterior.derivatives(log_p + step, rho)
+            if trial[0] > value:
+                break
+            step /= 2
+        else:
+            break
+        log_p = log_p + step
+        value, slope, information = trial
+    return log_p[:-1], value + posterior.space.log_prior(rho), information[:-1, :-1] + ridge
+
+
+class SupportLandscape:
+    def __init__(self, posterior: Posterior, rng: np.random.Generator) -> None:
+        self.posterior = posterior
+        self.space = posterior.space
+        self.rng = rng
+        # Exploring is the costly part, so it shrinks as the data or the items grow.
+        self.budget = int(np.clip(2e9 / (posterior.rows.cost * self.space.n_items**2), 3, 24))
+
+    def starts(self) -> list[Start]:
+        rugged = isinstance(self.space, Unrestricted) or not self.posterior.rows.is_complete
+        random = [self.space.draw_prior(self.rng) for _ in range(16 if rugged else 6)]
+        return [(rho, np.zeros(self.space.n_items - 1)) for rho in self.space.extremes() + random]
+
+    def mirrors(self, fit: OrderFit) -> list[Start]:
+        mirror = self.space.mirror(fit.rho)
+        candidates = [mirror, self._best_order(-fit.mode, mirror)]
+        return [(rho, -fit.mode) for rho in candidates if self.space.log_prior(rho) > -math.inf]
+
+    def fit(self, rho: Ints, start: Floats) -> OrderFit:
+        if self.posterior.rows.is_complete:
+            mode, height, precision = _newton(self.posterior, rho, start)
+        else:
+            mode, height = maximise(lambda point: self.gradient(point, rho), start)
+            precision = curvature(lambda point: self.gradient(point, rho), mode)
+        return OrderFit(rho, mode, precision, height, height + log_volume(precision))
+
+    def _best_order(self, ratios: Floats, rho: Ints) -> Ints:
+        logits = log_supports(ratios)[None]
+        return self.space.improve(self.posterior.rows.completed(logits, rho, self.rng), logits, rho)
+
+    def best_order(self, fit: OrderFit) -> Ints:
+        return self._best_order(fit.mode, fit.rho)
+
+    def neighbours(self, fit: OrderFit) -> list[Ints]:
+        found = self.space.neighbours(fit.rho)
+        if self.posterior.can_sum:
+            table = self.posterior.table(State(log_supports(fit.mode), fit.rho))[0]
+            found += [self.space.draw(table, self.rng)[0] for _ in range(4)]
+        return found
+
+    def gradient(self, point: Floats, rho: Ints) -> tuple[float, Floats]:
+        value, slope = self.posterior.gradient(log_supports(point), rho)
+        return value, slope[:-1]
+
+
+def _other_modes(landscape: SupportLandscape, fit: OrderFit, n_restarts: int) -> list[OrderFit]:
+    """More modes of the same order, from level supports and from random ones."""
+    known = [fit]
+    for spread in [0.0, *[_RESTART_SPREAD] * n_restarts]:
+        start = landscape.rng.normal(0.0, spread, len(fit.mode))
+        mode = maximise(lambda point: landscape.gradient(point, fit.rho), start)[0]
+        if all((mode - k.mode) @ k.precision @ (mode - k.mode) > _DISTINCT for k in known):
+            known.append(landscape.fit(fit.rho, mode))
+    return known[1:]
+
+
+def find_modes(posterior: Posterior, rng: np.random.Generator) -> Modes:
+    landscape = SupportLandscape(posterior, rng)
+    modes = Search(landscape).run().modes
+    if posterior.rows.is_complete:
+        return modes
+    # A sum over completions is not concave: which item hides in an unreported place is a choice
+    # between modes, even for one order.
+    restarted = modes.fits[: 2 + landscape.budget // 3] + modes.traps[:2]
+    n_restarts = 1 + landscape.budget // 6
+    others = [other for fit in restarted for other in _other_modes(landscape, fit, n_restarts)]
+    return Modes.among(modes.fits + modes.traps + others, modes.traps + others)

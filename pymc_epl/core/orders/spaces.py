@@ -1,0 +1,259 @@
+"""The sets of orders that `rho` may range over, each with its prior and its fast algorithms."""
+
+import math
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from pymc_epl.core.arrays import Floats, Ints
+from pymc_epl.core.observations import Observations
+from pymc_epl.core.orders import algebra as orders
+from pymc_epl.core.orders import choices, lattice, subsets
+from pymc_epl.core.orders.insertion import insertion_sweep
+
+# The recursion over subsets runs while it costs under about half a millisecond.
+_SUBSET_BUDGET = 2_000_000
+_SUBSET_OVERHEAD_IN_ROWS = 800
+
+
+class OrderSpace(ABC):
+    """A *table* holds the likelihood of every order at given logits, in a compact form.
+
+    It exists where `can_sum` says so, and all its figures include the order's log prior.
+    """
+
+    n_items: int
+    description: tuple[object, ...]  # equal for spaces with the same prior
+    is_fixed = False
+
+    @abstractmethod
+    def contains(self, rho: Ints) -> bool: ...
+
+    @abstractmethod
+    def log_prior(self, rho: Ints) -> float: ...
+
+    @abstractmethod
+    def draw_prior(self, rng: np.random.Generator) -> Ints: ...
+
+    @abstractmethod
+    def swaps(self, rho: Ints) -> Ints:
+        """The stages t at which `rho[t]` and `rho[t + 1]` may be exchanged."""
+
+    @abstractmethod
+    def neighbours(self, rho: Ints) -> list[Ints]:
+        """Similar orders. If b is among those of a, then a is as often among those of b."""
+
+    @abstractmethod
+    def mirror(self, rho: Ints) -> Ints:
+        """An order that explains the data about as well with `1 / p`. Its own inverse."""
+
+    @abstractmethod
+    def extremes(self) -> list[Ints]:
+        """Where a search for modes should start."""
+
+    def can_sum(self, rows: Observations) -> bool:
+        return False
+
+    def table(self, rows: Observations, logits: Floats) -> tuple[Floats, float]:
+        """The table, and the log likelihood averaged over the prior of the order."""
+        raise NotImplementedError
+
+    def draw(self, table: Floats, rng: np.random.Generator) -> tuple[Ints, float]:
+        """An exact draw of the order, and its `weight`."""
+        raise NotImplementedError
+
+    def weight(self, table: Floats, rho: Ints) -> float:
+        """The log likelihood plus the log prior of one order."""
+        raise NotImplementedError
+
+    @abstractmethod
+    def improve(self, rows: Observations, logits: Floats, rho: Ints) -> Ints:
+        """The best order for complete rows, or one no worse than `rho` if that costs too much."""
+
+    def resample(
+        self, rows: Observations, logits: Floats, rho: Ints, rng: np.random.Generator
+    ) -> Ints:
+        """A Gibbs update of the order given complete rows."""
+        return self.draw(self.table(rows, logits)[0], rng)[0]
+
+    def distances(self, rho: Ints, others: Ints) -> Ints:
+        return (others != rho).sum(axis=-1)
+
+    def transport(self, rho: Ints, source: Ints, target: Ints) -> Ints:
+        """The order that differs from `target` as `rho` does from `source`.
+
+        It keeps `distances`, and exchanging `source` and `target` undoes it.
+        """
+        stages = orders.invert(source)
+        deviation = stages[rho]
+        last = self.n_items - 1
+        if (stages - last / 2) @ orders.invert(target) < 0:
+            deviation = last - deviation[::-1]
+        return target[deviation]
+
+
+class TopOrBottom(OrderSpace):
+    """The constrained orders, with independent choices that are top with probability `p_top`."""
+
+    def __init__(self, p_top: Floats) -> None:
+        self.n_items = len(p_top) + 1
+        self.p_top = p_top
+        self.log_choice = np.empty((len(p_top), 2))
+        with np.errstate(divide="ignore"):
+            self.log_choice[:, 0], self.log_choice[:, 1] = np.log(p_top), np.log1p(-p_top)
+        self.description = ("top or bottom", *p_top.tolist())
+
+    def contains(self, rho: Ints) -> bool:
+        return bool(orders.is_constrained(rho))
+
+    def log_prior(self, rho: Ints) -> float:
+        return choices.log_prior(rho, self.log_choice)
+
+    def draw_prior(self, rng: np.random.Generator) -> Ints:
+        return orders.from_choices(rng.random(self.n_items - 1) < self.p_top)
+
+    def swaps(self, rho: Ints) -> Ints:
+        return orders.allowed_swaps(rho)
+
+    def neighbours(self, rho: Ints) -> list[Ints]:
+        flips = orders.to_choices(rho) ^ np.eye(self.n_items - 1, dtype=bool)
+        # The last swap is also the last flip.
+        return [
+            *orders.from_choices(flips),
+            *(orders.swapped(rho, t) for t in self.swaps(rho)[:-1]),
+        ]
+
+    def mirror(self, rho: Ints) -> Ints:
+        return self.n_items - 1 - rho
+
+    def extremes(self) -> list[Ints]:
+        return [orders.from_choices(self.p_top > 0), orders.from_choices(self.p_top >= 1)]
+
+    def can_sum(self, rows: Observations) -> bool:
+        return rows.is_complete
+
+    def table(self, rows: Observations, logits: Floats) -> tuple[Floats, float]:
+        cells, layout = rows.blocks
+        table = lattice.lattice_table(cells, layout, logits, self.log_choice)
+        return table, table.item(1, 0, 0)
+
+    def draw(self, table: Floats, rng: np.random.Generator) -> tuple[Ints, float]:
+        return lattice.draw_path(table, self.log_choice, rng.random(self.n_items))
+
+    def weight(self, table: Floats, rho: Ints) -> float:
+        return lattice.path_weight(table, self.log_choice, rho)
+
+    def improve(self, rows: Observations, logits: Floats, rho: Ints) -> Ints:
+        return lattice.best_path(self.table(rows, logits)[0], self.log_choice)
+
+    def distances(self, rho: Ints, others: Ints) -> Ints:
+        return choices.distances(rho, others)
+
+    def transport(self, rho: Ints, source: Ints, target: Ints) -> Ints:
+        return choices.transport(rho, source, target)
+
+
+class Unrestricted(OrderSpace):
+    """All K! orders, equally likely."""
+
+    def __init__(self, n_items: int) -> None:
+        self.n_items = n_items
+        self._log_prior = -math.lgamma(n_items + 1)
+        self.description = ("unrestricted", n_items)
+
+    def contains(self, rho: Ints) -> bool:
+        return bool(orders.is_permutation(rho))
+
+    def log_prior(self, rho: Ints) -> float:
+        return self._log_prior
+
+    def draw_prior(self, rng: np.random.Generator) -> Ints:
+        return rng.permutation(self.n_items)
+
+    def swaps(self, rho: Ints) -> Ints:
+        return np.arange(self.n_items - 1)
+
+    def neighbours(self, rho: Ints) -> list[Ints]:
+        return [orders.swapped(rho, stage) for stage in self.swaps(rho)]
+
+    def mirror(self, rho: Ints) -> Ints:
+        return rho[::-1].copy()
+
+    def extremes(self) -> list[Ints]:
+        forward = np.arange(self.n_items)
+        return [forward, self.mirror(forward)]
+
+    def can_sum(self, rows: Observations) -> bool:
+        work = (len(rows.counts) + _SUBSET_OVERHEAD_IN_ROWS) << self.n_items
+        return rows.is_complete and work <= _SUBSET_BUDGET
+
+    def table(self, rows: Observations, logits: Floats) -> tuple[Floats, float]:
+        table = subsets.subset_table(*rows.blocks, logits)
+        return table, table.item(1, -1) + self._log_prior
+
+    def draw(self, table: Floats, rng: np.random.Generator) -> tuple[Ints, float]:
+        rho, weight = subsets.draw_chain(table, rng.random(self.n_items))
+        return rho, weight + self._log_prior
+
+    def weight(self, table: Floats, rho: Ints) -> float:
+        return subsets.chain_weight(table, rho) + self._log_prior
+
+    def improve(self, rows: Observations, logits: Floats, rho: Ints) -> Ints:
+        if self.can_sum(rows):
+            return subsets.best_chain(self.table(rows, logits)[0], self.n_items)
+        greedy = np.full(self.n_items, -1.0)
+        for _ in range(3):
+            rho, before = insertion_sweep(*rows.blocks, logits, rho, greedy), rho
+            if np.array_equal(rho, before):
+                break
+        return rho
+
+    def resample(
+        self, rows: Observations, logits: Floats, rho: Ints, rng: np.random.Generator
+    ) -> Ints:
+        if self.can_sum(rows):
+            return super().resample(rows, logits, rho, rng)
+        return insertion_sweep(*rows.blocks, logits, rho, rng.random(self.n_items))
+
+
+class FixedOrder(OrderSpace):
+    """A single order, known in advance."""
+
+    is_fixed = True
+
+    def __init__(self, rho: Ints) -> None:
+        self.n_items = len(rho)
+        self.rho = np.array(rho, dtype=np.int64)
+        self.description = ("fixed", *self.rho.tolist())
+
+    def contains(self, rho: Ints) -> bool:
+        return np.array_equal(rho, self.rho)
+
+    def log_prior(self, rho: Ints) -> float:
+        return 0.0
+
+    def draw_prior(self, rng: np.random.Generator) -> Ints:
+        return self.rho
+
+    def swaps(self, rho: Ints) -> Ints:
+        return np.arange(0)
+
+    def neighbours(self, rho: Ints) -> list[Ints]:
+        return []
+
+    def mirror(self, rho: Ints) -> Ints:
+        return self.rho
+
+    def extremes(self) -> list[Ints]:
+        return [self.rho]
+
+    def improve(self, rows: Observations, logits: Floats, rho: Ints) -> Ints:
+        return self.rho
+
+    def resample(
+        self, rows: Observations, logits: Floats, rho: Ints, rng: np.random.Generator
+    ) -> Ints:
+        return self.rho
+
+    def transport(self, rho: Ints, source: Ints, target: Ints) -> Ints:
+        return self.rho

@@ -1,0 +1,1 @@
+"""What a move sees: one posterior, a mixture, or a whole model."""

@@ -1,0 +1,34 @@
+"""Any model with reference orders, seen as two flat vectors and three functions of them."""
+
+from typing import NamedTuple, Protocol
+
+from pymc_epl.core.arrays import Bools, Floats, Ints
+from pymc_epl.core.targets.slot import Slot
+
+
+class JointState(NamedTuple):
+    x: Floats  # all continuous variables, unconstrained
+    orders: Ints
+    log_density: float | None = None
+
+
+class Joint(Protocol):
+    slots: list[Slot]
+    origin: Floats  # a neutral value of `x`
+    movable: Bools  # the entries of `x` that differ between mirror modes
+    is_conditional: bool  # whether those entries' posterior depends on any other variable
+
+    def log_density(self, x: Floats, orders: Ints) -> float: ...
+
+    def gradient(self, x: Floats, orders: Ints) -> tuple[float, Floats]: ...
+
+    def parameters(self, x: Floats, orders: Ints) -> Floats:
+        """The logits and the values of `p_top` that the slots point into."""
+
+
+def with_density(joint: Joint, state: JointState) -> tuple[JointState, float]:
+    """The state with its log density filled in, and that density."""
+    density = state.log_density
+    if density is None:
+        density = joint.log_density(state.x, state.orders)
+    return JointState(state.x, state.orders, density), density

@@ -1,0 +1,123 @@
+"""The posterior of a mixture of EPLs, with each ranker's membership summed out."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from pymc_epl.core.arrays import Floats, Ints, log_sum
+from pymc_epl.core.likelihood.memberships import full_memberships, memberships, pick_each
+from pymc_epl.core.observations import Observations
+from pymc_epl.core.targets.posterior import Posterior, SupportPrior
+
+
+@dataclass
+class MixtureState:
+    log_p: Floats  # (component, item)
+    orders: Ints  # (component, stage)
+    log_w: Floats  # (1, component), or a row for each distinct ranking
+    shares: Floats | None = None  # (ranking, component): the probabilities of membership
+    log_likelihood: float = 0.0  # known once `shares` is
+
+
+@dataclass(frozen=True)
+class Mixture:
+    rows: Observations
+    components: list[Posterior]  # their priors; each has no rankings until `given` lends it some
+    weight_prior: SupportPrior | None  # None unless the weights are a Dirichlet of ours
+
+    def shares(self, state: MixtureState) -> Floats:
+        rows = self.rows
+        if state.shares is None and rows.are_full and len(state.log_w) == 1:
+            shares, total = full_memberships(
+                rows.by_place, state.log_p, state.orders, state.log_w[0], rows.counts
+            )
+            if not math.isnan(total):
+                state.shares, state.log_likelihood = shares, total
+        if state.shares is None:
+            each = np.empty((len(self.components), len(self.rows.counts)))
+            for index, (log_p, rho) in enumerate(zip(state.log_p, state.orders, strict=True)):
+                each[index] = self.rows.each_log_likelihood(log_p[None], rho)[0]
+            state.shares, state.log_likelihood = memberships(each, state.log_w, self.rows.counts)
+        return state.shares
+
+    def log_prior(self, state: MixtureState) -> float:
+        total = 0.0 if self.weight_prior is None else self.weight_prior.evaluate(state.log_w[0])[0]
+        for component, log_p, rho in zip(self.components, state.log_p, state.orders, strict=True):
+            total += component.support_prior.evaluate(log_p)[0] + component.space.log_prior(rho)
+        return total
+
+    def log_joint(self, state: MixtureState) -> float:
+        self.shares(state)
+        return state.log_likelihood + self.log_prior(state)
+
+    def draw_counts(self, state: MixtureState, rng: np.random.Generator) -> Ints:
+        """How many copies of each ranking fall to each component."""
+        shares, counts = self.shares(state), self.rows.counts
+        drawn = pick_each(shares, rng.random(len(counts)))
+        if len(repeated := np.flatnonzero(counts > 1)):
+            drawn[:, repeated] = rng.multinomial(counts[repeated], shares[repeated]).T
+        return drawn
+
+    def given(self, index: int, counts: Ints) -> Posterior:
+        """One component's posterior, were these its rankings."""
+        component = self.components[index]
+        return Posterior(self.rows.recounted(counts), component.space, component.support_prior)
+
+    def flatten(self, state: MixtureState) -> Floats:
+        """The free log-ratios: each component's, then the weights'."""
+        parts = [(state.log_p[:, :-1] - state.log_p[:, -1:]).ravel()]
+        if self.weight_prior is not None:
+            parts.append(state.log_w[0, :-1] - state.log_w[0, -1])
+        return np.concatenate(parts)
+
+    def unflatten(self, point: Floats, orders: Ints, log_w: Floats) -> MixtureState:
+        """The inverse of `flatten`. `log_w` is kept unless the weights are among the log-ratios."""
+        log_p = np.zeros(orders.shape)
+        size = log_p[:, :-1].size
+        log_p[:, :-1] = point[:size].reshape(len(orders), -1)
+        if self.weight_prior is not None:
+            ratios = np.append(point[size:], 0.0)
+            log_w = (ratios - log_sum(ratios))[None]
+        return MixtureState(log_p, orders, log_w)
+
+    def gradient(self, state: MixtureState) -> tuple[float, Floats]:
+        """`log_joint`, and its gradient in the log-ratios."""
+        each, slopes = zip(
+            *(
+                self.rows.each_log_likelihood(log_p[None], rho, derive=True)
+                for log_p, rho in zip(state.log_p, state.orders, strict=True)
+            ),
+            strict=True,
+        )
+        shares, value = memberships(np.array(each), state.log_w, self.rows.counts)
+        members = shares.T * self.rows.counts
+        parts = [
+            (own @ slope + component.support_prior.derivatives(log_p)[1])[:-1]
+            for own, slope, component, log_p in zip(
+                members, slopes, self.components, state.log_p, strict=True
+            )
+        ]
+        if self.weight_prior is not None:
+            excess = members.sum(axis=1) - members.sum() * np.exp(state.log_w[0])
+            parts.append((excess + self.weight_prior.derivatives(state.log_w[0])[1])[:-1])
+        return value + self.log_prior(state), np.concatenate(parts)
+
+    def permuted(self, state: MixtureState, labels: Ints) -> MixtureState:
+        """Component `labels[g]` becomes component g. Weights that are not ours stay put."""
+        if self.weight_prior is None:
+            return MixtureState(state.log_p[labels], state.orders[labels], state.log_w)
+        shares = None if state.shares is None else np.ascontiguousarray(state.shares[:, labels])
+        log_w = np.ascontiguousarray(state.log_w[:, labels])
+        return MixtureState(
+            state.log_p[labels], state.orders[labels], log_w, shares, state.log_likelihood
+        )
+
+    def is_symmetric(self, log_w: Floats) -> bool:
+        """Whether the components' labels mean nothing, a priori."""
+        weights = log_w if self.weight_prior is None else self.weight_prior.shape[None]
+        first, *others = (
+            (c.support_prior.shape.tolist(), c.support_prior.log_rate.tolist(), c.space.description)
+            for c in self.components
+        )
+        return bool((weights == weights[:, :1]).all()) and all(other == first for other in others)

@@ -1,0 +1,31 @@
+"""One reference order of a general model."""
+
+from dataclasses import dataclass
+
+from pymc_epl.core.arrays import Floats, Ints
+from pymc_epl.core.observations import Observations
+from pymc_epl.core.orders.spaces import OrderSpace, TopOrBottom, Unrestricted
+
+
+@dataclass(frozen=True)
+class Slot:
+    """One reference order of the model, and the rankings that are known to follow it."""
+
+    span: slice  # where it lies in the vector of orders
+    rows: Observations
+    logit_cells: Ints  # where its table of logits lies in the vector of parameters
+    p_top_cells: Ints | None  # likewise; None for an unrestricted order
+    entangled: bool  # whether anything but `rows` and its own prior depends on it
+
+    def space(self, parameters: Floats) -> OrderSpace:
+        if self.p_top_cells is None:
+            return Unrestricted(self.rows.n_items)
+        return TopOrBottom(parameters[self.p_top_cells])
+
+    def logits(self, parameters: Floats) -> Floats:
+        return parameters[self.logit_cells]
+
+    def replaced(self, orders: Ints, rho: Ints) -> Ints:
+        result = orders.copy()
+        result[self.span] = rho
+        return result

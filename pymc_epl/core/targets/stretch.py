@@ -1,0 +1,50 @@
+"""Many sweeps of the mode jump and the order's draw in one compiled call."""
+
+import numpy as np
+
+from pymc_epl.core.arrays import Floats, Indices, Ints, kernel
+from pymc_epl.core.orders.lattice import draw_path, lattice_table
+from pymc_epl.core.targets.posterior import support_prior
+
+
+@kernel
+def jump_and_draw(
+    cells: Indices,
+    layout: Ints,
+    log_choice: Floats,
+    shape: Floats,
+    log_rate: Floats,
+    points: Floats,
+    densities: Floats,
+    thresholds: Floats,
+    plain_gain: float,
+    uniforms: Floats,
+) -> tuple[Ints, Ints, Floats, Floats]:
+    """Start at `points[0]` and try the others in turn, a row of `thresholds` per sweep.
+
+    A try succeeds if its log ratio is above its threshold, or its gain above `plain_gain`.
+    Returns the point held after each try; and after each sweep the order, the log posterior and
+    the log of `rate @ p`.
+    """
+    n_sweeps, n_tries = thresholds.shape
+    held = np.empty((n_sweeps, n_tries), dtype=np.int64)
+    orders = np.empty(uniforms.shape, dtype=np.int64)
+    log_joints, log_scales = np.empty(n_sweeps), np.empty(n_sweeps)
+    current = 0
+    table = lattice_table(cells, layout, points[:1], log_choice)
+    prior, log_scale = support_prior(points[0], shape, log_rate)
+    for sweep in range(n_sweeps):
+        for attempt in range(n_tries):
+            index = 1 + sweep * n_tries + attempt
+            new_table = lattice_table(cells, layout, points[index : index + 1], log_choice)
+            new_prior, new_scale = support_prior(points[index], shape, log_rate)
+            gain = new_table[1, 0, 0] + new_prior - table[1, 0, 0] - prior
+            log_ratio = gain + densities[current] - densities[index]
+            if log_ratio > thresholds[sweep, attempt] or gain > plain_gain:
+                current, table, prior, log_scale = index, new_table, new_prior, new_scale
+            held[sweep, attempt] = current
+        rho, weight = draw_path(table, log_choice, uniforms[sweep])
+        for stage in range(len(rho)):
+            orders[sweep, stage] = rho[stage]
+        log_joints[sweep], log_scales[sweep] = weight + prior, log_scale
+    return held, orders, log_joints, log_scales

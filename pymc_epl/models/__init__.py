@@ -1,0 +1,1 @@
+"""The standard models, and their fits."""

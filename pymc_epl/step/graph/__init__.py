@@ -1,0 +1,1 @@
+"""Reading a model's graph into the targets of the moves."""

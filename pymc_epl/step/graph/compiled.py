@@ -1,0 +1,147 @@
+"""The general path: a model's own density and logits, compiled as functions of two flat vectors."""
+
+import itertools
+import math
+from typing import Any
+
+import numpy as np
+import pytensor
+import pytensor.tensor as pt
+from pymc.pytensorf import compile as compile_graph
+from pymc.pytensorf import rewrite_pregrad
+from pytensor.graph.basic import Variable
+from pytensor.graph.replace import graph_replace
+
+from pymc_epl.core.arrays import Bools, Floats, Ints
+from pymc_epl.core.targets.joint import JointState
+from pymc_epl.step.graph.queries import Point, evaluate
+from pymc_epl.step.graph.slots import parameter_vector, read_slots
+from pymc_epl.step.graph.structure import Structure
+
+
+def _spans(arrays: list[np.ndarray]) -> list[slice]:
+    ends = np.cumsum([0, *(array.size for array in arrays)]).tolist()
+    return [slice(start, end) for start, end in itertools.pairwise(ends)]
+
+
+def _flat(arrays: list[np.ndarray], dtype: type) -> Any:
+    return np.concatenate([np.empty(0, dtype), *(array.ravel() for array in arrays)], dtype=dtype)
+
+
+def _related(structure: Structure) -> set[Variable]:
+    """The free variables that some chain of factors links to a reference order."""
+    related = set(structure.orders)
+    groups = [parents | {factor} for factor, parents in structure.parents.items()]
+    while linked := [group for group in groups if group & related and not group <= related]:
+        related = related.union(*linked)
+    return related & set(structure.model.free_RVs)
+
+
+def _scales(structure: Structure, continuous: list[Variable]) -> set[Variable]:
+    """The variables that look like scales, which mirror modes share. A guess only costs speed."""
+    model = structure.model
+    lowest = structure.point | {
+        model.rvs_to_values[rv].name: np.full_like(structure.value_of(rv), -30) for rv in continuous
+    }
+    n_items = {structure.value_of(order).shape[-1] for order in structure.orders}
+    of_order = set().union(*(structure.parents[order] for order in structure.orders))
+    scales = set()
+    for rv, floor in zip(continuous, evaluate(model, continuous, lowest), strict=True):
+        transform = getattr(model.rvs_to_transforms[rv], "name", "")
+        is_positive = transform != "simplex" and (floor >= 0).all()
+        is_per_item = floor.ndim > 0 and floor.shape[-1] in n_items
+        is_support = is_per_item and not type(rv.owner.op).__name__.startswith("Half")
+        if "cholesky" in transform or (is_positive and not is_support and rv not in of_order):
+            scales.add(rv)
+    return scales
+
+
+class CompiledModel:
+    """A `Joint`. Discrete variables other than the orders are held at the values last `read`."""
+
+    def __init__(self, structure: Structure) -> None:
+        model, self._structure = structure.model, structure
+        continuous = [rv for rv in model.free_RVs if rv.dtype.startswith("float")]
+        discrete = [rv for rv in model.free_RVs if rv not in continuous + structure.orders]
+        self._continuous = [model.rvs_to_values[rv] for rv in continuous]
+        self._orders = [model.rvs_to_values[rv] for rv in structure.orders]
+        self._discrete = [model.rvs_to_values[rv] for rv in discrete]
+        self._x_spans = _spans([structure.value_of(rv) for rv in continuous])
+        self._order_spans = _spans([structure.value_of(rv) for rv in structure.orders])
+
+        self.origin: Floats = self.read(structure.point).x
+        related = _related(structure)
+        self.moved = (related & set(continuous)) - _scales(structure, continuous)
+        self.movable: Bools = np.zeros(len(self.origin), dtype=bool)
+        for rv, span in zip(continuous, self._x_spans, strict=True):
+            self.movable[span] = rv in self.moved
+        self.is_conditional = bool(related - self.moved - set(structure.orders))
+        self._terms = [term for term in structure.terms if term.order_starts is not None]
+        self.slots = read_slots(structure, self._terms)
+        shapes = tuple(value.shape for value in structure.point.values())
+        layout = shapes, tuple(term.rv for term in self._terms), frozenset(self.moved)
+        self._functions: dict[str, Any] = structure.compiler.functions.setdefault(layout, {})
+
+    def _graph(self, name: str) -> list[Variable]:
+        model = self._structure.model
+        if name == "parameters":
+            return model.replace_rvs_by_values([parameter_vector(self._structure, self._terms)])
+        if name == "density":
+            return [model.logp()]
+        density = rewrite_pregrad(model.logp())
+        moved = {model.rvs_to_values[rv] for rv in self.moved}
+        slopes = [
+            pytensor.grad(density, value, disconnected_inputs="ignore")
+            if value in moved
+            else pt.zeros_like(value)
+            for value in self._continuous
+        ]
+        return [density, pt.concatenate([slope.ravel() for slope in slopes])]
+
+    def function(self, name: str) -> Any:
+        """The density, its gradient or the parameters, compiled when first needed."""
+        if name not in self._functions:
+            x, orders = pt.dvector("x"), pt.lvector("orders")
+            pieces = {}
+            for flat, values, spans in (
+                (x, self._continuous, self._x_spans),
+                (orders, self._orders, self._order_spans),
+            ):
+                for value, span in zip(values, spans, strict=True):
+                    shape = self._structure.point[value.name].shape
+                    piece = flat[span].reshape(shape) if shape else flat[span.start]
+                    pieces[value] = value.type.filter_variable(piece.astype(value.dtype))
+            outputs = graph_replace(self._graph(name), pieces, strict=False)
+            with self._structure.model:
+                self._functions[name] = compile_graph(
+                    [x, orders, *self._discrete],
+                    outputs,
+                    **{"trust_input": True} | self._structure.compiler.options,
+                )
+        return self._functions[name]
+
+    def log_density(self, x: Floats, orders: Ints) -> float:
+        value = float(self.function("density")(x, orders, *self._held)[0])
+        return -math.inf if math.isnan(value) else value
+
+    def gradient(self, x: Floats, orders: Ints) -> tuple[float, Floats]:
+        value, slope = self.function("gradient")(x, orders, *self._held)
+        return float(value), slope.astype(np.float64)
+
+    def parameters(self, x: Floats, orders: Ints) -> Floats:
+        return self.function("parameters")(x, orders, *self._held)[0].astype(np.float64)
+
+    def read(self, point: Point) -> JointState:
+        self._held = [np.asarray(point[value.name], value.dtype) for value in self._discrete]
+        return JointState(
+            _flat([point[value.name] for value in self._continuous], np.float64),
+            _flat([point[value.name] for value in self._orders], np.int64),
+        )
+
+    def write(self, state: JointState, point: Point) -> None:
+        for flat, values, spans in (
+            (state.x, self._continuous, self._x_spans),
+            (state.orders, self._orders, self._order_spans),
+        ):
+            for value, span in zip(values, spans, strict=True):
+                point[value.name] = flat[span].reshape(point[value.name].shape).astype(value.dtype)

@@ -1,0 +1,1 @@
+"""Running the moves on those targets."""

@@ -1,0 +1,45 @@
+"""Everything that changes as a chain runs, apart from the point and the generator."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from pymc_epl.core.targets.mixture import MixtureState
+from pymc_epl.core.targets.posterior import State
+from pymc_epl.step.sweeps.watch import Watch
+
+
+@dataclass
+class Scheduled:
+    statistic: str
+    every: int
+    kernels: list[Any]  # one per unit, or a single one for the whole model
+
+
+@dataclass
+class FamilyChain:
+    moves: list[Scheduled]
+    runs_ahead: bool = False
+    states: list[State] = field(default_factory=list)
+    fingerprint: list[bytes] = field(default_factory=list)  # of the point last written
+    # Draws made ahead, the next one last: supports, order, log posterior and acceptance.
+    ahead: list[tuple[np.ndarray, np.ndarray, float, float]] = field(default_factory=list)
+
+
+@dataclass
+class MixtureChain:
+    whole_moves: list[Scheduled]
+    component_moves: list[Scheduled]
+    state: MixtureState | None = None
+    fingerprint: list[bytes] = field(default_factory=list)
+
+
+@dataclass
+class Chain:
+    families: list[FamilyChain]
+    mixtures: list[MixtureChain]
+    joint_moves: list[Scheduled]
+    n_sweeps: int = 0
+    n_draws: int | None = None
+    watch: Watch | None = None

@@ -1,0 +1,122 @@
+"""One sweep over a mixture. Memberships are drawn inside it, and never reach the trace."""
+
+import numpy as np
+
+from pymc_epl.core.arrays import Floats, log_gamma_draw, log_sum
+from pymc_epl.core.observations import Observations
+from pymc_epl.core.targets.mixture import Mixture, MixtureState
+from pymc_epl.core.targets.posterior import State
+from pymc_epl.moves._base import Adaptive
+from pymc_epl.step.graph.mixtures import MixturePlan
+from pymc_epl.step.graph.queries import Point, evaluate
+from pymc_epl.step.graph.structure import Structure
+from pymc_epl.step.graph.units import Family
+from pymc_epl.step.sweeps.chain import MixtureChain
+
+
+class MixtureSweep:
+    def __init__(self, structure: Structure, plan: MixturePlan) -> None:
+        model, term = structure.model, plan.rankings
+        self.plan = plan
+        self.families = [Family(structure, rv, plan.pairs.get(rv, {})) for rv in plan.variables]
+        self._units = [(plan.variables.index(rv), row) for rv, row in plan.components]
+        [self._weights] = evaluate(model, [plan.weights], structure.point)
+        self._read_weights = None
+        if not plan.owns_weights and structure.free_parents(plan.weights):
+            self._read_weights = structure.compiler.reader([plan.weights])
+        self.varies = self._read_weights is not None or any(
+            f.hyperparameters for f in self.families
+        )
+        # Rankings with weights of their own cannot be collapsed with others.
+        n_weight_rows = self._weights.size // len(self._units)
+        if n_weight_rows not in (1, len(term.orderings)):
+            raise ValueError(
+                f"The weights of `{plan.rv.name}` have shape {self._weights.shape}. Give them one "
+                "row for all rankings, or one for each."
+            )
+        own = np.arange(len(term.orderings)) % n_weight_rows
+        rows = Observations.collapse(term.orderings, term.available, own)
+        self._weight_rows = rows.sources if n_weight_rows > 1 else np.zeros(1, dtype=np.int64)
+        self.rows = Observations(
+            rows.orderings, rows.available, np.zeros_like(rows.sources), rows.counts
+        )
+
+    def read(self, point: Point, *, check: bool) -> tuple[Mixture, MixtureState]:
+        states = [family.read(point, check=check) for family in self.families]
+        own = [states[family][row] for family, row in self._units]
+        if self.plan.owns_weights:
+            log_w = (states[-1][0].log_p - log_sum(states[-1][0].log_p))[None]
+        else:
+            weights = self._weights if self._read_weights is None else self._read_weights(point)[0]
+            with np.errstate(divide="ignore"):
+                log_w = np.log(weights, dtype=np.float64).reshape(-1, len(own))[self._weight_rows]
+        state = MixtureState(
+            np.array([s.log_p for s in own]), np.array([s.rho for s in own]), log_w
+        )
+        return self._mixture(), state
+
+    def _mixture(self) -> Mixture:
+        components = [self.families[family].posteriors[row] for family, row in self._units]
+        weights = self.families[-1].posteriors[0].support_prior if self.plan.owns_weights else None
+        return Mixture(self.rows, components, weights)
+
+    def _write(self, state: MixtureState, point: Point, rng: np.random.Generator) -> float:
+        """Returns the log density of the priors."""
+        states: list[dict[int, State]] = [{} for _ in self.families]
+        for (family, row), log_p, rho in zip(self._units, state.log_p, state.orders, strict=True):
+            states[family][row] = State(log_p, rho)
+        if self.plan.owns_weights:
+            states[-1][0] = State(state.log_w[0], np.arange(len(self._units)))
+        return sum(
+            family.write([own[row] for row in sorted(own)], point, rng)
+            for family, own in zip(self.families, states, strict=True)
+        )
+
+    def _fingerprint(self, point: Point) -> list[bytes]:
+        return [part for family in self.families for part in family.fingerprint(point)]
+
+    def run(
+        self,
+        chain: MixtureChain,
+        sweep: int,
+        point: Point,
+        stats: dict[str, float],
+        tuning: bool,
+        rng: np.random.Generator,
+    ) -> float:
+        """Update `point` and `stats`. Returns the mixture's log density."""
+        if chain.state is None or self.varies or self._fingerprint(point) != chain.fingerprint:
+            mixture, state = self.read(point, check=sweep == 0)
+        else:
+            mixture, state = self._mixture(), chain.state
+        for move in chain.whole_moves:
+            [kernel] = move.kernels
+            if tuning and isinstance(kernel, Adaptive):
+                kernel.adapt(mixture, state, sweep, rng)
+            if sweep % move.every == 0:
+                state, stats[move.statistic] = kernel(mixture, state, rng)
+
+        counts = mixture.draw_counts(state, rng)
+        log_w: Floats = state.log_w
+        if mixture.weight_prior is not None:
+            gammas = log_gamma_draw(mixture.weight_prior.shape + counts.sum(axis=1), rng)
+            log_w = (gammas - log_sum(gammas))[None]
+        updated = MixtureState(np.empty_like(state.log_p), np.empty_like(state.orders), log_w)
+        outcomes: dict[str, list[float]] = {}
+        for index, own in enumerate(counts):
+            posterior, unit = (
+                mixture.given(index, own),
+                State(state.log_p[index], state.orders[index]),
+            )
+            for move in chain.component_moves:
+                # Components take turns at a rare move, which evens out the cost of sweeps.
+                if (sweep + index) % move.every == 0:
+                    unit, accepted = move.kernels[index](posterior, unit, rng)
+                    outcomes.setdefault(move.statistic, []).append(accepted)
+            updated.log_p[index], updated.orders[index] = unit.log_p, unit.rho
+        stats.update({name: sum(own) / len(own) for name, own in outcomes.items()})
+
+        mixture.shares(updated)
+        density = self._write(updated, point, rng) + updated.log_likelihood
+        chain.state, chain.fingerprint = updated, self._fingerprint(point)
+        return density

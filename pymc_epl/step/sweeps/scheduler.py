@@ -1,0 +1,73 @@
+"""Giving each move a kernel for each of its targets, and a statistic to report to."""
+
+from collections.abc import Sequence
+
+from pymc_epl.moves._base import Move
+from pymc_epl.step.graph.compiled import CompiledModel
+from pymc_epl.step.graph.queries import Point
+from pymc_epl.step.graph.units import Family
+from pymc_epl.step.sweeps.chain import MixtureChain, Scheduled
+from pymc_epl.step.sweeps.defaults import default_moves, mixture_moves
+from pymc_epl.step.sweeps.mixtures import MixtureSweep
+
+
+class Scheduler:
+    """Searches start at `point`. `moves=None` stands for the default ones."""
+
+    def __init__(self, point: Point, *, names_supports: bool) -> None:
+        self.point = point
+        self.names_supports = names_supports
+        self.statistics: list[str] = []
+
+    def _statistic(self, move: Move, suffix: str = "") -> str:
+        name = base = f"accept_{move._name}{suffix}"
+        while name in self.statistics:
+            name = f"{base}_{sum(known.startswith(base) for known in self.statistics) + 1}"
+        self.statistics.append(name)
+        return name
+
+    def for_units(self, family: Family, moves: Sequence[Move] | None) -> list[Scheduled]:
+        if moves is None:
+            moves = default_moves(family.posteriors, priors_vary=bool(family.hyperparameters))
+        suffix = f"_{family.supports.name}" if self.names_supports else ""
+        return [
+            Scheduled(
+                self._statistic(move, suffix),
+                move.every,
+                list(map(move._kernel, family.posteriors)),
+            )
+            for move in moves
+        ]
+
+    def for_mixture(self, sweep: MixtureSweep, moves: Sequence[Move] | None) -> MixtureChain:
+        mixture, start = sweep.read(self.point, check=False)
+        whole_moves, component_moves = mixture_moves(mixture) if moves is None else (moves, moves)
+        chain = MixtureChain([], [])
+        for move in whole_moves:
+            if (kernel := move._mixture_kernel(mixture, start)) is not None:
+                chain.whole_moves.append(
+                    Scheduled(self._statistic(move, "_joint"), move.every, [kernel])
+                )
+        for move in component_moves:
+            kernels = list(map(move._component_kernel, mixture.components))
+            chain.component_moves.append(Scheduled(self._statistic(move), move.every, kernels))
+        return chain
+
+    def for_joint(
+        self, joint: CompiledModel, moves: Sequence[Move], *, has_units: bool
+    ) -> list[Scheduled]:
+        start = joint.read(self.point)
+        scheduled = []
+        for move in moves:
+            joint.function("parameters")
+            kernel = move._joint_kernel(joint, start)
+            if kernel is not None:
+                name = self._statistic(move, "_joint" if has_units else "")
+                scheduled.append(Scheduled(name, move.every, [kernel]))
+            elif joint.moved and not has_units:
+                raise ValueError(
+                    f"{type(move).__name__} needs Gamma or Dirichlet supports that have an order "
+                    "of their own and feed nothing else, and this model has none. Leave `moves` "
+                    "out, or choose among ModeJump, OrderGibbs and Swap."
+                )
+        return scheduled

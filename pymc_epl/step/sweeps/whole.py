@@ -1,0 +1,163 @@
+"""One sweep over a model: its conjugate units, then its mixtures, then the whole of it."""
+
+import math
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from pytensor.graph.basic import Variable
+
+from pymc_epl.core.targets.joint import with_density
+from pymc_epl.moves import AugmentedGibbs, ModeJump
+from pymc_epl.moves._base import Adaptive, Move
+from pymc_epl.step.graph.compiled import CompiledModel
+from pymc_epl.step.graph.mixtures import MixturePlan, read_mixtures
+from pymc_epl.step.graph.queries import Point
+from pymc_epl.step.graph.structure import Structure
+from pymc_epl.step.graph.units import Family, check_start, pair_with_orders
+from pymc_epl.step.sweeps.chain import Chain, FamilyChain
+from pymc_epl.step.sweeps.defaults import GENERAL_MOVES
+from pymc_epl.step.sweeps.mixtures import MixtureSweep
+from pymc_epl.step.sweeps.scheduler import Scheduler
+from pymc_epl.step.sweeps.units import can_run_ahead, sweep_units
+from pymc_epl.step.sweeps.watch import Claim, Watch
+
+
+def _check_owned(structure: Structure, owned: Sequence[Variable], plans: list[MixturePlan]) -> None:
+    in_mixtures = [rv for plan in plans for rv in plan.variables]
+    for rv in owned:
+        if rv not in structure.orders + in_mixtures and pair_with_orders(structure, rv) is None:
+            raise ValueError(
+                f"EPLStep cannot update `{rv.name}`. It takes reference orders, and Gamma or "
+                "Dirichlet supports that have an order of their own and feed nothing but EPL "
+                "variables. Leave it out of `vars`, and PyMC will give it to NUTS."
+            )
+    if missing := [rv.name for rv in structure.orders + in_mixtures if rv not in owned]:
+        raise ValueError(
+            "EPLStep updates all reference orders, and a mixture's supports and weights with "
+            f"them. Add `{missing[0]}` to `vars`, or leave `vars` out."
+        )
+
+
+class Sweep:
+    def __init__(
+        self, structure: Structure, owned: Sequence[Variable], moves: Sequence[Move] | None
+    ) -> None:
+        self.structure = structure
+        self.is_alone = set(owned) == set(structure.model.free_RVs)
+        plans = [
+            plan
+            for plan in read_mixtures(structure)
+            if plan.has_free_order or set(plan.variables) & set(owned)
+        ]
+        _check_owned(structure, owned, plans)
+        self.mixtures = [MixtureSweep(structure, plan) for plan in plans]
+        self.families = [
+            Family(structure, rv, pairs)
+            for rv in owned
+            if (pairs := pair_with_orders(structure, rv))
+        ]
+        families = self.families + [own for mixture in self.mixtures for own in mixture.families]
+        in_units = set().union(*(family.order_starts for family in families))
+        has_loose_orders = len(in_units) < len(structure.owner_of)
+        conjugate = {family.supports for family in families}
+        explained = {term.rv for term in structure.terms if term.supports in conjugate}
+        explained |= {plan.rv for plan in plans} | conjugate | set(structure.orders)
+        self.joint = None
+        if has_loose_orders or set(structure.parents) - explained:
+            self.joint = CompiledModel(structure)
+            self.joint.function("density")
+        if moves and structure.orders and all(isinstance(move, AugmentedGibbs) for move in moves):
+            warnings.warn("None of these `moves` changes the reference order.", stacklevel=4)
+
+        scheduler = Scheduler(structure.point, names_supports=len(self.families) > 1)
+        self.fresh_chain = chain = Chain(
+            [FamilyChain(scheduler.for_units(family, moves)) for family in self.families],
+            [scheduler.for_mixture(mixture, moves) for mixture in self.mixtures],
+            [],
+        )
+        if self.joint is not None:
+            wanted = list(GENERAL_MOVES if moves is None else moves)
+            if not has_loose_orders:
+                # Units mirror one at a time. Only a shared hyperparameter makes them go together.
+                together = self.families and structure.orders and self.joint.moved - conjugate
+                wanted = [move for move in wanted if together and isinstance(move, ModeJump)]
+            chain.joint_moves = scheduler.for_joint(self.joint, wanted, has_units=bool(families))
+        for family, own in zip(self.families, chain.families, strict=True):
+            own.runs_ahead = not chain.joint_moves and can_run_ahead(family, own)
+        self.statistics = scheduler.statistics
+
+    def _check_start(self, joint: CompiledModel, point: Point) -> None:
+        state = joint.read(point)
+        parameters = joint.parameters(state.x, state.orders)
+        for slot in joint.slots:
+            name = self.structure.owner_of[slot.span.start].name
+            check_start(name, state.orders[slot.span], slot.space(parameters))
+
+    def _claims(self, chain: Chain) -> list[Claim]:
+        """Stop all adaptation, and collect where the searches expect the first choices to be."""
+        located: list[tuple[int | None, Any]] = []
+        for family, own in zip(self.families, chain.families, strict=True):
+            own.fingerprint = []  # draws made ahead while tuning must not be served after it
+            for move in own.moves:
+                located += zip((unit.start for unit in family.units), move.kernels, strict=True)
+        located += [(0, move.kernels[0]) for move in chain.joint_moves]
+        located += [(None, move.kernels[0]) for own in chain.mixtures for move in own.whole_moves]
+        claims = []
+        for start, kernel in located:
+            if isinstance(kernel, Adaptive):
+                kernel.freeze()
+                if start is None:
+                    continue
+                for position, place, mass in kernel.expected_first_places():
+                    order = self.structure.owner_of[start + position]
+                    entry = start + position - self.structure.offsets[order]
+                    claims.append(Claim(order.name, entry, place, mass))
+        return claims
+
+    def run(
+        self,
+        chain: Chain,
+        point: Point,
+        stats: dict[str, float],
+        tuning: bool,
+        rng: np.random.Generator,
+    ) -> None:
+        """Advance the chain by one sweep, in `point` and `stats`."""
+        sweep = chain.n_sweeps
+        if not tuning and chain.watch is None:
+            chain.watch = Watch(self._claims(chain), chain.n_draws)
+        density = 0.0
+        for index, family in enumerate(self.families):
+            density += sweep_units(family, chain.families[index], sweep, point, stats, tuning, rng)
+        for mixture, own in zip(self.mixtures, chain.mixtures, strict=True):
+            density += mixture.run(own, sweep, point, stats, tuning, rng)
+        if self.joint is not None:
+            density = self._run_jointly(self.joint, chain, point, stats, tuning, rng)
+        stats["log_posterior"] = density
+        stats["unvisited_mass"] = (
+            math.nan if chain.watch is None else chain.watch.unvisited_mass(point)
+        )
+        chain.n_sweeps += 1
+
+    def _run_jointly(
+        self,
+        joint: CompiledModel,
+        chain: Chain,
+        point: Point,
+        stats: dict[str, float],
+        tuning: bool,
+        rng: np.random.Generator,
+    ) -> float:
+        if chain.n_sweeps == 0 and chain.joint_moves:
+            self._check_start(joint, point)
+        state = joint.read(point)
+        for move in chain.joint_moves:
+            [kernel] = move.kernels
+            if tuning and isinstance(kernel, Adaptive):
+                kernel.adapt(joint, state, chain.n_sweeps, rng)
+            if chain.n_sweeps % move.every == 0:
+                state, stats[move.statistic] = kernel(joint, state, rng)
+        joint.write(state, point)
+        return with_density(joint, state)[1]
