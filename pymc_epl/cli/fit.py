@@ -11,7 +11,7 @@ from typing import Any
 from pymc_epl.analysis.checks.convergence import ConvergenceWarning
 from pymc_epl.analysis.tables.wording import as_places, printable
 from pymc_epl.cli import folder
-from pymc_epl.cli.options import at_least
+from pymc_epl.cli.options import at_least, reference_order
 from pymc_epl.cli.report import LABEL_KEY, Report
 from pymc_epl.data import Rankings, read_rankings
 from pymc_epl.models import example
@@ -24,7 +24,11 @@ _READING: dict[str, dict[str, Any]] = {
     "unranked": {"choices": ["below", "unseen"], "help": "what an item without a rank means"},
     "items": {"nargs": "+", "metavar": "NAME", "help": "all the items, in the order wanted"},
     "counts": {"metavar": "NAME", "help": "the column that says how many gave each row"},
-    "ties": {"choices": ["drop", "random"], "help": "drop tied rows, or break ties by --seed"},
+    "weights": {"metavar": "NAME", "help": "the column of survey weights"},
+    "ties": {
+        "choices": ["hidden", "drop", "random"],
+        "help": "sum over the orders of tied items, drop tied rows, or break ties by --seed",
+    },
     "best": {"choices": ["highest", "lowest"], "help": "which score comes first"},
     "header": {"action": argparse.BooleanOptionalAction, "help": "whether there are headings"},
     "encoding": {"help": "of a text file that is not UTF-8"},
@@ -48,6 +52,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
     model = parser.add_argument_group("model and sampling")
     model.add_argument("--unrestricted", action="store_true", help="allow all K! reference orders")
+    model.add_argument(
+        "--order",
+        type=reference_order,
+        nargs="+",
+        action="extend",
+        help="allow only these reference orders: forward, backward, or places such as 5,1,2,4,3",
+    )
     for name, least, default, text in (
         ("components", 1, 1, "components of a mixture (default 1)"),
         ("draws", 1, None, "draws a chain"),
@@ -84,7 +95,8 @@ def _data(arguments: argparse.Namespace) -> tuple[Rankings, str]:
 
 
 def _sample(data: Rankings, arguments: argparse.Namespace) -> Any:
-    given = {name: getattr(arguments, name) for name in ("draws", "tune", "chains", "cores")}
+    names = ("order", "draws", "tune", "chains", "cores")
+    given = {name: getattr(arguments, name) for name in names}
     logger = logging.getLogger("pymc")
     with contextlib.ExitStack() as stack:
         # PyMC draws its progress bar on standard output, which is kept for the result.
@@ -109,6 +121,12 @@ def run(arguments: argparse.Namespace) -> None:
     if arguments.overwrite and arguments.out is None:
         raise ValueError("--overwrite has nothing to replace without --out DIR.")
     data, label = _data(arguments)
+    for order in arguments.order or ():
+        if not isinstance(order, str) and len(order) != data.n_items:
+            raise ValueError(
+                f"--order has {len(order)} places, but there are {data.n_items} items. "
+                f"Give each place from 1 to {data.n_items} once."
+            )
     if arguments.out is not None:
         folder.prepare(arguments.out, overwrite=arguments.overwrite)
     if not arguments.quiet:

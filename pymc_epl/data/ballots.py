@@ -28,6 +28,8 @@ class Ballots:
     items_inferred: bool = False
     # PrefLib writes unranked items as a tie in last place.
     last_tie_is_unranked: bool = False
+    weights: NDArray[np.float64] | None = None
+    rankers: NDArray[Any] | None = None
 
 
 def repeated_item(where: str, item: str) -> ValueError:

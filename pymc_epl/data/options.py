@@ -9,7 +9,7 @@ import numpy as np
 _CHOICES = {
     "layout": ("ranks", "orderings", "scores", "long"),
     "unranked": ("below", "unseen"),
-    "ties": ("drop", "random"),
+    "ties": ("hidden", "drop", "random"),
     "best": ("highest", "lowest"),
     "header": (True, False),
 }
@@ -28,6 +28,7 @@ class Options:
     header: bool | None
     encoding: str | None
     sheet: str | None
+    weights: str | int | None = None
 
     def __post_init__(self) -> None:
         for name, choices in _CHOICES.items():
@@ -42,5 +43,7 @@ class Options:
             )
         if self.best and self.layout not in ("scores", "long"):
             raise ValueError('best= is for scores. Pass layout="scores" or layout="long" with it.')
+        if isinstance(self.weights, bool) or not isinstance(self.weights, str | int | None):
+            raise ValueError("weights= names a column. Add the weights to the table as one.")
         if isinstance(self.items, str | set):
             raise ValueError(f"items is {self.items!r}. Give a list of names.")

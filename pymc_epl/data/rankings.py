@@ -4,15 +4,37 @@ from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, fields
 from functools import cached_property
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self, cast
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from pymc_epl.core.dense import Dense
 from pymc_epl.core.validation import check_available, check_orderings, check_ranks
+from pymc_epl.data.display import row_as_text, shorten
 
-_ITEMS_IN_REPR = 8
+if TYPE_CHECKING:
+    import pandas as pd
+
+_ROWS_IN_REPR = 5
 _BLOCK_CELLS = 30_000
+
+
+class _UnlessTied:
+    """The field ``orderings``, which cannot be read where it would break a tie unseen."""
+
+    def __get__(self, data: "Rankings | None", owner: type) -> NDArray[np.int64]:
+        if data is None:
+            raise AttributeError("orderings")  # Tells dataclass that there is no default.
+        if data._tiers is not None:
+            raise ValueError(
+                "These rankings hold ties, which .orderings and .ranks cannot show. Pass them "
+                "whole, as in fit(data) or EPL(..., observed=data), or use data.to_frame()."
+            )
+        return data._dense.orderings
+
+    def __set__(self, data: "Rankings", value: NDArray[np.int64]) -> None:
+        data.__dict__["orderings"] = value
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -25,31 +47,46 @@ class Rankings:
     ----------
     orderings : ndarray of int64, shape (N, K)
         The 0-based item in each place, best first; -1 for a place that is not reported.
+        On data with hidden ties this raises, and so does ``ranks``.
     items : tuple of str
         The items' names.
     available : ndarray of bool, shape (N, K)
         Which items each ranker was shown. Someone shown m items uses the first m places.
+    weights : ndarray of float64, shape (N,), or None
+        What each ranking's log likelihood is multiplied by. Their mean is 1.
     columns : tuple of str
         The columns of the source that `read_rankings` used.
     n_empty : int
         Responses in the source that ranked nothing. They are not among the N.
     n_tied : int
-        Responses with a tie that was broken, or that were dropped, as ``ties=`` asked.
+        Responses with a tie, whether ``ties=`` kept, broke or dropped them.
     credit : str
         Whom to credit for a public data set.
     """
 
-    orderings: NDArray[np.int64]
+    orderings: NDArray[np.int64] = cast("Any", _UnlessTied())  # noqa: RUF009
     items: tuple[str, ...]
     available: NDArray[np.bool_]
     columns: tuple[str, ...] = ()
     n_empty: int = 0
     n_tied: int = 0
     credit: str = ""
+    weights: NDArray[np.float64] | None = None
+    _tiers: NDArray[np.int64] | None = None
+    _rankers: NDArray[Any] | None = None
 
     def __post_init__(self) -> None:
-        self.orderings.setflags(write=False)
-        self.available.setflags(write=False)
+        if self.weights is not None:
+            self.__dict__["weights"] = _with_mean_one(self.weights, len(self))
+        if self._rankers is not None and len(self._rankers) != len(self):
+            self.__dict__["_rankers"] = None  # dataclasses.replace has put in other rows.
+        for array in self._dense:
+            if array is not None:
+                array.setflags(write=False)
+
+    @property
+    def _dense(self) -> Dense:
+        return Dense(self.__dict__["orderings"], self.available, self._tiers, self.weights)
 
     @classmethod
     def from_orderings(
@@ -126,11 +163,37 @@ class Rankings:
             "ranker": range(len(self)),
         }
 
+    def to_frame(self) -> "pd.DataFrame":
+        """Make a long table, with a row for each ranking and each item shown in it.
+
+        Returns
+        -------
+        DataFrame
+            ``ranking`` counts from 0. ``ranker`` is the source's label, or else that number.
+            ``rank`` counts from 1; tied items share their best place, and an item that was shown
+            but not placed has NA. Weighted rankings also have ``weight``.
+        """
+        import pandas as pd
+
+        orderings, available, tiers, weights = self._dense
+        rows, items = np.nonzero(available)
+        places = invert(orderings, dtype=np.int32)[rows, items].astype(np.int64)
+        best = places if tiers is None else tiers[rows, places]
+        return pd.DataFrame(
+            {
+                "ranking": rows,
+                "ranker": rows if self._rankers is None else self._rankers[rows],
+                "item": np.array(self.items, dtype=object)[items],
+                "rank": pd.arrays.IntegerArray(best + 1, places < 0),
+                **({} if weights is None else {"weight": weights[rows]}),
+            }
+        )
+
     def __len__(self) -> int:
-        return len(self.orderings)
+        return len(self._dense.orderings)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {field.name: getattr(self, field.name) for field in fields(self)}
+        return {field.name: self.__dict__.get(field.name, field.default) for field in fields(self)}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # Unpickled arrays come back writable.
@@ -141,13 +204,18 @@ class Rankings:
         n_shown = self.available.sum(axis=1)
         counts = {
             "Shown a subset": np.sum(n_shown < self.n_items),
-            "With unreported places": np.sum((self.orderings >= 0).sum(axis=1) < n_shown),
+            "With unreported places": np.sum((self._dense.orderings >= 0).sum(axis=1) < n_shown),
             "Empty responses left out": self.n_empty,
             "Responses with ties": self.n_tied,
         }
-        notes = {"Items": _shorten(self.items), "Columns used": _shorten(self.columns)}
+        notes = {"Items": shorten(self.items), "Columns used": shorten(self.columns)}
+        if self.weights is not None:
+            notes["Weights"] = f"from {self.weights.min():.3g} to {self.weights.max():.3g}"
         details = {**notes, **counts, "Credit": self.credit}
         lines = [f"  {label}: {value}" for label, value in details.items() if value]
+        first = range(min(len(self), _ROWS_IN_REPR))
+        lines += [f"    {row_as_text(self._dense, row, self.items)}" for row in first]
+        lines += ["    ..."] * (len(self) > len(first))
         rankers = "1 ranker" if len(self) == 1 else f"{len(self):,} rankers"
         return "\n".join([f"Rankings of {self.n_items} items by {rankers}", *lines])
 
@@ -183,7 +251,21 @@ def _names(items: Iterable[object] | None, n_items: int) -> tuple[str, ...]:
     return names
 
 
-def _shorten(names: tuple[str, ...]) -> str:
-    shown = ", ".join(" ".join(name.split()) for name in names[:_ITEMS_IN_REPR])
-    extra = len(names) - _ITEMS_IN_REPR
-    return f"{shown} and {extra} more" if extra > 0 else shown
+def _with_mean_one(given: ArrayLike, n_rankings: int) -> NDArray[np.float64]:
+    weights = np.array(given, dtype=float)
+    if weights.shape != (n_rankings,):
+        raise ValueError(
+            f"weights has shape {weights.shape}, but there are {n_rankings} rankings. "
+            "Give one weight for each."
+        )
+    bad = ~(np.isfinite(weights) & (weights >= 0))
+    if bad.any() or not weights.any():
+        row = int(np.argmax(bad))
+        raise ValueError(
+            f"row {row} of weights holds {weights[row]}. Give finite numbers from 0, not all 0."
+        )
+    # Weights that are scaled already keep every bit, and huge ones do not overflow.
+    if weights.max() > n_rankings or abs(weights.mean() - 1) > 1e-12:
+        weights /= weights.max()
+        weights /= weights.mean()
+    return weights

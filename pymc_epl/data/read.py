@@ -21,7 +21,8 @@ def read_rankings(
     unranked: Literal["below", "unseen"] | None = None,
     items: Sequence[str] | None = None,
     counts: str | int | Literal[False] | None = None,
-    ties: Literal["drop", "random"] | None = None,
+    weights: str | int | None = None,
+    ties: Literal["hidden", "drop", "random"] | None = None,
     random_seed: int | np.random.Generator | None = None,
     best: Literal["highest", "lowest"] | None = None,
     header: bool | None = None,
@@ -52,8 +53,13 @@ def read_rankings(
     counts : str, int or False, optional
         The column that says how many rankers gave each row. One headed "count", "n" or
         "frequency" is used unless this is False.
-    ties : {"drop", "random"}, optional
-        Leave out rows with ties, or break the ties at random. By default a tie is an error.
+    weights : str or int, optional
+        The column of survey weights. They are scaled to mean 1 over the rankings that are kept,
+        and multiply each ranking's log likelihood.
+    ties : {"hidden", "drop", "random"}, optional
+        "hidden" keeps ties: the tied items have an order that was not reported, and the
+        likelihood sums over it. The others leave out rows with ties, or break the ties at
+        random. By default a tie is an error.
     random_seed : int or Generator, optional
         Required by ``ties="random"``.
     best : {"highest", "lowest"}, optional
@@ -92,6 +98,7 @@ def read_rankings(
         unranked=unranked,
         items=items,
         counts=counts,
+        weights=weights,
         ties=ties,
         random_seed=random_seed,
         best=best,
@@ -101,4 +108,6 @@ def read_rankings(
     )
     content = open_source(source, options)
     ballots = to_ballots(content, options) if isinstance(content, Table) else content
+    if weights is not None and ballots.weights is None:
+        raise ValueError(f"{ballots.source} has no column of weights. Leave out weights=.")
     return resolve(ballots if items is None else with_items(ballots, items), options)

@@ -8,7 +8,7 @@ from pymc_epl.data.cells import quote
 from pymc_epl.data.limits import check_size
 from pymc_epl.data.options import Options
 from pymc_epl.data.rankings import Rankings, invert
-from pymc_epl.data.ties import Ranks, break_ties, last_block, tied_rows
+from pymc_epl.data.ties import Ranks, break_ties, last_block, tied_rows, tiers_of
 
 Mask = NDArray[np.bool_]
 
@@ -51,23 +51,48 @@ def resolve(ballots: Ballots, options: Options) -> Rankings:
     rows = np.repeat(np.arange(len(ranks)), counts * keep)
     if not (keep & (counts == 1)).all():
         ranks, shown = ranks[rows], shown[rows]
-    if options.ties == "random":
-        ranks[tied[rows]] = break_ties(
-            ranks[tied[rows]], np.random.default_rng(options.random_seed)
-        )
+    has_tie = tied[rows]
+    written = ranks[has_tie]
+    if len(written):
+        rng = np.random.default_rng(options.random_seed) if options.ties == "random" else None
+        ranks[has_tie] = break_ties(written, rng)
     n_shown = (
         n_listed[rows] if options.unranked == "unseen" else np.full(len(rows), n_items, np.int16)
     )
     _check_places(ballots, ranks, n_shown, rows)
     _place_lone_items(ranks, shown, n_shown)
+    orderings, tiers = invert(ranks - 1), None
+    if len(written) and options.ties == "hidden":
+        tiers = np.tile(np.arange(n_items), (len(rows), 1))
+        tiers[has_tie] = tiers_of(written, orderings[has_tie])
     return Rankings(
-        orderings=invert(ranks - 1),
+        orderings=orderings,
         items=tuple(ballots.items),
         available=np.ascontiguousarray(shown),
         columns=ballots.columns,
         n_empty=int(counts[empty].sum()),
         n_tied=int(counts[tied].sum()),
+        weights=_checked_weights(ballots, rows),
+        _tiers=tiers,
+        _rankers=None if ballots.rankers is None else ballots.rankers[rows],
     )
+
+
+def _checked_weights(ballots: Ballots, rows: NDArray[np.int64]) -> NDArray[np.float64] | None:
+    if ballots.weights is None:
+        return None
+    weights = ballots.weights[rows]
+    if (missing := np.isnan(weights)).any():
+        raise ValueError(
+            f"{ballots.locate(int(rows[np.argmax(missing)]))} has no weight (rankings without "
+            f"one: {missing.sum():,}). Give it one, or 0 if it is not to count."
+        )
+    if not weights.any():
+        raise ValueError(
+            f"{ballots.locate(int(rows[0]))} has weight 0, and so has every other ranking. "
+            "Check that weights= names the right column."
+        )
+    return weights
 
 
 def _checked_counts(ballots: Ballots) -> NDArray[np.int64]:
@@ -102,7 +127,8 @@ def _refuse_ties(ballots: Ballots, ranks: Ranks, tied: Mask) -> None:
     sharing = ranks[row] == rank
     message = (
         f"{ballots.locate(row)} has a tie: {quote(np.array(ballots.items)[sharing])} share rank "
-        f'{rank} (rows with ties: {tied.sum():,}). Pass ties="drop" to leave such rows out, or '
+        f'{rank} (rows with ties: {tied.sum():,}). Pass ties="hidden" if tied items have an '
+        'order that was not reported, ties="drop" to leave such rows out, or '
         'ties="random" with random_seed= to break the ties.'
     )
     if ranks[row].all() and last_block(ranks[[row]])[0, sharing].all():

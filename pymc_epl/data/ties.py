@@ -29,10 +29,11 @@ def last_block(ranks: Ranks) -> NDArray[np.bool_]:
     return last & (size > 1) & (size < (ranks > 0).sum(axis=1, keepdims=True))
 
 
-def break_ties(ranks: Ranks, rng: np.random.Generator) -> Ranks:
-    """Order tied items uniformly at random."""
+def break_ties(ranks: Ranks, rng: np.random.Generator | None) -> Ranks:
+    """Order tied items uniformly at random, or without a generator as the items are ordered."""
     ranked = ranks > 0
-    order = np.argsort(np.where(ranked, ranks + rng.random(ranks.shape) / 2, np.inf), axis=1)
+    keys = ranks if rng is None else ranks + rng.random(ranks.shape) / 2
+    order = np.argsort(np.where(ranked, keys, np.inf), axis=1, kind="stable")
     steps = np.arange(1, ranks.shape[1] + 1)
     # A rank beyond the number of ranked items marks unreported places, which must stay open.
     skips = ranks.max(axis=1, keepdims=True) > ranked.sum(axis=1, keepdims=True)
@@ -40,3 +41,11 @@ def break_ties(ranks: Ranks, rng: np.random.Generator) -> Ranks:
     broken = np.empty_like(ranks)
     np.put_along_axis(broken, order, steps + skips * np.maximum(offsets, 0), axis=1)
     return broken * ranked
+
+
+def tiers_of(written: Ranks, orderings: NDArray[np.int64]) -> NDArray[np.int64]:
+    """For each place, the best place whose item was written with the same rank."""
+    ranks = np.take_along_axis(written, orderings, axis=1) * (orderings >= 0)
+    starts = np.ones(ranks.shape, dtype=bool)
+    starts[:, 1:] = (ranks[:, 1:] != ranks[:, :-1]) | (ranks[:, 1:] == 0)
+    return np.maximum.accumulate(starts * np.arange(ranks.shape[1]), axis=1)

@@ -21,7 +21,7 @@ def test_ranks_and_orderings_are_inverses():
 
 def test_a_frame_of_ranks_names_its_items():
     data = Rankings.from_ranks(pd.DataFrame({"tea": [1], "coffee": [0]}))
-    assert repr(data) == "Rankings of 2 items by 1 ranker\n  Items: tea, coffee"
+    assert repr(data) == "Rankings of 2 items by 1 ranker\n  Items: tea, coffee\n    coffee > tea"
 
 
 def test_rankings_cannot_change_even_after_pickling():

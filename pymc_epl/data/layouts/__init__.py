@@ -6,11 +6,13 @@ from dataclasses import replace
 from pymc_epl.data.ballots import Ballots
 from pymc_epl.data.layouts.counts import find_count_column, read_counts
 from pymc_epl.data.layouts.detect import find_columns, find_layout
+from pymc_epl.data.layouts.labels import find_labels
 from pymc_epl.data.layouts.lists import read_lists, spread
 from pymc_epl.data.layouts.long import find_long_columns, looks_long, read_long
 from pymc_epl.data.layouts.orderings import read_orderings
 from pymc_epl.data.layouts.ranks import read_ranks
 from pymc_epl.data.layouts.scores import find_score_columns, read_scores
+from pymc_epl.data.layouts.weights import find_weight_column, read_weights
 from pymc_epl.data.options import Options
 from pymc_epl.data.table import Column, Table, list_names
 
@@ -20,6 +22,10 @@ _TOTAL = re.compile(r"(?:(?:grand )?totals?|sum|mean|average):?", re.IGNORECASE)
 def to_ballots(table: Table, options: Options) -> Ballots:
     """Find the ranking in a table and read it."""
     columns = _chosen_columns(table, options)
+    weight_column = find_weight_column(table, options)
+    weights = None if weight_column is None else read_weights(table, weight_column)
+    table = replace(table, columns=[c for c in table.columns if c is not weight_column])
+    columns = [column for column in columns if column is not weight_column]
     count_column = find_count_column(table, columns, options)
     counts = None if count_column is None else read_counts(table, count_column)
     columns = [column for column in columns if column is not count_column]
@@ -28,14 +34,19 @@ def to_ballots(table: Table, options: Options) -> Ballots:
     if options.layout == "long" or (options.layout is None and looks_long(candidates)):
         if not (columns and options.layout):
             columns = find_long_columns(table, candidates)
-        ballots = read_long(table, columns, options.best, counts)
+        ballots = read_long(table, columns, options.best, counts, weights)
     else:
         if not columns and options.layout == "scores":
             columns = find_score_columns(table, candidates)
         columns = columns or find_columns(table, candidates, options)
         _refuse_totals(table, columns)
-        ballots = replace(_read_wide(table, columns, options), counts=counts)
-    used = columns if count_column is None else [*columns, count_column]
+        ballots = replace(
+            _read_wide(table, columns, options),
+            counts=counts,
+            weights=weights,
+            rankers=find_labels(table, columns),
+        )
+    used = [column for column in (*columns, count_column, weight_column) if column is not None]
     return replace(ballots, columns=tuple(column.name for column in used))
 
 

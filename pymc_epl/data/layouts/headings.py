@@ -46,6 +46,11 @@ def is_id(column: Column) -> bool:
     return bool(_ID.fullmatch(words(column.heading))) and column.sample().values.dropna().is_unique
 
 
+def names_rankers(column: Column) -> bool:
+    """Whether the column can label the rankers, some of whom may have several rows."""
+    return bool(_ID.fullmatch(words(column.heading))) if column.heading else is_id(column)
+
+
 def is_background(column: Column) -> bool:
     """Whether the heading is usual for a question beside the ranking. It may still be an item."""
     text = words(column.heading) + "?" * column.heading.endswith("?")

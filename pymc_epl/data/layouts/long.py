@@ -11,7 +11,7 @@ from pymc_epl.data.ballots import Ballots, merge_spellings, repeated_item
 from pymc_epl.data.cells import PLACE_WORD
 from pymc_epl.data.layouts import headings
 from pymc_epl.data.layouts.numbering import BLANK
-from pymc_epl.data.layouts.ranks import RANK_REMEDY, count_from_one, to_small_integers
+from pymc_epl.data.layouts.ranks import RANK_REMEDY, count_from_one, is_half, to_small_integers
 from pymc_epl.data.layouts.scores import parse_scores, rank_scores
 from pymc_epl.data.limits import check_size
 from pymc_epl.data.table import Column, Table, factorize, list_names
@@ -67,7 +67,11 @@ def find_long_columns(table: Table, columns: list[Column]) -> list[Column]:
 
 
 def read_long(
-    table: Table, columns: list[Column], best: str | None, counts: NDArray[Any] | None
+    table: Table,
+    columns: list[Column],
+    best: str | None,
+    counts: NDArray[Any] | None,
+    weights: NDArray[np.float64] | None,
 ) -> Ballots:
     if len(columns) != 3:
         raise ValueError(
@@ -81,7 +85,13 @@ def read_long(
     if has_scores:
         values, blank = parse_scores(table, [value])[:, 0], np.nan
     else:
-        (values, bad), blank = to_small_integers(value.numbers()), BLANK
+        numbers = value.numbers()
+        (values, bad), blank = to_small_integers(numbers), BLANK
+        if bad.any():
+            # Tied items may have the mean of their places, such as 2.5.
+            is_shared = pd.DataFrame({0: _codes(ranker)[0], 1: numbers}).duplicated(keep=False)
+            halves = is_half(numbers) & is_shared.to_numpy()
+            values[halves], bad[halves] = numbers[halves], False
         table.refuse(bad, value, f'{RANK_REMEDY} For scores, pass best="highest" or best="lowest".')
     has_value = ~np.isnan(values) if has_scores else values != BLANK
     rankers, has_ranker = _codes(ranker)
@@ -108,15 +118,20 @@ def read_long(
         first = int(first_rows[row])
         return f"{ranker.name} {ranker.text(first)!r}, from {table.locate(first)},"
 
-    if counts is not None:
-        differs = has_ranker & (counts != counts[first_rows][rows])
-        table.refuse(differs, ranker, "Its count differs from its first row's. Give it one count.")
+    for noun, given in (("count", counts), ("weight", weights)):
+        if given is not None:
+            first = given[first_rows][rows]
+            differs = has_ranker & (given != first) & ~(np.isnan(given) & np.isnan(first))
+            remedy = f"Its {noun} differs from its first row's. Give it one {noun}."
+            table.refuse(differs, ranker, remedy)
     return Ballots(
         rank_scores(matrix, best) if has_scores else count_from_one(matrix, locate),
         names,
         table.name,
         locate,
         counts=None if counts is None else counts[first_rows],
+        weights=None if weights is None else weights[first_rows],
+        rankers=ranker.values.iloc[first_rows].to_numpy(),
         from_scores=has_scores,
         items_inferred=len(entries) < matrix.size,
     )

@@ -65,9 +65,12 @@ def item_names(table: Table, columns: list[Column]) -> list[str]:
     return names
 
 
+def is_half(numbers: NDArray[Any]) -> NDArray[np.bool_]:
+    return np.where((numbers > 1) & (numbers < MAX_ITEMS), numbers, 0) % 1 == 0.5
+
+
 def _shared_halves(numbers: NDArray[Any], columns: list[Column]) -> NDArray[np.intp]:
     """The rows in which tied items were given the mean of their places, such as 2.5."""
-    in_range = (numbers > 1) & (numbers < MAX_ITEMS)
-    rows = np.flatnonzero(np.where(in_range, numbers, 0) % 1 == 0.5)
+    rows = np.flatnonzero(is_half(numbers))
     others = np.column_stack([Column(c.values.iloc[rows], 0).numbers() for c in columns])
     return rows[(others == numbers[rows, None]).sum(axis=1) > 1]

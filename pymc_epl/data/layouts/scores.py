@@ -47,12 +47,12 @@ def read_scores(table: Table, columns: list[Column], best: str | None) -> Ballot
     return Ballots(ranks, items, table.name, table.locate, from_scores=True)
 
 
-def parse_scores(table: Table, columns: list[Column]) -> NDArray[np.float64]:
+def parse_scores(table: Table, columns: list[Column], noun: str = "score") -> NDArray[np.float64]:
     """The columns as numbers, with NaN for blank."""
     scores = np.array([c.numbers(cells.to_number) for c in columns], dtype=float).T
     if (bad := np.isinf(scores)).any():
         index = int(np.argmax(bad)) % len(columns)
-        remedy = "A score is a finite number, without units or thousands separators, or a blank."
+        remedy = f"A {noun} is a finite number, without units or thousands separators."
         table.refuse(bad[:, index], columns[index], remedy)
     _check_commas(table, columns, scores)
     return scores
@@ -101,5 +101,7 @@ def _check_commas(table: Table, columns: list[Column], scores: NDArray[np.float6
     has_points = (scores[plain] % 1 != 0).any()
     if has_points or (plain.any() and not is_settled):
         index = int(np.argmax(commas)) % len(columns)
-        remedy = "Its comma may mark decimals or thousands. Write all scores with one decimal mark "
+        remedy = (
+            "Its comma may mark decimals or thousands. Write all numbers with one decimal mark "
+        )
         table.refuse(commas[:, index], columns[index], remedy + "and no thousands separator.")
