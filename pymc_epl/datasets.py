@@ -34,10 +34,18 @@ _DATASETS = {
         "modal-inria/Rankcluster/aa2163b53af15ca70e51ed47caa4fd53ccbb9516",
         "sports.rda",
         "226f4e319217051fed7f720f353d34b3e81609c02aa40b587aaf13cb5152fda3",
-        "L. Roussos, in Marden (1995); from the R package Rankcluster",
+        "L. Roussos, in Marden (1995); from the R package Rankcluster, which inverts each row. "
+        'Use it to reproduce Mollica and Tardella (2018); the rankings are in "sport_marden"',
         "ranks",
         sheet="data",
         items=("Baseball", "Football", "Basketball", "Tennis", "Cycling", "Swimming", "Jogging"),
+    ),
+    "sport_marden": _Dataset(
+        "cran/msos/7247b75464537542ed9697586c096545bbaf57fd",
+        "sportsranks.rda",
+        "f853428aef0cc24561ee9c06ac9e4e0b9a44b37798f440f850c96bddacf4da73",
+        "L. Roussos, in Marden (1995); from the R package msos",
+        "ranks",
     ),
     "salad": _Dataset(
         _PLACKETT_LUCE,
@@ -90,8 +98,12 @@ def load(name: str) -> Rankings:
 
     Parameters
     ----------
-    name : {"sport", "salad", "gaming", "sushi", "apa", "nascar"}
+    name : {"gaming", "salad", "sushi", "apa", "nascar", "sport_marden", "sport"}
         "apa" has top-k ballots, "nascar" has subsets, and the others are complete.
+        "sport_marden" has 130 students' rankings of seven sports. "sport" is the table that
+        Mollica and Tardella (2018) fitted, in which each of those rows is inverted, so that
+        ranks and orderings change roles. It reproduces the paper, and says nothing about how
+        the students ranked.
 
     Returns
     -------
