@@ -1,0 +1,93 @@
+"""Every name, argument, flag and result variable of the release is still there."""
+
+import dataclasses
+import operator
+import pickle
+
+import pandas as pd
+import pytest
+
+import pymc_epl as epl
+from pymc_epl.cli import main
+from tests.release import cases, interface
+from tests.release.expected import INTERFACE, assert_holds
+
+pytestmark = pytest.mark.filterwarnings("ignore::pymc_epl.analysis.ConvergenceWarning")
+
+
+def test_every_name_is_still_exported():
+    assert set(INTERFACE["names"]) - set(interface.public_objects()) == set()
+
+
+@pytest.mark.parametrize("name", [name for name, own in INTERFACE["names"].items() if own])
+def test_every_call_still_means_the_same(name):
+    before = INTERFACE["names"][name]
+    now = interface.arguments(operator.attrgetter(name)(epl))
+    for argument, was in before.items():
+        assert argument in now
+        assert now[argument]["kind"] in (was["kind"], "positional_or_keyword"), argument
+        assert_holds(now[argument], {key: was[key] for key in was.keys() - {"kind"}}, argument)
+    for argument in now.keys() - before.keys() - {"*", "**"}:
+        assert "default" in now[argument], f"{argument} is new and required"
+
+
+@pytest.mark.parametrize("command", interface.COMMANDS)
+def test_every_flag_keeps_its_default_and_its_choices(command):
+    before, now = INTERFACE["flags"][command], interface.flags(command)
+    for flag, was in before.items():
+        assert flag in now
+        assert_holds(now[flag], {key: was[key] for key in ("default", "nargs", "const")}, flag)
+        if now[flag]["choices"] is not None:
+            assert was["choices"] and set(was["choices"]) <= set(now[flag]["choices"]), flag
+    for flag in now:
+        assert not now[flag]["required"] or before[flag]["required"], flag
+
+
+@pytest.mark.parametrize("path", INTERFACE["pickled"])
+def test_every_path_that_a_pickle_names_resolves(path):
+    module, name = path.split(":")
+    assert callable(pickle.loads(f"c{module}\n{name}\n.".encode()))
+
+
+def test_every_field_is_still_there(stored_by):
+    draws = epl.analysis.read_draws(epl.analysis.load(stored_by["6"].folder / "standard.nc"))
+    made = {
+        "Summary": epl.summary(draws, checks=False),
+        "Diagnostics": epl.analysis.diagnostics(draws),
+        "PredictiveChecks": epl.analysis.predictive_checks(draws, n_replicates=100),
+        "Rankings": cases.simulated("partial"),
+        **{type(move).__name__: move for move in cases.MOVES},
+    }
+    for name, fields in INTERFACE["fields"].items():
+        assert [field for field in fields if not hasattr(made[name], field)] == [], name
+
+
+def test_rankings_can_be_made_from_their_fields_and_replaced():
+    data = cases.simulated("partial")
+    made = epl.Rankings(**{name: getattr(data, name) for name in INTERFACE["fields"]["Rankings"]})
+    assert cases.plain_rankings(made) == cases.plain_rankings(data)
+    renamed = dataclasses.replace(data, items=tuple("abcd"), credit="Simulated")
+    assert (renamed.items, renamed.credit) == (tuple("abcd"), "Simulated")
+    assert renamed.orderings.tolist() == data.orderings.tolist()
+
+
+@pytest.mark.parametrize(
+    "kind",
+    [
+        pytest.param(kind, marks=[] if kind in ("standard", "subsets") else pytest.mark.slow)
+        for kind in cases.KINDS
+    ],
+)
+def test_a_new_result_has_every_variable_and_statistic(kind):
+    groups = cases.plain_groups(cases.sampled(kind))
+    assert_holds(interface.result_variables(groups), INTERFACE["variables"][kind])
+
+
+@pytest.mark.slow
+def test_the_command_writes_every_file_and_column(tmp_path):
+    flags = "--example --draws 60 --tune 60 --chains 2 --seed 1 --quiet --out"
+    assert main(["fit", *flags.split(), str(tmp_path)]) == 0
+    for name, columns in INTERFACE["files"].items():
+        assert (tmp_path / name).stat().st_size
+        if columns:
+            assert [each for each in pd.read_csv(tmp_path / name) if each in columns] == columns
