@@ -1,9 +1,9 @@
 """All that differs between PyMC 5 (PyTensor 2, ArviZ 0) and PyMC 6 (PyTensor 3, ArviZ 1)."""
 
-from collections.abc import Iterable
+import inspect
 from typing import Any
 
-import pandas as pd
+import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 import xarray as xr
@@ -70,18 +70,43 @@ def result_from(groups: dict[str, xr.Dataset]) -> Any:
     return xr.DataTree.from_dict(groups)
 
 
-def compare_by_loo(results: Iterable[tuple[str, Any, float]]) -> pd.DataFrame:
-    """`az.compare` on (name, result, relative ESS) triples, with the same columns on both lines."""
+def pointwise_loo(log_likelihood: np.ndarray, reff: float) -> tuple[np.ndarray, np.ndarray]:
+    """Each ranker's elpd and Pareto k from (chain, draw, ranker), whatever ArviZ's settings."""
     import arviz as az
 
-    scores = {name: az.loo(result, pointwise=True, reff=reff) for name, result, reff in results}
+    dims = ("chain", "draw", "ranker")
+    coords = {name: np.arange(size) for name, size in zip(dims, log_likelihood.shape, strict=True)}
+    each = xr.Dataset({"y": (dims, log_likelihood)}, coords)
+    result = result_from({"posterior": each.sum("ranker"), "log_likelihood": each})
     if IS_PYMC_5:
-        table = az.compare(scores, ic="loo").rename(columns={"elpd_loo": "elpd", "p_loo": "p"})
-    else:
-        table = az.compare(scores, round_to="none")
-    table = table[["rank", "elpd", "se", "p", "elpd_diff", "dse", "weight"]].astype(float)
-    return table.assign(
-        rank=range(len(table)),
-        elpd_diff=table["elpd"] - table["elpd"].max(),
-        max_pareto_k=[float(scores[name].pareto_k.max()) for name in table.index],
-    ).rename_axis("model")
+        score = az.loo(result, pointwise=True, reff=reff, scale="log")
+        return score.loo_i.values, score.pareto_k.values
+    with az.rc_context({"data.sample_dims": dims[:2], "stats.module": "base"}):
+        score = az.loo(result, pointwise=True, reff=reff)
+    return score.elpd_i.values, score.pareto_k.values
+
+
+def trace_of(draws: list[Any], model: pm.Model) -> Any:
+    """A chain in memory, from the draws that `pm.sample` gave to its callback."""
+    trace = pm.backends.NDArray(model=model)
+    kinds = [{key: np.asarray(v).dtype for key, v in own.items()} for own in draws[0].stats]
+    trace.setup(len(draws), draws[0].chain, kinds)
+    takes_flag = "in_warmup" in inspect.signature(trace.record).parameters
+    for draw in draws:
+        trace.record(draw.point, draw.stats, **({"in_warmup": draw.tuning} if takes_flag else {}))
+    return trace
+
+
+def find_caller(function: str) -> tuple[int, dict[str, Any]] | None:
+    """How many calls up a function of PyMC by this name is running, and its local variables.
+
+    PyMC does not tell a distribution what its density or its draws are wanted for, and has no hook
+    for it. None if there is no such call, or if Python keeps no frames.
+    """
+    frame, depth = inspect.currentframe(), 0
+    while frame is not None:
+        package = str(frame.f_globals.get("__name__")).partition(".")[0]
+        if frame.f_code.co_name == function and package in ("pymc", "pymc_extras"):
+            return depth, frame.f_locals
+        frame, depth = frame.f_back, depth + 1
+    return None

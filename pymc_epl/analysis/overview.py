@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, fields
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import pymc as pm
 
@@ -19,6 +20,7 @@ from pymc_epl.analysis.tables.pointwise import component_weights
 from pymc_epl.analysis.tables.preferences import expected_ranks
 from pymc_epl.analysis.tables.wording import printable
 
+PROBLEM_KEY = "epl_problem"  # an attribute of the posterior, which the summary passes on
 _WIDTH = 100
 _LONGEST_CELL = 72
 _FORMATS = {"ess": "{:.0f}", "expected_rank": "{:.2f}"}
@@ -170,10 +172,16 @@ def summary(
     description = f"{draws!r}."
     if (n_shown := min(part.n_shown for part in draws.parts)) < draws.n_items:
         description += f" Ranks are among {n_shown} items shown at random."
+    if lost := [part.underflowed for part in draws.parts if part.underflowed is not None]:
+        description += (
+            f" In {np.any(lost, axis=0).sum():,} draws supports are stored as zero or infinity; "
+            "their ratios come from neighbouring draws."
+        )
+    noted = [draws.groups["posterior"].attrs.get(PROBLEM_KEY), *(p.problem for p in draws.parts)]
     is_checked = checks and draws.n_items <= predictive.MAX_ITEMS
     return Summary(
         description=description,
-        problems=found.problems,
+        problems=tuple(dict.fromkeys([*map(str, filter(None, noted)), *found.problems])),
         preferences=expected_ranks(draws),
         weights=pd.DataFrame() if draws.weights is None else component_weights(draws),
         orders=order_probabilities(draws, top=top),

@@ -1,5 +1,6 @@
 """The prior of the reference order."""
 
+import warnings
 from numbers import Integral
 from typing import Any
 
@@ -12,7 +13,7 @@ from pymc.pytensorf import normalize_rng_param
 from pytensor.tensor import TensorVariable
 from pytensor.tensor.random.utils import normalize_size_param
 
-from pymc_epl._compat import draw_uniform
+from pymc_epl._compat import draw_uniform, find_caller
 from pymc_epl.distributions.parameters import (
     as_p_top,
     batch_shape,
@@ -112,9 +113,21 @@ def _start(op: ReferenceOrderRV, rv: TensorVariable, rng: Any, size: Any, p_top:
     return op.rv_op(p_top, size=size)
 
 
+def _warn_if_optimised(rho: TensorVariable) -> None:
+    if (caller := find_caller("find_MAP")) and known_value(rho) is None:
+        warnings.warn(
+            f"find_MAP cannot search over reference orders: `{rho.name}` stays where it starts, "
+            "which is a draw from its prior unless you set it, and the rest is fitted to that "
+            "order. Do not read it as the best order. Use pm.sample and "
+            "epl.analysis.order_probabilities, then fix `rho` at the top order for find_MAP.",
+            stacklevel=caller[0] + 1,
+        )
+
+
 @_logprob.register(ReferenceOrderRV)
 def _log_prior(op: ReferenceOrderRV, values: Any, rng: Any, size: Any, p_top: Any, **_: Any) -> Any:
     [rho] = values
+    _warn_if_optimised(rho)
     n_items = p_top.shape[-1] + 1
     if not op.constrained:
         is_valid = pt.eq(rho.sort(axis=-1), pt.arange(n_items)).all(axis=-1)

@@ -1,7 +1,8 @@
 """Fitting the rival models of a data set, to compare them by LOO."""
 
+import functools
 import warnings
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
@@ -12,20 +13,58 @@ from pymc_epl.analysis.checks.convergence import ConvergenceWarning, diagnostics
 from pymc_epl.analysis.checks.loo import compare
 from pymc_epl.analysis.draws.reading import read_draws
 from pymc_epl.analysis.draws.record import Draws
+from pymc_epl.analysis.overview import PROBLEM_KEY
 from pymc_epl.core.arguments import whole_number
 from pymc_epl.data import Rankings
 from pymc_epl.distributions.epl import EPL
-from pymc_epl.models.standard import fit
+from pymc_epl.models.sampling import (
+    INTERRUPT,
+    check_options,
+    sample,
+    stopped_by,
+    warnings_not_raised,
+)
+from pymc_epl.models.standard import build_model, fit
 from pymc_epl.step.method import EPLStep
 
 
-def _fit_plain(data: Rankings, rho: np.ndarray, sample_kwargs: dict[str, Any]) -> Draws:
+def _fit_plain(data: Rankings, rho: np.ndarray, options: dict[str, Any]) -> Draws:
     with pm.Model(coords=data.coords) as model:
         p = pm.Dirichlet("p", np.ones(data.n_items), dims="item")
         available = None if data.available.all() else np.array(data.available)
         EPL("y", p, rho, available=available, observed=data.orderings)
-        defaults = {"chains": 4, "cores": 1, "compute_convergence_checks": False}
-        return read_draws(pm.sample(step=EPLStep(), **defaults | sample_kwargs), model=model)
+        return read_draws(
+            sample(model, options | {"step": EPLStep(), "var_names": None}), model=model
+        )
+
+
+def _fit_each(plans: dict[str, Callable[[], Draws]]) -> tuple[dict[str, Draws], list[str]]:
+    """The fits that finished, and why others did not. Too few to compare raise the reason."""
+    fits, missing = {}, []
+    for name, plan in plans.items():
+        try:
+            with warnings.catch_warnings():
+                # Replaced later by one that names the model.
+                warnings.simplefilter("ignore", ConvergenceWarning)
+                draws = plan()
+            if stopped_by(draws.groups["posterior"]) == INTERRUPT:
+                raise KeyboardInterrupt
+            fits[name] = draws
+        except KeyboardInterrupt:
+            if len(fits) < 2:
+                raise
+            left_out = [name for name in plans if name not in fits]
+            return fits, [*missing, f"Sampling was interrupted, so the table lacks {left_out}."]
+        except Exception as error:
+            if not fits or len(plans) - len(missing) <= 2:
+                raise
+            missing.append(f'The table lacks "{name}": {type(error).__name__} ({error}).')
+    return fits, missing
+
+
+def _problem(draws: Draws) -> str | None:
+    noted = draws.groups["posterior"].attrs.get(PROBLEM_KEY)
+    return noted or next(iter(diagnostics(draws).problems), None)
 
 
 def compare_models(
@@ -55,7 +94,8 @@ def compare_models(
     DataFrame
         The table of `analysis.compare`, with rows "forward", "backward", "1 component",
         "2 components" and so on. ``converged`` is false where `analysis.diagnostics` found a
-        problem.
+        problem. After Ctrl-C or a failure it holds the fits that finished, if there are two, and
+        a warning and ``attrs["epl_problem"]`` name the rest.
     """
     if not isinstance(components, Iterable):
         raise ValueError(f"components is {components!r}. List the numbers to try, as in [1, 2, 3].")
@@ -64,20 +104,27 @@ def compare_models(
         whole_number("components", size)
     if not sizes or len(sizes) + plain < 2:
         raise ValueError(f"components is {sizes}, which leaves nothing to compare. Try [1, 2].")
-    fits = {}
-    with warnings.catch_warnings():
-        # Replaced below by one that names the model.
-        warnings.simplefilter("ignore", ConvergenceWarning)
-        for size in sizes:
-            idata = fit(data, constrained=constrained, components=size, **sample_kwargs)
-            fits["1 component" if size == 1 else f"{size} components"] = read_draws(idata)
+    for size in sizes:
+        check_options(build_model(data, components=size), sample_kwargs)
+
+    def fit_extended(size: int) -> Draws:
+        return read_draws(fit(data, constrained=constrained, components=size, **sample_kwargs))
+
+    plans: dict[str, Callable[[], Draws]] = {
+        "1 component" if size == 1 else f"{size} components": functools.partial(fit_extended, size)
+        for size in sizes
+    }
     if plain:
         forward = np.arange(data.n_items)
-        fits["forward"] = _fit_plain(data, forward, sample_kwargs)
-        fits["backward"] = _fit_plain(data, forward[::-1].copy(), sample_kwargs)
-    problems = {name: diagnostics(draws).problems for name, draws in fits.items()}
-    for name, found in problems.items():
-        if found:
-            warnings.warn(f'In the fit "{name}": {found[0]}', ConvergenceWarning, stacklevel=2)
-    table = compare(fits)
+        for name, rho in (("forward", forward), ("backward", forward[::-1].copy())):
+            plans[name] = functools.partial(_fit_plain, data, rho, sample_kwargs)
+    with warnings_not_raised():
+        fits, missing = _fit_each(plans)
+        problems = {name: _problem(draws) for name, draws in fits.items()}
+        named = [f'In the fit "{name}": {found}' for name, found in problems.items() if found]
+        for problem in missing + named:
+            warnings.warn(problem, ConvergenceWarning, stacklevel=2)
+        table = compare(fits)
+    if missing:
+        table.attrs[PROBLEM_KEY] = " ".join(missing)
     return table.assign(converged=[not problems[name] for name in table.index])

@@ -11,6 +11,7 @@ from pymc_epl.analysis.draws.relabel import relabel
 from pymc_epl.data import Rankings
 from pymc_epl.distributions.epl import EPL
 from pymc_epl.distributions.reference_order import ReferenceOrder
+from pymc_epl.models.sampling import check_options, sample, survived, warnings_not_raised
 
 
 def build_model(data: Rankings, *, constrained: bool = True, components: int = 1) -> pm.Model:
@@ -70,13 +71,21 @@ def fit(
     -------
     InferenceData or DataTree
         As from `pm.sample`. A mixture's components are relabelled, the heaviest first.
+
+    Notes
+    -----
+    Once there are draws, they are returned. After Ctrl-C they are the chains that had finished, or
+    else the draws so far; a warning and `summary` say so. Warnings are shown and never raised.
+    `var_names` that leave a variable out, and ``return_inferencedata=False``, are refused at once.
     """
     model = build_model(data, constrained=constrained, components=components)
-    # PyMC's own checks read a certain order as a failure; ours suit a permutation.
-    defaults = {"chains": 4, "cores": 1, "compute_convergence_checks": False}
-    idata = pm.sample(model=model, **defaults | sample_kwargs)
-    idata.posterior.attrs |= {"epl_standard_model": 1, "epl_constrained": int(constrained)}
-    if components > 1:
-        relabel(idata)
-    warn_if_unreliable(idata)
+    check_options(model, sample_kwargs)
+    with warnings_not_raised():
+        idata = sample(model, sample_kwargs)
+        idata.posterior.attrs |= {"epl_standard_model": 1, "epl_constrained": int(constrained)}
+        if components > 1:
+            with survived("relabelling the components with epl.relabel", idata):
+                relabel(idata)
+        with survived("checking them with epl.analysis.diagnostics", idata):
+            warn_if_unreliable(idata)
     return idata

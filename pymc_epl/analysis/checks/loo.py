@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import xarray as xr
+from scipy.optimize import minimize
+from scipy.special import logsumexp, softmax
 
-from pymc_epl._compat import compare_by_loo, result_from
+from pymc_epl._compat import pointwise_loo
 from pymc_epl.analysis.draws.chain_statistics import effective_size
 from pymc_epl.analysis.draws.reading import read_draws
 from pymc_epl.analysis.draws.record import Draws
@@ -26,22 +27,54 @@ def log_likelihood(draws: Draws, step: int = 1) -> Floats:
     return np.reshape(each, (draws.shape[0], -1, pointwise.n_kinds))[..., pointwise.kinds]
 
 
-def _for_arviz(draws: Draws) -> tuple[Any, float]:
+def _scores(draws: Draws) -> tuple[Floats, float, float]:
+    """Each ranker's elpd, the effective number of parameters, and the largest Pareto k."""
     total = math.prod(draws.shape)
     step = min(math.ceil(total * len(draws.orderings) / _MAX_CELLS), total // _FEWEST_DRAWS)
-    # A ranking that says nothing has probability one at every draw, which smoothing cannot take.
+    # A ranking that says nothing has probability one at every draw, and is no observation.
     telling = (draws.orderings >= 0).any(axis=1) & (draws.available.sum(axis=1) > 1)
     values = log_likelihood(draws, max(step, 1))[..., telling]
-    dims = ("chain", "draw", "ranker")
-    coords = {name: np.arange(size) for name, size in zip(dims, values.shape, strict=True)}
-    each = xr.Dataset({"y": (dims, values)}, coords)
-    whole = each.sum("ranker")
-    efficiency = min(1.0, effective_size(whole["y"].values) / whole["y"].size)
-    return result_from({"posterior": whole, "log_likelihood": each}), efficiency
+    whole = values.sum(axis=-1)
+    fitted = logsumexp(values, axis=(0, 1)) - math.log(whole.size)
+    elpd, pareto_k = fitted.copy(), np.zeros(1)
+    # Smoothing cannot take a likelihood that is the same at every draw, nor is it needed there.
+    if (varies := np.ptp(values, axis=(0, 1)) > 1e-9).any():
+        efficiency = min(1.0, effective_size(whole) / whole.size)
+        values -= fitted
+        loss, pareto_k = pointwise_loo(values if varies.all() else values[..., varies], efficiency)
+        elpd[varies] += loss
+    return elpd, float((fitted - elpd).sum()), float(pareto_k.max())
+
+
+def stacking_weights(elpd: Floats) -> Floats:
+    """The mixture of models that predicts best, from elpd by (ranker, model).
+
+    Only ratios within a row count. ArviZ exponentiates the elpd itself, which for a long ranking
+    gives zero under every model.
+    """
+    shares, n_models = softmax(elpd, axis=1), elpd.shape[1]
+
+    def loss(weights: Floats) -> tuple[float, Floats]:
+        mixed = shares @ weights
+        return -np.log(mixed).mean(), -(shares / mixed[:, None]).mean(axis=0)
+
+    weights = np.full(n_models, 1 / n_models)
+    for _ in range(200):  # EM never goes astray, but is slow to finish
+        weights = -weights * loss(weights)[1]
+    polished = minimize(
+        loss,
+        weights,
+        jac=True,
+        method="SLSQP",
+        bounds=[(1e-12, 1.0)] * n_models,
+        constraints={"type": "eq", "fun": lambda w: w.sum() - 1, "jac": np.ones_like},
+        tol=1e-14,
+    ).x
+    return min(weights, polished / polished.sum(), key=lambda each: loss(each)[0])
 
 
 def compare(fits: Mapping[str, Any]) -> pd.DataFrame:
-    """Rank fits of the same rankings by `az.compare`, leaving out one ranker at a time.
+    """Rank fits of the same rankings by PSIS-LOO, leaving out one ranker at a time.
 
     The log likelihood is computed here, so the fits need not store it. Large ones are thinned,
     to no fewer than 1,000 draws.
@@ -69,4 +102,19 @@ def compare(fits: Mapping[str, Any]) -> pd.DataFrame:
                 f"{name!r} and {first_name!r} were fitted to different rankings. LOO compares "
                 "fits of the same rows, in the same order."
             )
-    return compare_by_loo((name, *_for_arviz(draws)) for name, draws in read.items())
+    each, sizes, pareto_k = zip(*map(_scores, read.values()), strict=True)
+    elpd = np.column_stack(each)
+    gaps = elpd - elpd[:, [elpd.sum(axis=0).argmax()]]
+    columns = {
+        "elpd": elpd.sum(axis=0),
+        "se": np.sqrt(len(elpd) * elpd.var(axis=0)),
+        "p": sizes,
+        "elpd_diff": gaps.sum(axis=0),
+        "dse": np.sqrt(len(elpd) * gaps.var(axis=0)),
+        "weight": stacking_weights(elpd),
+        "max_pareto_k": pareto_k,
+    }
+    table = pd.DataFrame(columns, pd.Index(list(read), name="model"))
+    table = table.sort_values("elpd", ascending=False, kind="stable")
+    table.insert(0, "rank", range(len(table)))
+    return table

@@ -9,7 +9,7 @@ import pymc as pm
 import pytensor.tensor as pt
 import xarray as xr
 from pytensor.graph.basic import Variable
-from scipy.special import log_softmax
+from scipy.special import softmax
 
 from pymc_epl.analysis.draws.record import Draws, Part, item_names, make_part, values_of
 from pymc_epl.analysis.draws.replay import Replay
@@ -19,6 +19,7 @@ from pymc_epl.distributions.marginal import MarginalEPLRV
 from pymc_epl.distributions.mixture import mixed_components
 
 MAX_GROUPS = 24  # more distinct supports than this under one order are reported as their average
+_DRAWS_TRIED = 10
 
 
 def observed_rankings(model: pm.Model) -> dict[str, Variable]:
@@ -57,16 +58,18 @@ def _flat(values: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
 
 def _find_row(posterior: xr.Dataset, log_p: Floats) -> tuple[str, int] | None:
     """The variable, and the row of it, that holds these supports or their logits."""
-    wanted = log_softmax(log_p[0, -1])
-    for name in map(str, posterior.data_vars):
-        if posterior[name].ndim < 3 or values_of(posterior, name).shape[-1] != len(wanted):
-            continue
-        rows = values_of(posterior, name)[0, -1].reshape(-1, len(wanted)).astype(np.float64)
-        with np.errstate(all="ignore"):
-            for logits in (np.log(rows), rows):
-                is_same = np.isclose(log_softmax(logits, axis=1), wanted).all(axis=1)
-                if is_same.any():
-                    return name, int(is_same.argmax())
+    # In some draws the stored supports may have underflowed.
+    for draw in range(log_p.shape[1])[:-_DRAWS_TRIED:-1]:
+        wanted = softmax(log_p[0, draw])
+        for name in map(str, posterior.data_vars):
+            if posterior[name].ndim < 3 or values_of(posterior, name).shape[-1] != len(wanted):
+                continue
+            rows = values_of(posterior, name)[0, draw].reshape(-1, len(wanted)).astype(np.float64)
+            with np.errstate(all="ignore"):
+                for logits in (np.log(rows), rows):
+                    is_same = np.isclose(softmax(logits, axis=1), wanted, atol=1e-200).all(axis=1)
+                    if is_same.any():
+                        return name, int(is_same.argmax())
     return None
 
 

@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from pymc_epl.analysis.draws.record import Draws, item_names, make_part, values_of
+from pymc_epl.analysis.draws.underflow import flushed
 from pymc_epl.core.arrays import Bools, Floats, Ints
 from pymc_epl.core.modes.supports import SupportLandscape
 from pymc_epl.core.observations import Observations
@@ -51,16 +52,16 @@ def _data(groups: dict[str, xr.Dataset], var_name: str | None, n_items: int) -> 
 
 
 def _logits(posterior: xr.Dataset, name: str, *, is_log: bool) -> Floats:
-    values = values_of(posterior, name).astype(np.float64)
-    is_bad = ~np.isfinite(values) | ((values < 0) & (not is_log))
+    values = flushed(values_of(posterior, name)).astype(np.float64)
+    is_bad = ((values < 0) & (not is_log)) | ~np.isfinite(values).any()
     if values.ndim < 3 or is_bad.any():
         fault = f"holds {values[is_bad][0]:.3g}" if is_bad.any() else "is a scalar"
         raise ValueError(
             f"`{name}` {fault}, so it is not the supports. If it holds their logs, use "
             f"read_draws(idata, logit_p={name!r}). {PASS_THE_MODEL}"
         )
-    # A support far below the others is stored as zero.
-    return values if is_log else np.log(np.maximum(values, np.finfo(np.float64).tiny))
+    with np.errstate(divide="ignore"):
+        return values if is_log else np.log(values)
 
 
 def _orders(posterior: xr.Dataset, rho: Any) -> np.ndarray:

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
+from pymc_epl.analysis.draws.underflow import restored
 from pymc_epl.core.arrays import Bools, Floats, Ints
 from pymc_epl.core.orders.algebra import is_constrained
 
@@ -30,6 +31,8 @@ class Part:
     n_shown: int  # the most items whose order the data or the model settle
     is_fixed: bool
     is_unrestricted: bool
+    underflowed: Bools | None = None  # (chain, draw): where `log_p` had to be restored
+    problem: str = ""
 
     @property
     def n_items(self) -> int:
@@ -136,6 +139,7 @@ def make_part(
 ) -> Part:
     """A part from logits of any scale. By default all rankers share their one row."""
     rankers = np.arange(len(available)) if rankers is None else rankers
+    logits, underflowed, problem = restored(logits, rho)
     shifted = logits - logits.max(axis=-1, keepdims=True)
     return Part(
         label,
@@ -146,6 +150,8 @@ def make_part(
         rho.shape[-1] if is_fixed else max(2, int(available[rankers].sum(axis=1).max())),
         is_fixed,
         is_unrestricted,
+        underflowed,
+        problem,
     )
 
 

@@ -98,7 +98,11 @@ def relabel(idata: Any, *, model: pm.Model | None = None, dim: str = "component"
     if draws.model is not None:
         groups = draws.groups | {"posterior": posterior.assign(permuted)}
         after = read_draws(dataclasses.replace(draws, groups=groups), model=draws.model)
-        if not np.allclose(_by_component(draws)[every_draw, labels], _by_component(after)):
+        is_same = np.isclose(_by_component(draws)[every_draw, labels], _by_component(after))
+        for part in draws.parts:
+            if part.underflowed is not None:
+                is_same[part.underflowed.ravel()] = True
+        if not is_same.all():
             raise ValueError(
                 f"Permuting along {dim!r} does not permute the mixture's components. Give the "
                 "supports, the orders and the weights that dimension."

@@ -12,6 +12,7 @@ from pytensor.graph.basic import Variable
 
 from pymc_epl._compat import UNCOMPILED
 from pymc_epl.analysis.draws.record import values_of
+from pymc_epl.analysis.draws.underflow import flushed, marked
 from pymc_epl.core.arrays import Floats, Ints
 from pymc_epl.distributions.reference_order import UnrestrictedOrderRV
 from pymc_epl.step.graph.queries import copied_leaves, depends_on
@@ -71,12 +72,11 @@ class Replay:
         data = {rv: self.observed(rv) for rv in self.model.observed_RVs if rv in used}
         function = pytensor.function([*free, *data], expression, mode=UNCOMPILED)
         draws = stand_ins or {rv: values_of(self.posterior, rv.name) for rv in free}
-        typed = [draws[rv].astype(rv.dtype, copy=False) for rv in free]
+        typed = [flushed(draws[rv]).astype(rv.dtype, copy=False) for rv in free]
         for point in points:
-            with np.errstate(divide="ignore"):
+            with np.errstate(all="ignore"):
                 value = function(*(each[point] for each in typed), *data.values())
-            # A support far below the others is stored as zero.
-            yield np.where(value == -np.inf, -745.0, value) if value.dtype.kind == "f" else value
+            yield marked(value) if value.dtype.kind == "f" else value
 
     def fixed(self, expression: Variable, what: str) -> np.ndarray:
         if free := self.inputs(expression):

@@ -20,6 +20,7 @@ from pymc_epl.step.graph.structure import Structure
 
 # What a row of supports is paired with: where its free order starts, or its fixed order.
 Partner = int | tuple[int, ...]
+_LOWEST_LOG, _NEGLIGIBLE_LOG = -700.0, -50.0
 
 
 def pair_with_orders(structure: Structure, supports: Variable) -> dict[int, Partner] | None:
@@ -85,6 +86,9 @@ class Family:
         wanted = list(supports.owner.op.dist_params(supports.owner))
         wanted += [order.owner.op.dist_params(order.owner)[0] for order in self.orders]
         self._order_shapes = [structure.value_of(order).shape for order in self.orders]
+        self._is_scale_idle = not structure.free_parents(
+            *supports.owner.op.dist_params(supports.owner)
+        )
         self.hyperparameters = structure.free_parents(*wanted)
         self._read_parameters = None
         if self.hyperparameters:
@@ -174,7 +178,15 @@ class Family:
             return log_p[:, :-1] - centre, math.log(self.n_items)
         # The likelihood ignores the scale, so it comes straight from its prior.
         drawn, densities = self.posteriors[unit].support_prior.draw_log_scales(len(log_p), rng)
-        return log_p + (drawn - log_scale)[:, None], densities
+        values = log_p + (drawn - log_scale)[:, None]
+        if self._is_scale_idle and values.min() < _LOWEST_LOG:
+            # The trace stores exp(values). No hyperparameter reads the scale, so one that would be
+            # stored as zero is raised, to a negligible size at most, and the ratios survive.
+            lift = np.minimum(
+                _LOWEST_LOG - values.min(axis=1), _NEGLIGIBLE_LOG - values.max(axis=1)
+            )
+            values += np.maximum(lift, 0.0)[:, None]
+        return values, densities
 
     def write(self, states: list[State], point: Point, rng: np.random.Generator) -> float:
         """Put the states in the point. Returns their log density as PyMC defines it."""
