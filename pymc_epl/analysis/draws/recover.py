@@ -7,7 +7,8 @@ import pymc as pm
 import pytensor
 import xarray as xr
 
-from pymc_epl._compat import UNCOMPILED, set_group
+from pymc_epl._compat import UNCOMPILED, groups_of, set_group
+from pymc_epl.analysis.draws.replay import Replay
 from pymc_epl.core.observations import Observations, distinct_rows
 from pymc_epl.core.orders.spaces import TopOrBottom
 from pymc_epl.distributions.marginal import MarginalEPLRV
@@ -63,7 +64,8 @@ def recover_reference_order(
     logits, p_top, _ = sample.owner.op.dist_params(sample.owner)
     inputs = list(depends_on([logits, p_top], set(model.basic_RVs)))
     function = pytensor.function(inputs, [logits, p_top], mode=UNCOMPILED)
-    observed = {rv: model.rvs_to_values[rv].eval(mode=UNCOMPILED) for rv in model.observed_RVs}
+    replay = Replay(model, groups_of(idata))  # refuses data that changed since the fit
+    observed = {rv: replay.observed(rv) for rv in model.observed_RVs}
     posterior = idata.posterior
     draws = {
         rv: posterior[rv.name].transpose("chain", "draw", ...).values
