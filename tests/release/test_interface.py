@@ -1,8 +1,12 @@
 """Every name, argument, flag and result variable of the release is still there."""
 
 import dataclasses
+import functools
 import operator
 import pickle
+import re
+import sys
+import types
 
 import pandas as pd
 import pytest
@@ -10,7 +14,7 @@ import pytest
 import pymc_epl as epl
 from pymc_epl.cli import main
 from tests.release import cases, interface
-from tests.release.expected import INTERFACE, assert_holds
+from tests.release.expected import FIXTURES, INTERFACE, assert_holds
 
 pytestmark = pytest.mark.filterwarnings("ignore::pymc_epl.analysis.ConvergenceWarning")
 
@@ -91,3 +95,15 @@ def test_the_command_writes_every_file_and_column(tmp_path):
         assert (tmp_path / name).stat().st_size
         if columns:
             assert [each for each in pd.read_csv(tmp_path / name) if each in columns] == columns
+
+
+def test_the_move_that_the_manual_taught_still_runs(monkeypatch):
+    """`.ci/examples.py` runs all the examples. This one alone reaches inside the package."""
+    [code] = re.findall(
+        r"```python(.*)```", (FIXTURES / "examples/architecture.txt").read_text(), re.S
+    )
+    monkeypatch.setattr(epl.datasets, "load", lambda name: cases.simulated())
+    monkeypatch.setattr(epl, "fit", functools.partial(epl.fit, **cases.SAMPLING))
+    monkeypatch.setitem(sys.modules, "example", example := types.ModuleType("example"))
+    exec(code, vars(example))
+    assert 0 < example.idata.sample_stats["accept_random_walk"].mean() < 1
