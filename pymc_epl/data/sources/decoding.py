@@ -12,22 +12,14 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8",
 }
-_BINARY = {
-    b"\xd0\xcf\x11\xe0": "an old or password-protected Excel file. Save it as .xlsx or CSV",
-    b"\x1f\x8b": "compressed. Unpack it, or if it is R data, end its name with .rda or .rds",
-    b"\xfd7zXZ": "compressed. Unpack it, or if it is R data, end its name with .rda or .rds",
-    b"BZh91": "compressed. Unpack it, or if it is R data, end its name with .rda or .rds",
-}
 _PROBE_BYTES = 100_000
+_MAX_LINE_BYTES = 10_000_000
 
 
 def to_utf8(content: bytes, source: str, encoding: str | None) -> bytes:
     """Decode what the file marks or the user names. A legacy code page is never guessed."""
-    for magic, description in _BINARY.items():
-        if content.startswith(magic):
-            raise ValueError(f"{source} is {description}.")
-    if encoding is None and content.isascii() and not any(x in content for x in b"\0\r\x1a"):
-        return content
+    if encoding is None and content.isascii() and not any(x in content for x in b"\0\x1a"):
+        return _plain_line_ends(content)
     marked = next((name for mark, name in _MARKS.items() if content.startswith(mark)), None)
     encoding = marked or encoding or _unmarked_utf16(content) or "utf-8"
     try:
@@ -44,10 +36,29 @@ def to_utf8(content: bytes, source: str, encoding: str | None) -> bytes:
             f"line {line} of {source} holds a NUL byte, so the file is damaged or is not text. "
             "Save it as CSV in UTF-8, or pass encoding=."
         )
-    if "\r" in text:
-        text = re.sub("\r+\n|\r", "\n", text) if "\r\r" in text else text.replace("\r\n", "\n")
-        text = text.replace("\r", "\n")
-    return text.lstrip("\ufeff").rstrip("\x1a").encode()
+    return _plain_line_ends(text.lstrip("\ufeff").rstrip("\x1a").encode(errors="replace"))
+
+
+def check_lines(text: bytes, source: str) -> None:
+    """Refuse a line whose cells alone would fill the memory, before any is split."""
+    start = 0
+    while len(text) - start > _MAX_LINE_BYTES:
+        end = text.rfind(b"\n", start, start + _MAX_LINE_BYTES)
+        if end < 0:
+            number = text.count(b"\n", 0, start) + 1
+            raise ValueError(
+                f"line {number} of {source} is longer than the limit of {_MAX_LINE_BYTES:,} "
+                "bytes. Give each ranker a line of their own."
+            )
+        start = end + 1
+
+
+def _plain_line_ends(text: bytes) -> bytes:
+    if b"\r" not in text:
+        return text
+    if b"\r\r\n" in text:
+        text = re.sub(rb"(?<!\r)\r++\n", b"\n", text)
+    return text.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
 
 
 def _unmarked_utf16(content: bytes) -> str | None:

@@ -15,17 +15,20 @@ from pymc_epl.data import cells
 from pymc_epl.data.limits import check_table_size
 from pymc_epl.data.sources.frame import build_table
 from pymc_epl.data.sources.header import HEAD_ROWS, find_header
+from pymc_epl.data.sources.requoted import unwrap_rows
 from pymc_epl.data.table import Table
 
 # In order of preference: a comma may also be a decimal mark.
 _DELIMITERS = "\t;,|"
 _SPACES = " "
+_MAX_COLUMNS = 50_000
 # Anything else, such as "007" or "1.10", may be a name and must keep its spelling.
 _PLAIN_NUMBER = re.compile(r"|NA|-?(?:0|[1-9]\d{0,14})(?:\.0|\.\d*[1-9])?(?:e[+-]\d+)?")
 
 
 def read_delimited(text: bytes, source: str, has_header: bool | None) -> Table:
     """Split UTF-8 text into a table."""
+    text = unwrap_rows(text, _DELIMITERS, source)
     delimiter = _find_delimiter(text)
     try:
         head = list(islice(_records(text, delimiter), HEAD_ROWS))
@@ -34,6 +37,7 @@ def read_delimited(text: bytes, source: str, has_header: bool | None) -> Table:
     rows = [[cells.clean(cell) for cell in record] for _, _, record in head]
     if not any(map(any, rows)):
         raise ValueError(f"{source} is empty. Give one row per ranker.")
+    _check_width(max(map(len, rows)), source)
     header = find_header(rows, has_header)
     if header.n_rows >= len(rows):
         raise ValueError(f"{source} has headings but no rows. Give one row per ranker.")
@@ -41,16 +45,17 @@ def read_delimited(text: bytes, source: str, has_header: bool | None) -> Table:
     start = 0
     for _ in range(first_line - 1):
         start = text.index(b"\n", start) + 1
+    n_headings = len(rows[header.n_rows - 1]) if header.headings else 0
+    width = max(n_headings, *map(len, body))
+    check_table_size(text.count(b"\n", start), width, source)
     data = text[start:]
 
     def locate(row: int) -> str:
         line = next(islice(_records(data, delimiter), row, None), (row + 1,))[0]
         return f"row {row + 1} (line {first_line + line - 1}) of {source}"
 
-    n_headings = len(rows[header.n_rows - 1]) if header.headings else 0
-    width = max(n_headings, *map(len, body))
     try:
-        frame = _parse(data, delimiter, width, body, source)
+        frame = _parse(data, delimiter, width, body)
     except pd.errors.ParserError:
         frame = _parse_ragged(data, delimiter, body, source, first_line)
     table = build_table(frame, header.headings[:n_headings], header.aliases, source, locate)
@@ -60,6 +65,14 @@ def read_delimited(text: bytes, source: str, has_header: bool | None) -> Table:
         short = np.fromiter(lengths, dtype=int) < frame.shape[1]
         table.short_row = int(np.argmax(short)) if short.any() else None
     return table
+
+
+def _check_width(n_columns: int, source: str) -> None:
+    if n_columns > _MAX_COLUMNS:
+        raise ValueError(
+            f"{source} has {n_columns:,} columns, and the limit is {_MAX_COLUMNS:,}. "
+            "Keep fewer columns."
+        )
 
 
 def _records(text: bytes, delimiter: str) -> Iterator[tuple[int, int, list[str]]]:
@@ -92,10 +105,7 @@ def _find_delimiter(text: bytes) -> str:
     return best or ("," if is_one_list_per_line else _SPACES)
 
 
-def _parse(
-    data: bytes, delimiter: str, width: int, body: list[list[str]], source: str
-) -> pd.DataFrame:
-    check_table_size(data.count(b"\n"), width, source)
+def _parse(data: bytes, delimiter: str, width: int, body: list[list[str]]) -> pd.DataFrame:
     as_text = {i for row in body for i, x in enumerate(row) if not _PLAIN_NUMBER.fullmatch(x)}
     # pandas takes the width from the first row, so a short one gets a full header above it.
     is_short = width > len(body[0])
@@ -129,7 +139,9 @@ def _parse_ragged(
     try:
         for line, last, record in _records(data, delimiter):  # noqa: B007
             width = max(width, len(record))
-        return _parse(data, delimiter, width, body, source)
+        _check_width(width, source)
+        check_table_size(data.count(b"\n"), width, source)
+        return _parse(data, delimiter, width, body)
     except csv.Error:
         line = last + 1
     except pd.errors.ParserError:

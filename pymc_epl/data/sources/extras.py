@@ -27,3 +27,11 @@ def choose_sheet(names: Collection[str], sheet: str | None, source: str) -> str:
         return found[0]
     problem = "holds several tables" if found else f"has no table named {sheet!r}"
     raise ValueError(f"{source} {problem}. Pass sheet= with one of {quote(names, 20)}.")
+
+
+def unreadable(source: str, what: str, reason: object) -> ValueError:
+    detail = " ".join(str(reason).split())[:200] or type(reason).__name__
+    return ValueError(
+        f"{source} is not a readable {what} ({detail}). It may be damaged or cut short. "
+        "Get or save it again, or export the table as CSV."
+    )

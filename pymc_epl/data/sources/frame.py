@@ -7,6 +7,7 @@ import pandas as pd
 
 from pymc_epl.data import cells
 from pymc_epl.data.limits import check_table_size
+from pymc_epl.data.options import Options
 from pymc_epl.data.sources.header import HEAD_ROWS, extend_header
 from pymc_epl.data.table import Column, Table
 
@@ -17,6 +18,7 @@ def read_frame(frame: pd.DataFrame, source: str) -> Table:
         raise ValueError(f"{source} has no rows or no columns. Give one row per ranker.")
     check_table_size(len(frame), frame.shape[1], source)
     headings = [_heading(label) for label in frame.columns]
+    frame = _with_plain_cells(frame)
     head = frame.head(HEAD_ROWS).astype(object)
     body = [list(map(cells.clean, row)) for row in head.where(head.notna(), None).to_numpy()]
     header = extend_header(headings, body)
@@ -59,6 +61,42 @@ def build_table(
         )
     del columns[len(headings) :]
     return table
+
+
+def named_columns(table: Table, options: Options) -> list[Column] | None:
+    """The columns that ``columns=`` selects, or None if it is not given."""
+    if options.columns is None:
+        return None
+    wanted = [options.columns] if isinstance(options.columns, str | int) else options.columns
+    return [column for name in wanted for column in table.select(name, "columns")]
+
+
+def _with_plain_cells(frame: pd.DataFrame) -> pd.DataFrame:
+    """The frame with every sequence as a list and all text as `str`, whatever stores them."""
+    frame = frame.copy(deep=False)
+    for position in range(frame.shape[1]):
+        values = frame.iloc[:, position]
+        is_arrow = isinstance(values.dtype, pd.ArrowDtype) and values.dtype.kind not in "iufbMm"
+        held = values.cat.categories if isinstance(values.dtype, pd.CategoricalDtype) else values
+        if is_arrow or pd.api.types.infer_dtype(held) in ("mixed", "mixed-integer", "bytes"):
+            plain = [_plain(cell) for cell in values.tolist()]
+            frame.isetitem(position, pd.Series(plain, index=frame.index, dtype=object))
+    return frame
+
+
+def _plain(cell: object) -> object:
+    if isinstance(cell, bytes):
+        return cell.decode(errors="backslashreplace")
+    if isinstance(cell, set | frozenset | dict):
+        # As text, its commas would make it a ranking in an arbitrary order.
+        return f"a {type(cell).__name__} without an order"
+    if isinstance(cell, list | tuple) or (isinstance(cell, np.ndarray) and cell.ndim):
+        groups = (list, tuple, set, frozenset, np.ndarray)
+        if not any(isinstance(entry, groups) for entry in cell):
+            return [None if entry is pd.NA else _plain(entry) for entry in cell]
+        tiers = (entry if isinstance(entry, groups) else [entry] for entry in cell)
+        return " > ".join(" = ".join(map(cells.clean, tier)) for tier in tiers)
+    return None if cell is pd.NA else cell
 
 
 def _heading(label: object) -> str:

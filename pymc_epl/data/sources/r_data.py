@@ -1,13 +1,22 @@
-"""R data files, through rdata."""
+"""R data files, through rdata.
+
+Its parsed objects are walked here, since its own conversion keeps only the last of the columns or
+entries that share a name, and flattens a matrix of text.
+"""
 
 import warnings
+from collections import Counter
 from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from pymc_epl.data.sources.extras import choose_sheet, require
+from pymc_epl.data.limits import MAX_CELLS
+from pymc_epl.data.sources.extras import choose_sheet, require, unreadable
 from pymc_epl.data.sources.frame import read_frame
 from pymc_epl.data.table import Table
 
@@ -23,39 +32,125 @@ def read_attribute(path: Path, name: str) -> Any:
     return rdata.conversion.convert_attrs(first, rdata.conversion.convert)[name]
 
 
-def read_r(path: Path, sheet: str | None) -> Table:
+def read_r(content: bytes, source: str, sheet: str | None) -> Table:
     """Read one matrix or data frame. Rows without names are counted from 1, as in R."""
     rdata = import_rdata()
+    with _parsing(source):
+        objects = _Objects(rdata, content)
+        tables = dict(objects.tables(objects.root, ""))
+    chosen = tables[choose_sheet(tables, sheet, source)]
+    with _parsing(source):
+        frame = objects.to_frame(chosen)
+    return read_frame(frame, source)
+
+
+@contextmanager
+def _parsing(source: str) -> Iterator[None]:
     try:
         with warnings.catch_warnings():
-            # It warns of every R class that it reads as a plain matrix or list.
-            warnings.filterwarnings("ignore", category=UserWarning, module="rdata")
-            content = (
-                rdata.read_rds(path) if path.suffix.lower() == ".rds" else rdata.read_rda(path)
-            )
+            # It warns of file endings, and of every R class that it reads as a plain vector.
+            warnings.simplefilter("ignore")
+            yield
     except Exception as error:  # A damaged file fails in many ways inside the parser.
-        raise ValueError(
-            f"{path.name} is not a readable R data file ({error}). "
-            "Save it again in R, or export the table with write.csv()."
-        ) from error
-    tables = dict(_tables(content, ""))
-    return read_frame(_to_frame(tables[choose_sheet(tables, sheet, path.name)]), path.name)
+        raise unreadable(source, "R data file", error) from error
 
 
-def _tables(content: Any, name: str) -> Iterator[tuple[str, Any]]:
-    if isinstance(content, list):
-        content = dict(enumerate(content, start=1))
-    if isinstance(content, dict):
-        for key, entry in content.items():
-            yield from _tables(entry, f"{name}${key}" if name else str(key))
-    elif getattr(content, "ndim", 0) == 2:
-        yield name, content
+class _Objects:
+    def __init__(self, rdata: Any, content: bytes) -> None:
+        expanders = dict(rdata.parser.DEFAULT_ALTREP_MAP)
+        for name in (b"compact_intseq", b"compact_realseq"):
+            expanders[name] = _bounded(expanders[name])
+        parsed = rdata.parser.parse_data(content, altrep_constructor_dict=expanders)
+        self.root = parsed.object
+        converter = rdata.conversion.SimpleConverter(default_encoding=parsed.extra.encoding)
+        # The converter knows objects by their addresses, so none may be freed meanwhile.
+        self._converted: list[Any] = []
+        self._converter = converter
+
+    def convert(self, node: Any) -> Any:
+        self._converted.append(node)
+        return self._converter.convert(node)
+
+    def tables(self, node: Any, name: str) -> Iterator[tuple[str, Any]]:
+        """Every matrix and data frame, under the name that R would reach it by."""
+        attributes = dict(self._pairs(node.attributes))
+        if node.info.type.name == "LIST":
+            entries = list(self._pairs(node))
+        elif "dim" in attributes:
+            if len(attributes["dim"].value) == 2:
+                yield name, node
+            return
+        elif node.info.type.name != "VEC":
+            return
+        elif "class" in attributes and "data.frame" in self.convert(attributes["class"]):
+            yield name, node
+            return
+        else:
+            entries = self._entries(node)
+        uses = Counter(key for key, _ in entries)
+        for number, (key, entry) in enumerate(entries, start=1):
+            label = key if key and uses[key] == 1 else f"{key} ({number})" if key else str(number)
+            yield from self.tables(entry, f"{name}${label}" if name else label)
+
+    def to_frame(self, node: Any) -> pd.DataFrame:
+        attributes = dict(self._pairs(node.attributes))
+        if "dim" in attributes:
+            return self._matrix(node, attributes)
+        parts = []
+        for heading, entry in self._entries(node):
+            if {"dim", "row.names"} & dict(self._pairs(entry.attributes)).keys():
+                part = self.to_frame(entry).reset_index(drop=True)
+                parts.append(part.rename(columns=lambda x, heading=heading: f"{heading} [{x}]"))
+            else:
+                parts.append(pd.DataFrame({heading: self._vector(entry)}))
+        if len(set(map(len, parts))) > 1:
+            raise EOFError("its columns differ in length")
+        frame = pd.concat(parts, axis=1) if parts else pd.DataFrame()
+        rows = self.convert(attributes["row.names"])
+        # R stores rows without names as NA and their number.
+        is_named = len(rows) == len(frame) and not np.ma.is_masked(rows)
+        return frame.set_axis(rows.tolist() if is_named else range(1, len(frame) + 1))
+
+    def _matrix(self, node: Any, attributes: dict[str, Any]) -> pd.DataFrame:
+        n_rows, n_columns = self.convert(attributes["dim"])
+        values = self._vector(node).to_numpy().reshape((n_rows, n_columns), order="F")
+        rows, headings = None, None
+        if "dimnames" in attributes:
+            rows, headings = map(self.convert, attributes["dimnames"].value)
+        return pd.DataFrame(values, range(1, n_rows + 1) if rows is None else rows, headings)
+
+    def _vector(self, node: Any) -> pd.Series:
+        """The values alone: names and dimensions would turn them into other types."""
+        attributes = dict(self._pairs(node.attributes))
+        values = self.convert(replace(node, attributes=None))
+        if "levels" in attributes:
+            levels = np.array([None, *self.convert(attributes["levels"])], dtype=object)
+            return pd.Series(levels[np.ma.filled(values, 0)], dtype=object)
+        if isinstance(values, list):
+            return pd.Series([np.asarray(cell).tolist() for cell in values], dtype=object)
+        if values.dtype.kind == "f":
+            # R's NA is a signalling NaN, on which NumPy warns.
+            values = np.where(np.isnan(values), np.nan, np.ma.filled(values, np.nan))
+        return pd.Series(values)
+
+    def _entries(self, node: Any) -> list[tuple[str, Any]]:
+        names = dict(self._pairs(node.attributes)).get("names")
+        keys = [""] * len(node.value) if names is None else self.convert(names).tolist()
+        return [(key or "", entry) for key, entry in zip(keys, node.value, strict=True)]
+
+    def _pairs(self, node: Any) -> Iterator[tuple[str, Any]]:
+        while node is not None and node.info.type.name == "LIST":
+            tag = node.tag and (node.tag.referenced_object or node.tag)
+            yield str(self.convert(tag)) if tag else "", node.value[0]
+            node = node.value[1]
 
 
-def _to_frame(table: Any) -> pd.DataFrame:
-    if isinstance(table, pd.DataFrame):
-        return table
-    frame = table.to_pandas() if hasattr(table, "to_pandas") else pd.DataFrame(table)
-    if isinstance(frame.index, pd.RangeIndex):
-        frame.index += 1
-    return frame
+def _bounded(expand: Any) -> Any:
+    """R stores 1:n as its ends, so a few bytes can ask for any amount of memory."""
+
+    def checked(state: Any) -> Any:
+        if state.value[0] > MAX_CELLS:
+            raise OverflowError(f"it holds a sequence past the limit of {MAX_CELLS:,} cells")
+        return expand(state)
+
+    return checked

@@ -1,12 +1,5 @@
-import sys
-
-import numpy as np
-import openpyxl
-import pandas as pd
 import pytest
-import rdata
 
-from pymc_epl.data import read_rankings
 from tests.data.helpers import named, spell
 
 CLEAN = "thé,café,eau\n3,1,2\n2,3,1\n"
@@ -61,7 +54,7 @@ def test_faults_far_down_a_file_are_found(read, last_row, message):
         ("a.csv", ",".join(f"item {i}" for i in range(1001)) + "\n1,2" + ",3" * 999, "limit"),
         ("a.csv", "a,b" + "," * 1000 + "\n" + "1,2\n" * 100_001, "limit"),
         ("a.csv", "id,item,rank\n" + "".join(f"{i // 2},x{i},1\n" for i in range(1002)), "limit"),
-        ("a.xls", b"\xd0\xcf\x11\xe0", "Save it as .xlsx"),
+        ("a.xls", b"\xd0\xcf\x11\xe0", "not a readable Excel"),
         ("a.xlsx", b"PK\x03\x04 cut short", "not a readable Excel"),
         ("a.rda", b"not R", "not a readable R"),
     ],
@@ -100,66 +93,58 @@ def test_bad_preflib(read, orders, message):
         read(PREFLIB + orders, "a.toi", unranked="below")
 
 
-def save_workbook(path, **sheets):
-    book = openpyxl.Workbook()
-    for name, rows in sheets.items():
-        page = book.create_sheet(name)
-        for row in rows:
-            page.append(row)
-    book.save(path)
-    return path
-
-
-def test_excel(tmp_path):
-    rows = [["Drinks"], [], ["thé", "café", "eau"], [3, "1", 2.0], [], [2, None, 1]]
-    path = save_workbook(tmp_path / "a.xlsx", notes=[["Asked in", 2026]], one=rows)
-    assert named(read_rankings(path)) == EXPECTED
-    path = save_workbook(tmp_path / "b.xlsx", one=rows, two=[*rows, [1, 1, 2]], sums=[["=1+1"]])
-    assert named(read_rankings(path, sheet="one")) == EXPECTED
-    for sheet, message in [(None, "sheet=.*'one', 'two'"), ("two", "row 7"), ("sums", "formula")]:
-        with pytest.raises(ValueError, match=message):
-            read_rankings(path, sheet=sheet)
-
-
-def test_r_files(tmp_path):
-    frame = pd.DataFrame({"a": [3.0, 2.0], "b": [1.0, np.nan], "c": [2.0, 1.0]})
-    frame.columns = frame.columns.astype(object)
-    rdata.write_rds(tmp_path / "a.rds", frame)
-    rdata.write_rda(tmp_path / "a.rda", {"ranks": frame, "other": np.eye(2)})
-    assert spell(read_rankings(tmp_path / "a.rds")) == "bca cab"
-    assert spell(read_rankings(tmp_path / "a.rda", sheet="ranks")) == "bca cab"
-    with pytest.raises(ValueError, match="sheet="):
-        read_rankings(tmp_path / "a.rda")
+def test_preflib_keeps_hidden_ties(read):
+    frame = read(PREFLIB + "1: 1,{2,3},4", "a.toc", ties="hidden").to_frame()
+    assert dict(zip(frame["item"], frame["rank"], strict=True)) == {"a": 1, "b": 2, "c": 2, "d": 4}
 
 
 @pytest.mark.parametrize(
-    ("module", "name", "extra"), [("openpyxl", "a.xlsx", "excel"), ("rdata", "a.rda", "r")]
+    "rows",
+    [
+        ["id,a,b,c,note", "1,1,2,3,x", '"2,2,1,3,""y, z"""', '"3,3,2,1,""u, v"""'],
+        ["id,a,b,c,note", '"1,1,2,3,""x"""', '"2,2,1,3,"', '"3,3,2,1,""u, v"""'],
+        ["id,a,b,c,note", "1,1,2,3,x", '"2,2,1,3,""y, z""",,,,', '"3,3,2,1,""u\nv"""'],
+        ['"id,a,b,c,""note, if any"""', "1,1,2,3,x", "2,2,1,3,y", "3,3,2,1,z"],
+        ['"id,a,b,c"', '"1,1,2,3"', '"2,2,1,3"', '"3,3,2,1"'],
+        ["id;a;b;c;note", "1;1;2;3;x", '"2;2;1;3;""y; z"""', "3;3;2;1;z"],
+    ],
 )
-def test_a_missing_library_names_its_extra(read, monkeypatch, module, name, extra):
-    monkeypatch.setitem(sys.modules, module, None)
-    with pytest.raises(ImportError, match=rf"pymc-epl\[{extra}\]"):
-        read(b"PK\x03\x04", name)
+def test_rows_wrapped_in_quotes_are_rows(read, rows):
+    data = read("\n".join(rows))
+    assert (spell(data), data.n_empty) == ("abc bac cba", 0)
 
 
-@pytest.mark.parametrize("dtype", ["Int64", "Float32", float, object, "string", "category"])
-def test_frames_of_any_dtype_are_read_and_left_unchanged(dtype):
-    frame = pd.DataFrame({"a": [3, 2], "b": [1, None], "c": [2, 1]}).astype(dtype)
-    before = frame.copy()
-    assert spell(read_rankings(frame)) == "bca cab"
-    pd.testing.assert_frame_equal(frame, before)
+def test_a_wrapped_row_is_found_far_down_and_refused_if_too_wide(read):
+    top = "id,a,b,note\n" + "".join(f"{i},1,2,x\n" for i in range(20_000))
+    assert spell(read(top + '"0,2,1,""y, z"""\n')).endswith("ab ba")
+    with pytest.raises(ValueError, match=r"line 20002 .*quotes around the whole row"):
+        read(top + '"0,2,1,y,z"\n')
 
 
-def test_a_frame_may_hold_lists():
-    assert spell(read_rankings(pd.DataFrame({"x": [list("bca"), list("cab")]}))) == "bca cab"
+@pytest.mark.parametrize(
+    "content",
+    [
+        'ranking\n"a,b,c"\n"c,a,b"\n',
+        '"a,b,c"\n"c,a,b"\n',
+        'ranking,x,y\n"a,b,c",u,v\n"c,a,b",,\n',
+        '"Tea, milk, or both"\nid,ranking,x\n1,"a,b,c",\n2,"c,a,b",\n',
+    ],
+)
+def test_quoted_lists_and_titles_are_not_wrapped_rows(read, content):
+    assert spell(read(content)) == "abc cab"
 
 
-def test_a_frame_names_rows_by_its_index():
-    with pytest.raises(ValueError, match="row 'y' of the DataFrame"):
-        read_rankings(pd.DataFrame({"a": [1, 1], "b": [2, 1]}, index=["x", "y"]))
-
-
-def test_arrays_and_frames_without_headings_are_ambiguous():
-    with pytest.raises(ValueError, match="layout="):
-        read_rankings(pd.DataFrame([[1, 2], [2, 1]]))
-    with pytest.raises(TypeError, match="from_orderings"):
-        read_rankings(np.array([[0, 1]]))
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("<!DOCTYPE html>\n<p>1,2</p>\n<p>2,1</p>", "web page"),
+        (b"%PDF-1.7\n", "PDF"),
+        (b"\x28\xb5\x2f\xfd\0", "Unpack"),
+        ("a,b\n" + "1," * 5_000_001, "line 2 .*longer than the limit"),
+        ("a,b\n1,2" + "," * 50_000, "columns, and the limit"),
+    ],
+    ids=range(5),
+)
+def test_what_is_not_a_table_is_named(read, content, message):
+    with pytest.raises(ValueError, match=message):
+        read(content)

@@ -1,0 +1,77 @@
+"""SPSS and Stata files, whose variables have labels as well as names."""
+
+import re
+import warnings
+from collections import Counter
+
+import pandas as pd
+
+from pymc_epl.data import cells
+from pymc_epl.data.options import Options
+from pymc_epl.data.sources.extras import require
+from pymc_epl.data.sources.frame import build_table, named_columns
+from pymc_epl.data.sources.isolation import run_isolated
+from pymc_epl.data.sources.native.columns import load_labelled
+from pymc_epl.data.sources.value_labels import apply_value_labels, names_place
+from pymc_epl.data.table import Column, Table, list_names
+
+# Layouts find these columns by their headings, which a wordy label would hide.
+_ROLE = re.compile(
+    r"n|counts?|freq\w*|votes|weights?|wt|(?:\w+_|resp\w*|case)?id|respondent|ranker|judge|voter"
+    r"|rater|subject|person|item|rank|place|position|score|points|age|sex|gender|year|group"
+    r"|region|date|time|duration|total|best|worst|winner",
+    re.IGNORECASE,
+)
+_WEIGHT_INDEX = slice(76, 80)
+
+
+def read_labelled(content: bytes, kind: str, source: str, options: Options) -> Table:
+    """A table whose rows count from 1. A column answers to both its name and its label."""
+    program = "Stata" if kind == "dta" else "SPSS"
+    require("pyreadstat", program.lower(), f"Reading {program} files")
+    values, labels, value_labels = run_isolated(
+        load_labelled, f"{program} file", content, source, kind, options.encoding
+    )
+    frame = pd.DataFrame(values)
+    if frame.empty:
+        raise ValueError(f"{source} has no rows or no columns. Give one row per ranker.")
+    if kind == "sav" and any(content[_WEIGHT_INDEX]) and options.counts is options.weights is None:
+        warnings.warn(
+            f"{source} was saved with WEIGHT BY in force. Name that variable with weights= or "
+            "counts=, or pass counts=False to count each row once.",
+            stacklevel=2,
+        )
+    names = list(values)
+    texts = [cells.clean(labels.get(name)) for name in names]
+    table = build_table(frame, names, texts, source, lambda row: f"row {row + 1} of {source}")
+    named = named_columns(table, options)
+    tables = {column: value_labels.get(column.heading, {}) for column in table.columns}
+    apply_value_labels(table, tables, named, options)
+    _choose_headings(table, named, options)
+    return table
+
+
+def _choose_headings(table: Table, named: list[Column] | None, options: Options) -> None:
+    """Head each column by its label, unless the name says more. The other is the alias."""
+    places = [c for c in named or table.columns if names_place(c.heading)]
+    disputed = [c for c in places if c.alias and c.is_numeric and not names_place(c.alias)]
+    uses = Counter(column.alias.casefold() for column in table.columns)
+    disputed = [column for column in disputed if uses[column.alias.casefold()] == 1]
+    if len(disputed) > 1 and options.layout is None:
+        raise ValueError(
+            f"In {table.name}, the variables {list_names(disputed, 3)} are named like places but "
+            f'labelled {cells.quote((c.alias for c in disputed), 3)}. Pass layout="ranks" if each '
+            'is an item and holds its place, or layout="orderings" if each holds an item\'s number.'
+        )
+    covariates = getattr(options, "covariates", None) or ()
+    for column in table.columns:
+        holds_items = options.layout == "orderings" or not column.is_numeric
+        keeps_name = (
+            not column.alias
+            or uses[column.alias.casefold()] > 1
+            or (_ROLE.fullmatch(column.heading) and column not in (named or ()))
+            or (column in places and holds_items)
+            or column.heading in covariates
+        )
+        if not keeps_name:
+            column.heading, column.alias = column.alias, column.heading

@@ -1,0 +1,1 @@
+"""Loaders that `isolation` runs in a separate process. They import little, to start quickly."""
