@@ -43,7 +43,9 @@ def _scores(draws: Draws) -> tuple[Floats, float, float]:
         values -= fitted
         loss, pareto_k = pointwise_loo(values if varies.all() else values[..., varies], efficiency)
         elpd[varies] += loss
-    return elpd, float((fitted - elpd).sum()), float(pareto_k.max())
+    # A tail that could not be fitted is NaN in ArviZ 1, which would pass for reliable.
+    worst = math.inf if np.isnan(pareto_k).any() else float(pareto_k.max())
+    return elpd, float((fitted - elpd).sum()), worst
 
 
 def stacking_weights(elpd: Floats) -> Floats:
