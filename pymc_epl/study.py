@@ -104,6 +104,7 @@ def recovery(
         A row for each fit: `n_items`, `n_rankings`, `replicate`, `recovered` (whether the modal
         order is the true one), `kendall` (their distance, over K(K-1)/2) and `mode_mass` (the
         modal order's share of the draws). ``attrs["random_seed"]`` is the seed that was used.
+        An error or a KeyboardInterrupt has the rows that finished as its attribute ``results``.
     """
     item_counts, sample_sizes = _sizes("n_items", n_items, 2), _sizes("n_rankings", n_rankings, 1)
     numbers = range(whole_number("replicates", replicates, 1))
@@ -125,23 +126,31 @@ def recovery(
     scores = _resume(stored, settings) if stored else {}
 
     def keep(which: Replicate, score: Score) -> None:
+        scores[which] = score
         if stored:
             stored.add(which._asdict() | score._asdict())
-        scores[which] = score
+
+    def finished() -> pd.DataFrame:
+        rows = [(*which, *scores[which]) for which in plan if which in scores]
+        fits = pd.DataFrame(rows, columns=[*Replicate._fields, *Score._fields])
+        fits.attrs["random_seed"] = settings.random_seed
+        return fits
 
     missing = [which for which in plan if which not in scores]
-    run_all(
-        {which: functools.partial(fit_replicate, which, settings) for which in missing},
-        keep,
-        executor=executor,
-        describe=lambda which: "replicate {2} of {0} items and {1} rankings".format(*which),
-        n_finished=len(plan) - len(missing),
-        progressbar=progressbar,
-    )
-    rows = [(*which, *scores[which]) for which in plan]
-    fits = pd.DataFrame(rows, columns=[*Replicate._fields, *Score._fields])
-    fits.attrs["random_seed"] = settings.random_seed
-    return fits
+    try:
+        run_all(
+            {which: functools.partial(fit_replicate, which, settings) for which in missing},
+            keep,
+            executor=executor,
+            describe=lambda which: "replicate {2} of {0} items and {1} rankings".format(*which),
+            n_finished=len(plan) - len(missing),
+            progressbar=progressbar,
+        )
+    except BaseException as error:
+        error.results = finished()  # type: ignore[attr-defined]
+        error.add_note("The rows that finished are in this error's `results`.")
+        raise
+    return finished()
 
 
 def table(fits: pd.DataFrame) -> pd.DataFrame:

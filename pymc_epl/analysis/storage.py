@@ -4,7 +4,8 @@ import contextlib
 import json
 import os
 import tempfile
-from collections.abc import Iterator
+import warnings
+from collections.abc import Callable, Iterator
 from numbers import Real
 from pathlib import Path
 from typing import Any
@@ -12,10 +13,15 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from pymc_epl._compat import groups_of, result_from
+from pymc_epl._compat import IS_PYMC_5, groups_of, result_from
+from pymc_epl.analysis import labels
 
 FORMAT_VERSION = 1
-_VERSION_KEY = "epl_format_version"
+_VERSION_KEY, _FEATURES_KEY = "epl_format_version", "epl_features"
+# What a reader of version 1 would misread, and how to tell that the stored groups have it.
+_FEATURES: dict[str, Callable[[dict[str, xr.Dataset]], bool]] = {
+    "labels": lambda groups: any(labels.KEY in group.attrs for group in groups.values()),
+}
 
 
 @contextlib.contextmanager
@@ -60,12 +66,41 @@ def _storable(attributes: dict[Any, Any]) -> dict[str, Any]:
     return {str(key): stored(value) for key, value in attributes.items() if key != "sample_dims"}
 
 
-def _prepared(dataset: xr.Dataset) -> xr.Dataset:
-    """Without what NetCDF cannot hold: objects other than text, as some sampler statistics are."""
-    objects = [name for name, variable in dataset.data_vars.items() if variable.dtype == object]
-    prepared = dataset.drop_vars(objects).drop_encoding()
-    prepared.attrs = _storable(dataset.attrs)
+def _prepared(group: str, dataset: xr.Dataset) -> xr.Dataset:
+    if group.endswith("sample_stats"):  # its objects are the sampler's own warnings
+        dataset = dataset.drop_vars([name for name in dataset if dataset[name].dtype == object])
+    prepared = labels.encoded(dataset).drop_encoding()
+    for each in (prepared, *prepared.variables.values()):
+        each.attrs = _storable(each.attrs)
     return prepared
+
+
+def _format_of(groups: dict[str, xr.Dataset]) -> dict[str, Any]:
+    """The root's attributes: version 1 if that will do, or else 2 and the features needed."""
+    features = " ".join(name for name, is_used in _FEATURES.items() if is_used(groups))
+    return (
+        {_VERSION_KEY: 2, _FEATURES_KEY: features} if features else {_VERSION_KEY: FORMAT_VERSION}
+    )
+
+
+def _is_readable(attributes: dict[Any, Any]) -> bool:
+    version, features = attributes.get(_VERSION_KEY), str(attributes.get(_FEATURES_KEY)).split()
+    return version == FORMAT_VERSION or (version == 2 and set(features) <= set(_FEATURES))
+
+
+def _as_result(groups: dict[str, xr.Dataset]) -> Any:
+    """A DataTree allows no slash in a variable's name, though a result of PyMC 5 does."""
+    names = {name for group in groups.values() for name in group.variables if "/" in str(name)}
+    if names and not IS_PYMC_5:
+        new = {name: str(name).replace("/", "|") for name in names}
+        warnings.warn(
+            f"PyMC 6 allows no slash in a name, so these are renamed: {new}.", stacklevel=3
+        )
+        groups = {
+            key: group.rename({name: new[name] for name in names & set(group.variables)})
+            for key, group in groups.items()
+        }
+    return result_from(groups)
 
 
 def save(idata: Any, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
@@ -79,10 +114,10 @@ def save(idata: Any, path: str | os.PathLike[str], *, overwrite: bool = False) -
         Whether an existing file may be replaced.
     """
     target = Path(path).expanduser()
-    groups = {name: _prepared(dataset) for name, dataset in groups_of(idata).items()}
+    groups = {name: _prepared(name, dataset) for name, dataset in groups_of(idata).items()}
     if not overwrite:
         refuse_existing(target)
-    tree = xr.DataTree.from_dict({"/": xr.Dataset(attrs={_VERSION_KEY: FORMAT_VERSION}), **groups})
+    tree = xr.DataTree.from_dict({"/": xr.Dataset(attrs=_format_of(groups)), **groups})
     encoding = {
         f"/{name}": {key: {"zlib": True} for key, each in own.items() if each.dtype.kind in "iub"}
         for name, own in groups.items()
@@ -109,20 +144,21 @@ def load(path: str | os.PathLike[str]) -> Any:
         raise FileNotFoundError(f"There is no file {source}. Give the path of a saved result.")
     try:
         with xr.open_datatree(source, engine="h5netcdf") as tree:
-            version = tree.attrs.get(_VERSION_KEY)
-            groups = groups_of(tree.load()) if version == FORMAT_VERSION else {}
+            version, is_readable = tree.attrs.get(_VERSION_KEY), _is_readable(tree.attrs)
+            stored = groups_of(tree.load()) if is_readable else {}
+        groups = {name: labels.decoded(group) for name, group in stored.items()}
     except PermissionError:
         raise
-    except (OSError, ValueError, KeyError, RuntimeError) as error:
+    except (OSError, ValueError, LookupError, TypeError, RuntimeError) as error:
         raise ValueError(
             f"{source} is not a NetCDF result, or is damaged. Give a file that "
             "epl.analysis.save or `pymc-epl fit --out` wrote."
         ) from error
     if version is None:
         raise ValueError(f"{source} was not saved by pymc-epl. Open it with arviz.from_netcdf.")
-    if version != FORMAT_VERSION:
+    if not is_readable:
         raise ValueError(
-            f"{source} has format version {version}, and this pymc-epl reads version "
-            f"{FORMAT_VERSION}. Upgrade pymc-epl."
+            f"{source} has format version {version}, with contents that this pymc-epl cannot "
+            "read. Upgrade pymc-epl."
         )
-    return result_from(groups)
+    return _as_result(groups)

@@ -12,8 +12,10 @@ from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress
 
 from pymc_epl.batch.worker import Result, Warned, end_on_interrupt, run_task
+from pymc_epl.models.sampling import warnings_not_raised
 
 Key = TypeVar("Key")
+_ERRORS_LISTED = 10
 
 
 def check_executor(executor: object) -> None:
@@ -57,10 +59,12 @@ def run_all(
     describe: Callable[[Key], str],
     n_finished: int,
     progressbar: bool,
+    keep_going: bool = False,
 ) -> None:
     """Run the tasks, and hand each result to `keep` in this process as soon as it is there.
 
-    After an error or an interrupt, what has finished is still kept and the rest is cancelled.
+    After an error or an interrupt, what has finished is still kept and the rest is cancelled. With
+    `keep_going`, an error is raised only once the other tasks have run.
     Warnings are repeated here at the end, as nobody watches a worker's output.
     """
     if not tasks:
@@ -68,18 +72,31 @@ def run_all(
     pending: dict[Future[tuple[Result, Warned]], Key] = {}
     warned: dict[Key, Warned] = {}
 
+    errors: list[tuple[Key, Exception]] = []
+
     def collect(future: Future[tuple[Result, Warned]]) -> None:
         key = pending[future]
         try:
             result, warned[key] = future.result()
+            keep(key, result)
         except Exception as error:
-            error.add_note(f"While fitting {describe(key)}.")
-            raise
-        keep(key, result)
+            errors.append((key, error))
         del pending[future]
 
+    def collect_finished() -> None:
+        for future in list(filter(_has_result, pending)):
+            collect(future)
+
+    def repeat_warnings() -> None:
+        with warnings_not_raised():
+            for key in tasks:
+                for category, message in warned.get(key, ()):
+                    warnings.warn(f"For {describe(key)}: {message}", category, stacklevel=6)
+
     with contextlib.ExitStack() as stack:
+        stack.callback(repeat_warnings)
         if executor is None:
+            stack.callback(collect_finished)  # our pool ends its running tasks as it closes
             executor = stack.enter_context(local_processes(len(tasks)))
         try:
             # Before the bar starts its thread, which a pool that forks must not copy.
@@ -90,11 +107,15 @@ def run_all(
                 for future in as_completed(pending):
                     collect(future)
                     bar.advance(fits)
+                    if errors and not keep_going:
+                        break
         finally:
             for future in pending:
                 future.cancel()
-            for future in list(filter(_has_result, pending)):
-                collect(future)
-    for key in tasks:
-        for category, message in warned[key]:
-            warnings.warn(f"For {describe(key)}: {message}", category, stacklevel=3)
+            collect_finished()
+        if errors:
+            (key, first), *others = errors
+            first.add_note(f"While fitting {describe(key)}.")
+            for key, error in others[:_ERRORS_LISTED]:
+                first.add_note(f"It also failed for {describe(key)}: {error!r}")
+            raise first

@@ -1,9 +1,11 @@
 """The standard model, fitted to each of many data sets."""
 
+import contextlib
 import functools
 import hashlib
 import json
 import os
+import tempfile
 from collections.abc import Iterable, Mapping
 from concurrent.futures import Executor
 from pathlib import Path
@@ -15,6 +17,7 @@ from pymc_epl.analysis.storage import load, save
 from pymc_epl.batch.checkpoint import Checkpoint, choose_seed
 from pymc_epl.batch.executors import check_executor, run_all
 from pymc_epl.data import Rankings
+from pymc_epl.models.sampling import INTERRUPT, stopped_by
 from pymc_epl.models.standard import fit
 
 
@@ -79,6 +82,25 @@ def _named(datasets: Mapping[Any, Rankings] | Iterable[Rankings]) -> list[tuple[
     return named
 
 
+def _fit_whole(data: Rankings, **options: Any) -> Any:
+    """A fit that was cut short must not be kept, and resumed from, as a finished one."""
+    idata = fit(data, **options)
+    if (cause := stopped_by(idata.posterior)) is not None:
+        raise KeyboardInterrupt if cause == INTERRUPT else RuntimeError(f"Stopped by {cause}.")
+    return idata
+
+
+def _set_aside(
+    named: list[tuple[Any, Rankings]], results: dict[int, Any], settings: dict[str, Any]
+) -> Path:
+    """Finished fits as a new checkpoint, since an error that nobody catches ends the process."""
+    folder = _Folder(tempfile.mkdtemp(prefix="pymc-epl-fits-"))
+    folder.resume(named, settings)
+    for position, idata in results.items():
+        folder.add(position, named[position][1], idata)
+    return folder.path
+
+
 def fit_many(
     datasets: Mapping[Any, Rankings] | Iterable[Rankings],
     *,
@@ -109,31 +131,55 @@ def fit_many(
     -------
     list or dict of InferenceData or DataTree
         A dict with the same keys if `datasets` is one. Any warning names its data set.
+
+    Notes
+    -----
+    If a fit fails the others still run, and then its error is raised. That error, or a
+    KeyboardInterrupt, has the attribute ``results``: the finished fits, by key or position. With
+    no `checkpoint` they are also written to a temporary one, which the error names.
     """
     named = _named(datasets)
     check_executor(executor)
     folder = None if checkpoint is None else _Folder(checkpoint)
     seed = choose_seed(random_seed, folder.index.settings.get("random_seed") if folder else None)
-    results = folder.resume(named, fit_kwargs | {"random_seed": seed}) if folder else {}
+    settings = fit_kwargs | {"random_seed": seed}
+    results = folder.resume(named, settings) if folder else {}
 
     def keep(position: int, idata: Any) -> None:
+        results[position] = idata
         if folder:
             folder.add(position, named[position][1], idata)
-        results[position] = idata
 
     options: dict[str, Any] = {"cores": 1, "quiet": True} | fit_kwargs
     seeds = np.random.default_rng(seed).integers(2**63, size=len(named)).tolist()
-    run_all(
-        {
-            position: functools.partial(fit, data, random_seed=seeds[position], **options)
-            for position, (_, data) in enumerate(named)
-            if position not in results
-        },
-        keep,
-        executor=executor,
-        describe=lambda position: f"data set {named[position][0]!r}",
-        n_finished=len(results),
-        progressbar=progressbar,
-    )
-    by_name = {name: results[position] for position, (name, _) in enumerate(named)}
-    return by_name if isinstance(datasets, Mapping) else list(by_name.values())
+    tasks = {
+        position: functools.partial(_fit_whole, data, random_seed=seeds[position], **options)
+        for position, (_, data) in enumerate(named)
+        if position not in results
+    }
+
+    def by_name() -> dict[Any, Any]:
+        return {named[position][0]: results[position] for position in sorted(results)}
+
+    try:
+        run_all(
+            tasks,
+            keep,
+            executor=executor,
+            describe=lambda position: f"data set {named[position][0]!r}",
+            n_finished=len(results),
+            progressbar=progressbar,
+            keep_going=True,
+        )
+    except BaseException as error:
+        error.results = by_name()  # type: ignore[attr-defined]
+        if results:
+            error.add_note(
+                f"{len(results)} of {len(named)} fits finished: see this error's `results`."
+            )
+        if results and not folder:
+            with contextlib.suppress(OSError):
+                path = _set_aside(named, results, settings)
+                error.add_note(f"To resume, call fit_many again with checkpoint={str(path)!r}.")
+        raise
+    return by_name() if isinstance(datasets, Mapping) else list(by_name().values())

@@ -5,9 +5,11 @@ import signal
 import threading
 import warnings
 from collections.abc import Callable, Iterator
-from typing import NoReturn, TypeVar
+from typing import TypeVar
 
 from threadpoolctl import threadpool_limits
+
+from pymc_epl.models.sampling import interrupts_raise
 
 Result = TypeVar("Result")
 Warned = list[tuple[type[Warning], str]]
@@ -23,21 +25,11 @@ class _Interrupted(BaseException):
 @contextlib.contextmanager
 def _no_partial_chains() -> Iterator[None]:
     """On Ctrl-C `pm.sample` returns the draws that it has, which would pass for a finished fit."""
-    is_main = threading.current_thread() is threading.main_thread()
-    if not is_main or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
-        yield
-        return
-
-    def interrupt(*_: object) -> NoReturn:
-        raise _Interrupted
-
-    signal.signal(signal.SIGINT, interrupt)
     try:
-        yield
+        with interrupts_raise(_Interrupted):
+            yield
     except _Interrupted:
         raise KeyboardInterrupt from None
-    finally:
-        signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 def end_on_interrupt() -> None:

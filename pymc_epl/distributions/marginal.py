@@ -1,5 +1,6 @@
 """A whole sample of rankings with its shared order summed out."""
 
+import warnings
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from pytensor.tensor import TensorVariable
 from pytensor.tensor.blockwise import Blockwise
 from pytensor.tensor.random.utils import normalize_size_param
 
-from pymc_epl._compat import draw_uniform
+from pymc_epl._compat import draw_uniform, find_caller
 from pymc_epl.core.validation import check_orderings
 from pymc_epl.distributions.epl import gumbel_keys, ordering_by_keys
 from pymc_epl.distributions.ops import MarginalLogLikelihood
@@ -38,6 +39,32 @@ def _orderings(keys: TensorVariable, is_top: TensorVariable) -> TensorVariable:
     return ordering_by_keys(keys, rho, pt.ones((keys.shape[-1],), "bool"))
 
 
+_HOW_TO_PREDICT = (
+    "Call epl.recover_reference_order(idata, model=model), with the data as they were fitted. "
+    "Then predict from a copy of the model that has "
+    'epl.EPL(..., rho=epl.ReferenceOrder("rho", K)) in place of MarginalEPL, or use '
+    "epl.analysis.rank_probabilities or predictive_checks with model=model."
+)
+
+
+def _check_not_predicted(sample: TensorVariable, p_top: TensorVariable) -> None:
+    """A posterior holds no order, and supports mean nothing under one drawn from the prior."""
+    caller = find_caller("sample_posterior_predictive")
+    if caller is None or np.isin(known_value(p_top), (0, 1)).all():
+        return
+    depth, arguments = caller
+    fitted = [rv.name for rv in getattr(arguments.get("model"), "observed_RVs", [sample])]
+    message = (
+        f"MarginalEPL would draw the order of `{sample.name}` from its prior, not its posterior"
+    )
+    if sample.name in fitted or sample.name in getattr(arguments.get("idata"), "observed_data", ()):
+        raise ValueError(f"{message}, so the predictions would be wrong. {_HOW_TO_PREDICT}")
+    warnings.warn(
+        f"{message}. That suits only a new population with an order of its own. {_HOW_TO_PREDICT}",
+        stacklevel=depth + 1,
+    )
+
+
 class MarginalEPLRV(SymbolicRandomVariable):
     name = "MarginalEPL"
     extended_signature = "[rng],[size],(m,k),(t),()->[rng],(n,k)"
@@ -55,6 +82,11 @@ class MarginalEPLRV(SymbolicRandomVariable):
         inputs = [rng, size, logits, p_top, n_rankings]
         return cls(inputs=inputs, outputs=[next_rng, orderings])(*inputs)
 
+    def update(self, node: Any) -> dict[Any, Any]:
+        """PyMC asks for this whenever it compiles a function that draws the sample."""
+        _check_not_predicted(node.default_output(), self.dist_params(node)[1])
+        return super().update(node)
+
 
 class MarginalEPL(Discrete):
     """A sample of N complete orderings whose shared, constrained order is summed out exactly.
@@ -65,6 +97,8 @@ class MarginalEPL(Discrete):
     only if its particles reach them. `EPL` with a `ReferenceOrder` jumps between them.
 
     The sample is one observation, so LOO needs `recover_reference_order` first.
+    `pm.sample_posterior_predictive` is refused, as it would draw the order from its prior: recover
+    the order, and predict from the same model written with `EPL` and a `ReferenceOrder`.
 
     Parameters
     ----------

@@ -1,3 +1,5 @@
+import tempfile
+
 import pytest
 
 from pymc_epl import cli, study
@@ -21,3 +23,9 @@ def command(capsys):
         return status, *capsys.readouterr()
 
     return run
+
+
+@pytest.fixture(autouse=True)
+def own_temporary_folder(tmp_path_factory, monkeypatch):
+    """For the checkpoint that `fit_many` leaves after an error."""
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path_factory.getbasetemp()))

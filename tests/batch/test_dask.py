@@ -1,4 +1,4 @@
-"""A real scheduler and two worker processes, all on loopback."""
+"""A real scheduler and three worker processes, all on loopback."""
 
 import socket
 import subprocess
@@ -21,6 +21,7 @@ from tests.batch.helpers import (
     Serial,
     have_same_draws,
     samples,
+    wait_for,
 )
 
 LOOPBACK = "127.0.0.1"
@@ -42,9 +43,9 @@ def cluster(tmp_path_factory):
             *("--host", LOOPBACK, "--no-dashboard", "--dashboard-address", f"{LOOPBACK}:0"),
             *("--no-nanny", "--nthreads", "2", "--local-directory", folder),
         ]
-        workers = {name: subprocess.Popen([*start, "--name", name]) for name in ("one", "two")}
+        workers = {name: subprocess.Popen([*start, "--name", name]) for name in "abc"}
         try:
-            client.wait_for_workers(2, timeout=300)
+            client.wait_for_workers(3, timeout=300)
             yield client, workers
         finally:
             for process in workers.values():
@@ -59,32 +60,39 @@ def test_all_of_the_cluster_listens_on_loopback(cluster):
         assert {each.laddr.ip for each in sockets if each.status == "LISTEN"} == {LOOPBACK}
 
 
-def test_a_study_survives_the_end_of_a_worker(cluster, serial_fits, tmp_path, monkeypatch):
+@pytest.fixture
+def orphaned(cluster, monkeypatch):
+    """The tasks of the busiest worker, which is killed when the first fit has been kept."""
     client, workers = cluster
-    add, orphaned = Checkpoint.add, []
+    add, tasks, n_workers = Checkpoint.add, [], len(client.nthreads())
 
     def add_and_end_a_worker(self, record):
         add(self, record)
-        if "replicate" in record and not orphaned:
-            address, tasks = max(client.processing().items(), key=lambda each: len(each[1]))
+        if "settings" not in record and not tasks:
+            address, own = max(client.processing().items(), key=lambda each: len(each[1]))
             workers[client.scheduler_info()["workers"][address]["name"]].kill()
-            orphaned.extend(tasks)
+            tasks.extend(own)
 
     monkeypatch.setattr(Checkpoint, "add", add_and_end_a_worker)
+    yield tasks
+    wait_for(lambda: len(client.nthreads()) == n_workers - bool(tasks))
+
+
+def test_a_study_survives_the_end_of_a_worker(cluster, orphaned, serial_fits, tmp_path):
     path = tmp_path / "study.jsonl"
-    fits = study.recovery(**SMALL, executor=client.get_executor(), checkpoint=path)
+    fits = study.recovery(**SMALL, executor=cluster[0].get_executor(), checkpoint=path)
     assert orphaned
-    assert len(client.nthreads()) == 1
     assert_frame_equal(fits, serial_fits, check_exact=True)
     assert len(path.read_text().splitlines()) == 1 + len(fits)
 
 
 @pytest.mark.filterwarnings("ignore::pymc_epl.analysis.ConvergenceWarning")
-def test_fit_many_matches_a_serial_run(cluster):
-    remote = epl.fit_many(samples(2), **SHORT_FITS, executor=cluster[0].get_executor())
-    assert all(
-        map(have_same_draws, remote, epl.fit_many(samples(2), **SHORT_FITS, executor=Serial()))
-    )
+def test_fit_many_survives_the_end_of_a_worker(cluster, orphaned, tmp_path):
+    executor = cluster[0].get_executor()
+    remote = epl.fit_many(samples(6), **SHORT_FITS, executor=executor, checkpoint=tmp_path)
+    assert orphaned
+    serial = epl.fit_many(samples(6), **SHORT_FITS, executor=Serial())
+    assert all(have_same_draws(*pair) for pair in zip(remote, serial, strict=True))
 
 
 def test_the_command_uses_a_scheduler(cluster, command, serial_fits, tmp_path):

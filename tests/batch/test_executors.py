@@ -89,3 +89,9 @@ def test_a_chain_cut_short_by_ctrl_c_is_not_a_result():
     finally:
         signal.signal(signal.SIGINT, before)
     assert not kept
+
+
+def test_an_interrupted_study_hands_over_its_finished_rows(serial_fits):
+    with pytest.raises(KeyboardInterrupt) as raised:
+        study.recovery(**SMALL, executor=Serial(limit=2))
+    assert_frame_equal(raised.value.results, serial_fits[:2], check_exact=True)

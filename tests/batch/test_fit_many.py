@@ -1,7 +1,12 @@
+import re
+import warnings
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 import pytest
 
 import pymc_epl as epl
+from pymc_epl.batch import many
 from tests.batch.helpers import SHORT_FITS, Serial, have_same_draws, samples
 
 pytestmark = pytest.mark.filterwarnings("ignore::pymc_epl.analysis.ConvergenceWarning")
@@ -68,3 +73,42 @@ def test_no_data_sets_give_no_results():
 def test_what_is_not_rankings_is_refused(datasets, message):
     with pytest.raises(TypeError, match=message):
         epl.fit_many(datasets)
+
+
+def test_a_failure_loses_no_other_fit(serial_results, monkeypatch):
+    datasets = dict(zip("abc", samples(3), strict=True))
+    with monkeypatch.context() as patch, ThreadPoolExecutor(1) as executor:
+        patch.setattr(
+            many,
+            "fit",
+            lambda data, **own: 1 / 0 if data is datasets["a"] else epl.fit(data, **own),
+        )
+        with pytest.raises(ZeroDivisionError, match="data set 'a'") as raised:
+            epl.fit_many(datasets, **SHORT_FITS, executor=executor)
+    assert list(raised.value.results) == ["b", "c"]
+    assert all(map(have_same_draws, raised.value.results.values(), serial_results[1:]))
+
+    folder, executor = re.search("checkpoint='(.*)'", raised.value.__notes__[-1])[1], Serial()
+    results = epl.fit_many(datasets, **SHORT_FITS, executor=executor, checkpoint=folder)
+    assert executor.n_run == 1
+    assert all(map(have_same_draws, results.values(), serial_results))
+
+
+def test_a_fit_that_was_cut_short_is_not_kept_as_finished(tmp_path):
+    def stop(trace, draw):
+        if draw.draw_idx == 200:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt) as raised:
+        epl.fit_many(
+            samples(1), **SHORT_FITS, callback=stop, executor=Serial(), checkpoint=tmp_path
+        )
+    assert raised.value.results == {}
+    assert not list(tmp_path.glob("*.nc"))
+
+
+def test_warnings_that_are_errors_lose_no_fit():
+    with warnings.catch_warnings(record=True) as shown:
+        warnings.simplefilter("error", epl.analysis.ConvergenceWarning)
+        assert len(epl.fit_many(samples(1), **SHORT_FITS | {"draws": 20}, executor=Serial())) == 1
+    assert next(each.filename for each in shown if "data set 0" in str(each.message)) == __file__

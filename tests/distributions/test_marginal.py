@@ -10,6 +10,7 @@ from scipy.stats import chisquare
 
 import pymc_epl as epl
 from tests import oracle
+from tests.analysis.results import constant, own
 from tests.checks import assert_means, assert_posterior, sample
 
 QUICK = "FAST_COMPILE"
@@ -121,3 +122,52 @@ def test_optimisers(case):
 def test_bad_input(options, message):
     with pm.Model(), pytest.raises(ValueError, match=message):
         epl.MarginalEPL("y", **{"p": np.ones(4)} | options)
+
+
+def predictive_case(likelihood):
+    """Thirty rankers who go from the worst upward, and a posterior at their true supports."""
+    logits = np.array([3.0, 2, 1, 0])
+    orderings = oracle.simulate(np.exp(logits), (3, 2, 1, 0), 30, np.random.default_rng(0))
+    with pm.Model() as model:
+        x, y = pm.Normal("x", shape=4), pm.Data("data", orderings)
+        likelihood("y", logit_p=x, observed=y, shape=(y.shape[0], 4))
+    return model, own(orderings, x=constant(logits)), orderings
+
+
+def predict(idata, model, **options):
+    options |= {"progressbar": False, "random_seed": 0, "compile_kwargs": {"mode": QUICK}}
+    return pm.sample_posterior_predictive(idata, model=model, **options)
+
+
+def test_predictions_from_the_prior_of_the_order_are_refused():
+    model, idata, orderings = predictive_case(epl.MarginalEPL)
+    with pm.Model() as unobserved:
+        x = pm.Normal("x", shape=4)
+        epl.MarginalEPL("y", logit_p=x, shape=(30, 4))
+        epl.MarginalEPL("others", logit_p=x, shape=(2, 4))
+        epl.MarginalEPL("forward", logit_p=x, p_top=1.0, shape=(2, 4))
+    pm.set_data({"data": orderings[:5]}, model=model)
+    for each in (model, unobserved, pm.observe(unobserved, {"y": orderings})):
+        with pytest.raises(ValueError, match=r"from its prior.*recover_reference_order"):
+            predict(idata, each, var_names=["y"], predictions=each is model)
+    with pytest.warns(UserWarning, match="only a new population"):
+        predict(idata, unobserved, var_names=["others"])
+    predict(idata, unobserved, var_names=["forward"])
+    with pytest.raises(ValueError, match=r"undo any pm\.set_data"):
+        epl.recover_reference_order(idata, model=model)
+    prior = pm.sample_prior_predictive(3, model=model, compile_kwargs={"mode": QUICK})
+    assert prior.prior_predictive["y"].shape == (1, 3, 5, 4)
+
+
+def test_the_way_to_predict_that_the_refusal_names():
+    model, idata, _ = predictive_case(epl.MarginalEPL)
+    epl.recover_reference_order(idata, model=model, random_seed=0)
+    copy, _, _ = predictive_case(
+        lambda name, **given: epl.EPL(name, rho=epl.ReferenceOrder("rho", 4), **given)
+    )
+    drawn = predict(idata, copy).posterior_predictive["y"].values
+    last = softmax([3, 2, 1, 0])
+    shares = np.bincount(drawn[..., -1].ravel()) / drawn[..., -1].size
+    assert shares == pytest.approx(last, abs=4 * 0.5 / np.sqrt(drawn[..., -1].size))
+    table = epl.analysis.rank_probabilities(idata, model=model)
+    assert table["4th"].to_numpy() == pytest.approx(last, abs=0.005)
