@@ -70,8 +70,9 @@ def _prepared(group: str, dataset: xr.Dataset) -> xr.Dataset:
     if group.endswith("sample_stats"):  # its objects are the sampler's own warnings
         dataset = dataset.drop_vars([name for name in dataset if dataset[name].dtype == object])
     prepared = labels.encoded(dataset).drop_encoding()
-    for each in (prepared, *prepared.variables.values()):
-        each.attrs = _storable(each.attrs)
+    prepared.attrs = _storable(prepared.attrs)
+    for variable in prepared.variables.values():
+        variable.attrs = _storable(variable.attrs)
     return prepared
 
 

@@ -40,7 +40,8 @@ def _fit_plain(data: Rankings, rho: np.ndarray, options: dict[str, Any]) -> Draw
 
 def _fit_each(plans: dict[str, Callable[[], Draws]]) -> tuple[dict[str, Draws], list[str]]:
     """The fits that finished, and why others did not. Too few to compare raise the reason."""
-    fits, missing = {}, []
+    fits: dict[str, Draws] = {}
+    missing: list[str] = []
     for name, plan in plans.items():
         try:
             with warnings.catch_warnings():
