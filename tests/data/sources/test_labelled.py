@@ -46,7 +46,7 @@ def test_words_for_ranks(read, labels, expected):
 
 def test_labels_that_could_be_items_or_ranks_need_a_layout(read):
     content = labelled(list("abc"), {1: "x", 2: "y", 3: "z"})
-    with pytest.raises(ValueError, match='\'1 = x\'.*layout="orderings".*layout="ranks"'):
+    with pytest.raises(ValueError, match=r"'1 = x'.*layout=.orderings.*layout=.ranks"):
         read(content)
     assert spell(read(content, layout="orderings")) == "zxy yzx"
     assert spell(read(content, layout="ranks")) == "bca cab"
