@@ -64,7 +64,7 @@ def to_pandas(table: Any, source: str) -> pd.DataFrame:
 def _to_series(column: Any, narwhals: Any) -> pd.Series:
     if column.dtype.is_float():
         return pd.Series(column.cast(narwhals.Float64).to_numpy())
-    if column.dtype.is_integer():
+    if column.dtype.is_integer() and column.dtype not in (narwhals.Int128, narwhals.UInt128):
         # Floats would merge long ids.
         missing = column.is_null().to_numpy()
         values = column.fill_null(0).to_numpy()

@@ -181,8 +181,8 @@ def parquet(rows):
 
 
 def rds(rows):
-    frame = frame_of(rows).convert_dtypes().dropna(axis=1, how="all")
-    frame = frame.astype(dict.fromkeys(frame.select_dtypes("string"), "string[python]"))
+    frame = frame_of(rows)
+    frame = frame.astype(dict.fromkeys(frame.select_dtypes(exclude="number"), "string[python]"))
     return written(lambda path: rdata.write_rds(path, frame))
 
 
