@@ -11,13 +11,19 @@ from scipy.special import softmax
 
 from pymc_epl.core.arrays import Floats, Ints, log_sum, pick
 from pymc_epl.core.modes.charts import Chart, find_charts
+from pymc_epl.core.modes.scales import moving_coordinates
 from pymc_epl.core.targets.joint import Joint, JointState, with_density
 from pymc_epl.core.targets.slot import Slot
 from pymc_epl.moves._base import Adaptive, accepts, plain_gain, some_of
+from pymc_epl.moves._cover_draw import CoverDraw
 
 _SEARCHES = (60, 300)  # tuning sweeps at which a hierarchy's modes are found again
 _WHOLE_TRIES = 2
 _MOST_BLOCKS = 64
+_LARGEST_COVER = 32  # coordinates
+_MOST_COVERS = 6
+_USELESS, _AMPLE = 0.02, 0.35  # a cover's acceptance rates
+_SLIGHT = 7.0  # nats below the best fit, at which another is not worth a cover
 _ORDER_PENALTY = 2.0  # per stage at which the chain's orders differ from a mode's
 
 
@@ -123,22 +129,55 @@ def _jump(
     return (candidate, True) if accepts(proposed - density + correction, rng) else (state, False)
 
 
+def _covers(
+    joint: Joint, charts: list[list[Chart]], anchor: JointState, rng: np.random.Generator
+) -> list[CoverDraw]:
+    """Covers of what is small and has rival fits: the whole model, or failing that its blocks."""
+
+    def is_worthy(chart: Chart, coordinates: Ints, slack: float) -> bool:
+        best, *others = chart.modes.fits + chart.modes.traps
+        has_rival = any(fit.log_evidence > best.log_evidence - slack for fit in others)
+        return has_rival and len(coordinates) <= _LARGEST_COVER
+
+    [whole], linked, covers = charts[0], np.flatnonzero(joint.linked), []
+    # Fits that hold the scales may rank the modes amiss.
+    if is_worthy(whole, linked, _SLIGHT * (1 + (len(linked) > len(whole.coordinates)))):
+        covers.append(CoverDraw(joint, whole, linked, anchor, rng))
+    if len(charts) > 1 and len(charts[1]) <= _MOST_COVERS:
+        centre = JointState(anchor.x.copy(), whole.modes.fits[0].rho)
+        centre.x[whole.coordinates] = whole.modes.fits[0].mode
+        if not (covers and covers[0].acceptance > _AMPLE and len(joint.slots) == 2):
+            blocks = [chart for chart in charts[1] if is_worthy(chart, chart.coordinates, _SLIGHT)]
+            covers += [CoverDraw(joint, chart, chart.coordinates, centre, rng) for chart in blocks]
+    return [cover for cover in covers if cover.acceptance > _USELESS]
+
+
 class ChartJump(Adaptive):
     def __init__(self, joint: Joint, start: JointState, rng: np.random.Generator) -> None:
+        moving = moving_coordinates(joint, start, rng)
+        self.coordinates, self.held = np.flatnonzero(moving), np.flatnonzero(joint.linked & ~moving)
+        self.scales: list[Floats] = []  # the held coordinates in recent sweeps
         self._search(joint, start, rng)
 
     def _search(self, joint: Joint, anchor: JointState, rng: np.random.Generator) -> None:
-        found = [
-            [_Map(joint, chart) for chart in charts] for charts in find_charts(joint, anchor, rng)
-        ]
+        with np.errstate(all="ignore"):
+            charts = find_charts(joint, anchor, self.coordinates, rng)
+            self.covers = _covers(joint, charts, anchor, rng) if charts else []
+        found = [[_Map(joint, chart) for chart in group] for group in charts]
         self.whole = found[0][0] if found else None
         self.blocks = [[maps for maps in group if len(maps.means) > 1] for group in found[1:]]
         self.firsts = [slot.span.start for slot in joint.slots]
         self.rescues_left = 5
 
     def adapt(self, target: Joint, state: JointState, sweep: int, rng: np.random.Generator) -> None:
-        if sweep in _SEARCHES and target.is_conditional:
-            self._search(target, state, rng)
+        self.scales = [*self.scales[-39:], state.x[self.held]]
+        if sweep in _SEARCHES and (len(self.held) or target.has_other_discrete):
+            x = state.x.copy()
+            x[self.held] = np.median(self.scales, axis=0)
+            self._search(target, JointState(x, state.orders), rng)
+        elif sweep % 20 == 19:
+            for cover in self.covers:
+                cover.retune()
 
     def expected_first_places(self) -> list[tuple[int, int, float]]:
         charts = [self.whole.chart] if self.whole else []
@@ -170,7 +209,7 @@ class ChartJump(Adaptive):
         if self.tuning and self.rescues_left:
             self.rescues_left -= 1
             state = self._rescue(joint, self.whole, state, rng)
-        charts = [self.whole] * _WHOLE_TRIES
+        charts = [self.whole] * (1 if self.covers else _WHOLE_TRIES)
         if self.blocks:
             charts += some_of(self.blocks[rng.integers(len(self.blocks))], _MOST_BLOCKS, rng)
         outcomes = []
@@ -178,4 +217,7 @@ class ChartJump(Adaptive):
             if result := _jump(joint, maps, state, rng):
                 state = result[0]
                 outcomes.append(result[1])
+        for cover in self.covers:
+            state, accepted = cover(joint, state, rng)
+            outcomes += accepted
         return state, sum(outcomes) / len(outcomes) if outcomes else math.nan

@@ -9,6 +9,8 @@ import pymc_epl as epl
 from tests import oracle
 from tests.checks import assert_means, assert_orders, assert_posterior, sample, total_variation
 
+pytestmark = pytest.mark.filterwarnings("error::pymc_epl.step.sweeps.watch.MissedModeWarning")
+
 ORDERS = oracle.constrained_orders(4)
 ORDERINGS = oracle.simulate([0.1, 0.4, 0.3, 0.2], (3, 0, 2, 1), 10, np.random.default_rng(0))
 GROUP = np.arange(10) % 2

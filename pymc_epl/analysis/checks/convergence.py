@@ -124,11 +124,22 @@ def _disagreement(draws: Draws, part: Part) -> str | None:
     )
 
 
+def _missed_modes(draws: Draws, remedy: str) -> Iterator[str]:
+    unvisited = draws.statistic("unvisited_mass")
+    if unvisited is not None and (last := unvisited[:, -1]).max() >= WORRYING_MASS:
+        yield (
+            f"{np.sum(last >= WORRYING_MASS)} of {len(last)} chains never visited a mode that "
+            f"holds about {last.max():.0%} of the posterior by Laplace's method. Do not trust the "
+            f"probabilities of the orders yet. {remedy}"
+        )
+
+
 def _problems(draws: Draws, quantities: pd.DataFrame) -> Iterator[str]:
+    remedy = "Raise `tune` and `draws`, and keep ModeJump among the moves."
     if draws.shape[1] < MIN_DRAWS:
         yield f"{draws.shape[1]} draws a chain are too few to check. Raise `draws`."
+        yield from _missed_modes(draws, remedy)
         return
-    remedy = "Raise `tune` and `draws`, and keep ModeJump among the moves."
     if draws.weights is not None:
         remedy = (
             "Raise `tune` and `draws`, or use fewer components. If the model is your own, "
@@ -148,13 +159,7 @@ def _problems(draws: Draws, quantities: pd.DataFrame) -> Iterator[str]:
             f"{poor['r_hat'].max():.2f} (limit {MAX_R_HAT}) and ESS down to "
             f"{poor['ess'].min():.0f} (limit {MIN_ESS}). {remedy}"
         )
-    unvisited = draws.statistic("unvisited_mass")
-    if unvisited is not None and (last := unvisited[:, -1]).max() >= WORRYING_MASS:
-        yield (
-            f"{np.sum(last >= WORRYING_MASS)} of {len(last)} chains never visited a mode that "
-            f"holds about {last.max():.0%} of the posterior by Laplace's method. Do not trust the "
-            f"probabilities of the orders yet. {remedy}"
-        )
+    yield from _missed_modes(draws, remedy)
     diverging = draws.statistic("diverging")
     if diverging is not None and diverging.any():
         yield f"NUTS diverged in {diverging.sum():.0f} draws. Raise `target_accept`."

@@ -11,8 +11,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from pymc_epl.core.arrays import Floats, Ints
-from pymc_epl.core.modes.laplace import OrderFit, curvature, log_volume, maximise, positive_definite
+from pymc_epl.core.modes.laplace import (
+    OrderFit,
+    curvature,
+    distinct_modes,
+    log_volume,
+    maximise,
+    positive_definite,
+)
+from pymc_epl.core.modes.likelihood import closest, pooled_posterior
 from pymc_epl.core.modes.search import NEGLIGIBLE, Modes, Search, Start
+from pymc_epl.core.modes.supports import find_modes, log_supports
 from pymc_epl.core.targets.joint import Joint, JointState
 from pymc_epl.core.targets.slot import Slot
 
@@ -36,7 +45,8 @@ class _JointLandscape:
         self.anchor = anchor
         self.coordinates = coordinates
         self.rng = rng
-        self.neutral = joint.origin[coordinates]
+        # Just off the origin, which may be a saddle or a kink.
+        self.neutral = joint.origin[coordinates] + rng.normal(0.0, 0.01, len(coordinates))
         self.is_small = len(joint.slots) <= _FEW_ORDERS and len(coordinates) <= _LARGEST_HESSIAN
         self.budget = 9 if self.is_small else 0
         parameters = joint.parameters(anchor.x, anchor.orders)
@@ -52,20 +62,40 @@ class _JointLandscape:
         return value, slope[self.coordinates]
 
     def starts(self) -> list[Start]:
-        extremes = [np.concatenate([s.extremes()[end] for s in self.spaces]) for end in (0, 1)]
+        extremes = [np.concatenate([s.extremes()[end] for s in self.spaces]) for end in (0, -1)]
         random = [
             np.concatenate([space.draw_prior(self.rng) for space in self.spaces])
-            for _ in range(8 if self.is_small else 1)
+            for _ in range(6 if self.is_small else 1)
         ]
         own = (self.anchor.orders, self.anchor.x[self.coordinates])
+        if np.array_equal(self.anchor.x, self.joint.origin):
+            own = (self.anchor.orders, self.neutral)
         return [own, *((rho, self.neutral) for rho in extremes + random)]
+
+    def from_likelihood(self, base: OrderFit) -> list[Start]:
+        """The modes of each slot's likelihood alone, with the other slots at `base`."""
+        starts = []
+        for slot, space in zip(self.joint.slots, self.spaces, strict=True):
+            if not len(slot.rows.counts):
+                continue
+            modes = find_modes(pooled_posterior(slot, space), self.rng)
+            for fit in modes.fits[: 4 if slot.rows.is_complete else 12] + modes.traps[:4]:
+                orders = slot.replaced(base.rho, fit.rho)
+                start = base.mode if len(self.spaces) > 1 else self.neutral
+                state, log_p = JointState(self.whole(start), orders), log_supports(fit.mode)
+                x = closest(self.joint, state, self.coordinates, slot, log_p)
+                starts.append((orders, x[self.coordinates]))
+        return starts
 
     def mirrors(self, fit: OrderFit) -> list[Start]:
         pairs = list(zip(self.joint.slots, self.spaces, strict=True))
         mirror = np.concatenate([space.mirror(fit.rho[slot.span]) for slot, space in pairs])
         parameters = self.joint.parameters(self.whole(fit.mode), fit.rho)
         inverse = [self._improved(slot, parameters, mirror, -1.0) for slot in self.joint.slots]
-        return [(mirror, self.neutral), (np.concatenate(inverse), self.neutral)]
+        starts = [(mirror, self.neutral), (np.concatenate(inverse), self.neutral)]
+        if self.is_small and len(pairs) > 1:
+            starts += [(slot.replaced(fit.rho, mirror[slot.span]), fit.mode) for slot, _ in pairs]
+        return starts
 
     def fit(self, rho: Ints, start: Floats) -> OrderFit:
         mode, height = maximise(lambda point: self.gradient(point, rho), start)
@@ -192,12 +222,29 @@ def _settle_blocks(
     return peak, charts
 
 
-def find_charts(joint: Joint, anchor: JointState, rng: np.random.Generator) -> list[list[Chart]]:
+def _search(landscape: _JointLandscape) -> tuple[Search, list[OrderFit]]:
+    """The search, which fits each order once, and further fits of orders with several modes."""
+    search = Search(landscape)
+    if not landscape.is_small:
+        return search.run(), []
+    climbs = [search.climb(*start) for start in landscape.starts()[:3]]
+    starts = landscape.from_likelihood(max(climbs, key=lambda fit: fit.log_joint))
+    for start in starts:
+        search.climb(*start)
+    if all(slot.rows.is_complete for slot in landscape.joint.slots):
+        return search.run(), []
+    others = _ranked([landscape.fit(*start) for start in starts])
+    return search.run(), others.fits + others.traps[:2]
+
+
+def find_charts(
+    joint: Joint, anchor: JointState, coordinates: Ints, rng: np.random.Generator
+) -> list[list[Chart]]:
     """A list with the chart of the whole, then a list of the blocks' charts per main mode."""
-    if not joint.movable.any():
+    if not len(coordinates):
         return []
-    landscape = _JointLandscape(joint, anchor, np.flatnonzero(joint.movable), rng)
-    search = Search(landscape).run()
+    landscape = _JointLandscape(joint, anchor, coordinates, rng)
+    search, others = _search(landscape)
     if not search.peaks:
         return []
     local, settled = [], []
@@ -210,9 +257,8 @@ def find_charts(joint: Joint, anchor: JointState, rng: np.random.Generator) -> l
         top = max(peak.log_evidence for peak, _ in settled)
         local = [charts for peak, charts in settled if peak.log_evidence > top - 2 * NEGLIGIBLE]
     if landscape.is_small:
-        kept = search.modes.fits[:16] + search.peaks[:6]
+        kept = search.modes.fits[:16] + search.peaks[:8] + others
     else:
         kept = [peak for peak, _ in settled] or search.peaks[:4]
-    distinct = {fit.rho.tobytes(): fit for fit in kept}
-    modes = _ranked([landscape.with_curvature(fit) for fit in distinct.values()])
+    modes = _ranked([landscape.with_curvature(fit) for fit in distinct_modes(kept)])
     return [[Chart(landscape.coordinates, list(range(len(joint.slots))), modes)], *local]

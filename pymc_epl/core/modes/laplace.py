@@ -13,6 +13,7 @@ Gradient = Callable[[Floats], tuple[float, Floats]]
 
 FLATTEST = 1e-4  # the least curvature believed in any direction
 _OFF_SUPPORT = 1e30  # finite, so that the line search backs off
+_DISTINCT = 4.0  # the squared distance between two modes, in standard deviations
 
 
 class OrderFit(NamedTuple):
@@ -23,6 +24,23 @@ class OrderFit(NamedTuple):
     precision: Floats
     log_joint: float
     log_evidence: float
+
+
+def distinct_modes(fits: list[OrderFit]) -> list[OrderFit]:
+    """Each possible mode once, the highest first. One order may have several."""
+
+    def is_same(fit: OrderFit, known: OrderFit) -> bool:
+        gap = fit.mode - known.mode
+        return np.array_equal(fit.rho, known.rho) and (
+            not known.precision.size or gap @ known.precision @ gap < _DISTINCT
+        )
+
+    kept: list[OrderFit] = []
+    possible = [fit for fit in fits if math.isfinite(fit.log_evidence)]
+    for fit in sorted(possible, key=lambda fit: -fit.log_joint):
+        if not any(is_same(fit, known) for known in kept):
+            kept.append(fit)
+    return kept
 
 
 def maximise(gradient: Gradient, start: Floats, *, iterations: int = 200) -> tuple[Floats, float]:

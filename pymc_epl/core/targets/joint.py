@@ -15,8 +15,8 @@ class JointState(NamedTuple):
 class Joint(Protocol):
     slots: list[Slot]
     origin: Floats  # a neutral value of `x`
-    movable: Bools  # the entries of `x` that differ between mirror modes
-    is_conditional: bool  # whether those entries' posterior depends on any other variable
+    linked: Bools  # the entries of `x` that are not independent of the orders
+    has_other_discrete: bool  # whether those also depend on a discrete variable that is no order
 
     def log_density(self, x: Floats, orders: Ints) -> float: ...
 

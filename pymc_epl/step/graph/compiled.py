@@ -9,14 +9,17 @@ import pytensor
 import pytensor.tensor as pt
 from pymc.pytensorf import compile as compile_graph
 from pymc.pytensorf import rewrite_pregrad
+from pytensor.gradient import NullTypeGradError
 from pytensor.graph.basic import Variable
 from pytensor.graph.replace import graph_replace
 
 from pymc_epl.core.arrays import Bools, Floats, Ints
 from pymc_epl.core.targets.joint import JointState
-from pymc_epl.step.graph.queries import Point, evaluate
+from pymc_epl.step.graph.queries import Point
 from pymc_epl.step.graph.slots import parameter_vector, read_slots
 from pymc_epl.step.graph.structure import Structure
+
+_STEP = 1e-4
 
 
 def _spans(arrays: list[np.ndarray]) -> list[slice]:
@@ -37,25 +40,6 @@ def _related(structure: Structure) -> set[Variable]:
     return related & set(structure.model.free_RVs)
 
 
-def _scales(structure: Structure, continuous: list[Variable]) -> set[Variable]:
-    """The variables that look like scales, which mirror modes share. A guess only costs speed."""
-    model = structure.model
-    lowest = structure.point | {
-        model.rvs_to_values[rv].name: np.full_like(structure.value_of(rv), -30) for rv in continuous
-    }
-    n_items = {structure.value_of(order).shape[-1] for order in structure.orders}
-    of_order = set().union(*(structure.parents[order] for order in structure.orders))
-    scales = set()
-    for rv, floor in zip(continuous, evaluate(model, continuous, lowest), strict=True):
-        transform = getattr(model.rvs_to_transforms[rv], "name", "")
-        is_positive = transform != "simplex" and (floor >= 0).all()
-        is_per_item = floor.ndim > 0 and floor.shape[-1] in n_items
-        is_support = is_per_item and not type(rv.owner.op).__name__.startswith("Half")
-        if "cholesky" in transform or (is_positive and not is_support and rv not in of_order):
-            scales.add(rv)
-    return scales
-
-
 class CompiledModel:
     """A `Joint`. Discrete variables other than the orders are held at the values last `read`."""
 
@@ -71,16 +55,21 @@ class CompiledModel:
 
         self.origin: Floats = self.read(structure.point).x
         related = _related(structure)
-        self.moved = (related & set(continuous)) - _scales(structure, continuous)
-        self.movable: Bools = np.zeros(len(self.origin), dtype=bool)
-        for rv, span in zip(continuous, self._x_spans, strict=True):
-            self.movable[span] = rv in self.moved
-        self.is_conditional = bool(related - self.moved - set(structure.orders))
+        self.moved = related & set(continuous)
+        self.linked = self.entries_of(self.moved)
+        self.has_other_discrete = not related.isdisjoint(discrete)
         self._terms = [term for term in structure.terms if term.order_starts is not None]
         self.slots = read_slots(structure, self._terms)
         shapes = tuple(value.shape for value in structure.point.values())
         layout = shapes, tuple(term.rv for term in self._terms), frozenset(self.moved)
         self._functions: dict[str, Any] = structure.compiler.functions.setdefault(layout, {})
+
+    def entries_of(self, variables: set[Variable]) -> Bools:
+        """Where these variables lie in `x`."""
+        entries, model = np.zeros(len(self.origin), dtype=bool), self._structure.model
+        for value, span in zip(self._continuous, self._x_spans, strict=True):
+            entries[span] = model.values_to_rvs[value] in variables
+        return entries
 
     def _graph(self, name: str) -> list[Variable]:
         model = self._structure.model
@@ -89,14 +78,14 @@ class CompiledModel:
         if name == "density":
             return [model.logp()]
         density = rewrite_pregrad(model.logp())
-        moved = {model.rvs_to_values[rv] for rv in self.moved}
-        slopes = [
-            pytensor.grad(density, value, disconnected_inputs="ignore")
-            if value in moved
-            else pt.zeros_like(value)
-            for value in self._continuous
-        ]
-        return [density, pt.concatenate([slope.ravel() for slope in slopes])]
+        moved = [value for value in self._continuous if model.values_to_rvs[value] in self.moved]
+        try:
+            found = pytensor.grad(density, moved, disconnected_inputs="ignore")
+        except (NotImplementedError, NullTypeGradError):
+            return [density]
+        known = dict(zip(moved, found, strict=True))
+        slopes = [known.get(value, pt.zeros_like(value)) for value in self._continuous]
+        return [density, pt.concatenate([pt.zeros(0), *(slope.ravel() for slope in slopes)])]
 
     def function(self, name: str) -> Any:
         """The density, its gradient or the parameters, compiled when first needed."""
@@ -125,8 +114,15 @@ class CompiledModel:
         return -math.inf if math.isnan(value) else value
 
     def gradient(self, x: Floats, orders: Ints) -> tuple[float, Floats]:
-        value, slope = self.function("gradient")(x, orders, *self._held)
-        return float(value), slope.astype(np.float64)
+        value, *exact = self.function("gradient")(x, orders, *self._held)
+        if exact:
+            return float(value), exact[0].astype(np.float64)
+        slope = np.zeros(len(x))  # the model has no gradient, so differences stand in for it
+        for entry in np.flatnonzero(self.linked):
+            shift = _STEP * (np.arange(len(x)) == entry)
+            up, down = self.log_density(x + shift, orders), self.log_density(x - shift, orders)
+            slope[entry] = (up - down) / (2 * _STEP)
+        return float(value), slope
 
     def parameters(self, x: Floats, orders: Ints) -> Floats:
         return self.function("parameters")(x, orders, *self._held)[0].astype(np.float64)

@@ -7,6 +7,7 @@ import numpy as np
 
 from pymc_epl.core.targets.mixture import MixtureState
 from pymc_epl.core.targets.posterior import State
+from pymc_epl.step.sweeps.guard import GuardChain
 from pymc_epl.step.sweeps.watch import Watch
 
 
@@ -43,3 +44,4 @@ class Chain:
     n_sweeps: int = 0
     n_draws: int | None = None
     watch: Watch | None = None
+    guard: GuardChain = field(default_factory=GuardChain)

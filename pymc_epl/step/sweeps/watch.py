@@ -1,13 +1,15 @@
-"""The watch for modes that the search found and the chain has not visited."""
+"""The warning of a mode that a chain has not visited, and how it reaches the user."""
 
+import inspect
 import warnings
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 from pymc_epl.step.graph.queries import Point
 
 WORRYING_MASS = 0.1
-_ENOUGH_DRAWS = 500
-_TOO_FEW_DRAWS = 100
+_USUAL_DRAWS, _ENOUGH_DRAWS = 500, 2000
+_BAD_LUCK = 0.05  # independent draws may miss a mode with this chance, and no warning is due
 
 
 class MissedModeWarning(UserWarning):
@@ -15,7 +17,7 @@ class MissedModeWarning(UserWarning):
 
 
 class Claim(NamedTuple):
-    """By the search's estimate, this flat entry of this variable is `place` with this mass."""
+    """A mode of about this mass, in which this flat entry of this variable is `place`."""
 
     name: str
     entry: int
@@ -23,26 +25,64 @@ class Claim(NamedTuple):
     mass: float
 
 
+def _warn(mass: float, message: str) -> float:
+    warnings.warn(message, MissedModeWarning, stacklevel=2)
+    return mass
+
+
+class _Relayed(float):
+    """A statistic that warns in the process that receives it. A worker's own warnings are lost."""
+
+    message: str
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _warn, (float(self), self.message)
+
+
+def _caller() -> tuple[int | None, bool]:
+    """The number of draws, which PyMC 5 tells no step, and whether this is one of its workers."""
+    frame = inspect.currentframe()
+    while frame is not None:
+        if frame.f_globals.get("__name__", "").startswith("pymc.sampling"):
+            name, known = frame.f_code.co_name, frame.f_locals
+            if name == "_start_loop":
+                return getattr(known.get("self"), "_draws", None), True
+            if name == "_iter_sample" and {"draws", "tune"} <= known.keys():
+                return known["draws"] - known["tune"], False
+        frame = frame.f_back
+    return None, False
+
+
 class Watch:
+    """`claims` are the searches' own, and any draw with that first place settles one."""
+
+    in_worker = False
+
     def __init__(self, claims: list[Claim], n_draws: int | None) -> None:
         self.pending = [claim for claim in claims if claim.mass >= WORRYING_MASS / 2]
-        self.countdown = max(_TOO_FEW_DRAWS, min(n_draws or _ENOUGH_DRAWS, 4 * _ENOUGH_DRAWS))
+        planned, self.in_worker = _caller()
+        self.countdown = self.n_draws = min(n_draws or planned or _USUAL_DRAWS, _ENOUGH_DRAWS)
 
-    def unvisited_mass(self, point: Point) -> float:
+    def unvisited_mass(self, point: Point, missed: Sequence[Claim] = ()) -> float:
         """Note a draw. Warns once if a mode of real mass has had its chance and not come up."""
-        if not self.pending:
+        self.countdown -= 1
+        if not self.pending and not missed:
             return 0.0
         self.pending = [c for c in self.pending if point[c.name].item(c.entry) != c.place]
-        self.countdown -= 1
-        worst = max(self.pending, key=lambda claim: claim.mass, default=None)
-        if worst is not None and worst.mass >= WORRYING_MASS and self.countdown == 0:
-            warnings.warn(
-                f"A mode where `{worst.name}` fills place {worst.place + 1} first holds about "
-                f"{worst.mass:.0%} of the posterior by Laplace's method, but this chain has not "
-                "visited it. Do not trust the probabilities of the orders yet. Keep ModeJump among "
-                "the moves and raise `tune` and `draws`; if the warning stays, fit each first "
-                "choice apart by fixing it with `p_top`, and compare the fits.",
-                MissedModeWarning,
-                stacklevel=2,
-            )
-        return 0.0 if worst is None else worst.mass
+        worst = max([*self.pending, *missed], key=lambda claim: claim.mass, default=None)
+        mass = 0.0 if worst is None else min(worst.mass, 1.0)
+        if self.countdown or mass < WORRYING_MASS or (1 - mass) ** self.n_draws > _BAD_LUCK:
+            return mass
+        assert worst is not None
+        message = (
+            f"A mode where `{worst.name}` fills place {worst.place + 1} first holds about "
+            f"{mass:.0%} of the posterior by Laplace's method, but this chain has not "
+            "visited it. Do not trust the probabilities of the orders yet. Keep ModeJump among "
+            "the moves and raise `tune` and `draws`; if the warning stays, fit each first "
+            "choice apart by fixing it with `p_top`, and compare the fits."
+        )
+        if not self.in_worker:
+            return _warn(mass, message)
+        relayed = _Relayed(mass)
+        relayed.message = message
+        return relayed

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from pytensor.graph.basic import Variable
 
+from pymc_epl.core.modes.scales import moving_coordinates
 from pymc_epl.core.targets.joint import with_density
 from pymc_epl.moves import AugmentedGibbs, ModeJump
 from pymc_epl.moves._base import Adaptive, Move
@@ -18,6 +19,7 @@ from pymc_epl.step.graph.structure import Structure
 from pymc_epl.step.graph.units import Family, check_start, pair_with_orders
 from pymc_epl.step.sweeps.chain import Chain, FamilyChain
 from pymc_epl.step.sweeps.defaults import GENERAL_MOVES
+from pymc_epl.step.sweeps.guard import Guard
 from pymc_epl.step.sweeps.mixtures import MixtureSweep
 from pymc_epl.step.sweeps.scheduler import Scheduler
 from pymc_epl.step.sweeps.units import can_run_ahead, sweep_units
@@ -81,12 +83,25 @@ class Sweep:
             wanted = list(GENERAL_MOVES if moves is None else moves)
             if not has_loose_orders:
                 # Units mirror one at a time. Only a shared hyperparameter makes them go together.
-                together = self.families and structure.orders and self.joint.moved - conjugate
+                together = self.families and self._mirror_together(self.joint, conjugate)
                 wanted = [move for move in wanted if together and isinstance(move, ModeJump)]
             chain.joint_moves = scheduler.for_joint(self.joint, wanted, has_units=bool(families))
         for family, own in zip(self.families, chain.families, strict=True):
             own.runs_ahead = not chain.joint_moves and can_run_ahead(family, own)
         self.statistics = scheduler.statistics
+        is_general = has_loose_orders or (
+            self.families and self.joint is not None and self.joint.moved - conjugate
+        )
+        # A mixture's mirrors include mere changes of its labels, which no chain need visit.
+        is_guarded = is_general and not self.mixtures
+        self.guard = Guard(structure, self.families, self.joint if is_guarded else None)
+
+    def _mirror_together(self, joint: CompiledModel, conjugate: set[Variable]) -> bool:
+        if not (shared := joint.moved - conjugate):
+            return False
+        start = joint.read(self.structure.point)
+        moving = moving_coordinates(joint, start, np.random.default_rng(0))
+        return bool((moving & joint.entries_of(shared)).any())
 
     def _check_start(self, joint: CompiledModel, point: Point) -> None:
         state = joint.read(point)
@@ -136,9 +151,10 @@ class Sweep:
         if self.joint is not None:
             density = self._run_jointly(self.joint, chain, point, stats, tuning, rng)
         stats["log_posterior"] = density
-        stats["unvisited_mass"] = (
-            math.nan if chain.watch is None else chain.watch.unvisited_mass(point)
-        )
+        watch = chain.watch
+        is_last = watch is not None and watch.countdown == 1
+        missed = self.guard.missed(chain.guard, point, watch is None, is_last)
+        stats["unvisited_mass"] = math.nan if watch is None else watch.unvisited_mass(point, missed)
         chain.n_sweeps += 1
 
     def _run_jointly(

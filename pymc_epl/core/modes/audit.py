@@ -1,0 +1,202 @@
+"""A second opinion on where a posterior's modes are, to check a chain against.
+
+It takes nothing from the searches that the moves rely on: it has its own starts, its own climb,
+and learns from the chain's draws which coordinates a joint mode misplaces.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from pymc_epl.core.arrays import Floats, Ints
+from pymc_epl.core.modes.cover import Marginal
+from pymc_epl.core.modes.laplace import OrderFit, curvature, distinct_modes, log_volume, maximise
+from pymc_epl.core.modes.likelihood import centred, closest
+from pymc_epl.core.modes.supports import SupportLandscape, log_supports
+from pymc_epl.core.targets.joint import Joint, JointState
+from pymc_epl.core.targets.posterior import Posterior, State
+
+_ALTERNATIONS = 6
+_FEW_SLOTS = 4
+_MOST_RIVALS = 3  # for each of few slots, or for all of many
+_LARGEST_VOLUME = 64  # coordinates; beyond it, modes are taken to have the same volume
+
+
+class Peak(NamedTuple):
+    """A mode: for each slot its first place and its centred logits."""
+
+    firsts: list[int]
+    logits: list[Floats]
+    log_mass: float
+
+
+def _climb(
+    landscape: SupportLandscape, rho: Ints, start: Floats, known: dict[bytes, OrderFit]
+) -> OrderFit:
+    """`known` holds the fits so far, which can be reused if each order has one mode."""
+    if not landscape.posterior.rows.is_complete:
+        known = {}
+    best = None
+    for _ in range(_ALTERNATIONS):
+        if rho.tobytes() not in known:
+            known[rho.tobytes()] = landscape.fit(rho, start)
+        fit = known[rho.tobytes()]
+        if best is not None and fit.log_joint <= best.log_joint:
+            break
+        best, rho, start = fit, landscape.best_order(fit), fit.mode
+    assert best is not None
+    return best
+
+
+class SupportAudit:
+    """The peaks of one set of supports and their order, best first."""
+
+    def __init__(self, posterior: Posterior) -> None:
+        rng, self._known = np.random.default_rng(1), dict[bytes, OrderFit]()
+        landscape, space = SupportLandscape(posterior, rng), posterior.space
+        level, ends = np.zeros(space.n_items - 1), space.extremes()
+
+        def climb_from(start: Floats, rho: Ints) -> OrderFit:
+            rho = landscape.best_order(OrderFit(rho, start, np.empty(0), 0.0, 0.0))
+            return _climb(landscape, rho, start, self._known)
+
+        fits = [_climb(landscape, rho, level, self._known) for rho in ends]
+        scattered = rng.normal(0.0, 1.5, (1 + landscape.budget // 8, len(level)))
+        fits += [climb_from(start, space.draw_prior(rng)) for start in scattered]
+        for fit in distinct_modes(fits)[:2]:
+            fits.append(climb_from(-fit.mode, ends[-1 if fit.rho[0] == ends[0][0] else 0]))
+        if not posterior.rows.is_complete:  # one order may then have several modes
+            for fit in distinct_modes(fits)[:2]:
+                scattered = rng.normal(0.0, 1.5, (1 + landscape.budget // 8, len(level)))
+                fits += [landscape.fit(fit.rho, start) for start in scattered]
+        self.posterior, self.fits = posterior, distinct_modes(fits)
+
+    def peaks(self, chain: State) -> list[Peak]:
+        """With the peak that the chain is on, which may be a trap that no other start reaches."""
+        posterior = self.posterior
+        landscape = SupportLandscape(posterior, np.random.default_rng(2))
+        own = _climb(landscape, chain.rho, chain.log_p[:-1] - chain.log_p[-1], dict(self._known))
+        peaks = []
+        for fit in distinct_modes([*self.fits, own]):
+            state, log_mass = State(log_supports(fit.mode), fit.rho), fit.log_evidence
+            if posterior.can_sum:
+                log_mass += posterior.log_marginal(state) - fit.log_joint
+            peaks.append(Peak([int(fit.rho[0])], [centred(state.log_p)], log_mass))
+        return peaks
+
+
+class _JointClimber:
+    def __init__(self, joint: Joint, draws: Sequence[JointState]) -> None:
+        self.joint, self.rng = joint, np.random.default_rng(3)
+        xs, orders = np.array([s.x for s in draws]), np.array([s.orders for s in draws])
+        usual = np.argmax([(orders == own).sum() for own in orders[::-1]])
+        self.start = start = JointState(xs[-1 - usual].copy(), orders[-1 - usual])
+        self.free = np.flatnonzero(joint.linked)
+        # A coordinate whose joint mode lies beyond all draws is held among them, the worst first.
+        for _ in range(3 if len(draws) >= 10 and len(self.free) else 0):
+            mode, seen = self.maximised(start, 60).x[self.free], xs[:, self.free]
+            beyond = np.maximum(mode - seen.max(axis=0), seen.min(axis=0) - mode)
+            beyond /= seen.std(axis=0) + 1e-3
+            held = beyond > max(1.0, beyond.max() / 2)
+            if not held.any() or held.all():
+                break
+            start.x[self.free[held]] = np.median(seen[:, held], axis=0)
+            self.free = self.free[~held]
+        self.marginal = Marginal.of(joint, start, self.free, list(range(len(joint.slots))))
+
+    def _gradient(self, state: JointState, point: Floats) -> tuple[float, Floats]:
+        x = state.x.copy()
+        x[self.free] = point
+        value, slope = self.joint.gradient(x, state.orders)
+        return value, slope[self.free]
+
+    def maximised(self, state: JointState, iterations: int = 100) -> JointState:
+        x = state.x.copy()
+        if len(self.free):
+            x[self.free] = maximise(
+                lambda point: self._gradient(state, point), x[self.free], iterations=iterations
+            )[0]
+        return JointState(x, state.orders, self.joint.log_density(x, state.orders))
+
+    def best_orders(self, state: JointState, sign: float = 1.0) -> Ints:
+        parameters, orders = self.joint.parameters(state.x, state.orders), state.orders.copy()
+        for slot in self.joint.slots:
+            space, rho = slot.space(parameters), orders[slot.span]
+            if sign < 0 and space.contains(space.mirror(rho)):
+                rho = space.mirror(rho)
+            if len(slot.rows.counts):
+                logits = sign * slot.logits(parameters)
+                rho = space.improve(slot.rows.completed(logits, rho, self.rng), logits, rho)
+            orders[slot.span] = rho
+        return orders
+
+    def climb(self, state: JointState) -> JointState:
+        state = self.maximised(state)
+        for _ in range(2):
+            orders = self.best_orders(state)
+            if not self.joint.log_density(state.x, orders) > (state.log_density or 0.0) + 0.5:
+                break
+            state = self.maximised(JointState(state.x, orders))
+        return state
+
+    def peak(self, state: JointState) -> Peak:
+        log_mass = self.marginal.log_density(self.joint, state)
+        if 0 < len(self.free) <= _LARGEST_VOLUME and math.isfinite(log_mass):
+            log_mass += log_volume(
+                curvature(lambda point: self._gradient(state, point), state.x[self.free], 1e-3)
+            )
+        parameters, slots = self.joint.parameters(state.x, state.orders), self.joint.slots
+        firsts = [int(state.orders[slot.span.start]) for slot in slots]
+        return Peak(firsts, [centred(slot.logits(parameters)) for slot in slots], log_mass)
+
+
+def _rivals(
+    joint: Joint, draws: Sequence[JointState], modes: dict[int, list[OrderFit]]
+) -> list[tuple[int, OrderFit]]:
+    """The likelihood's modes that are worth a climb of the whole model, each with its slot."""
+    if len(joint.slots) <= _FEW_SLOTS:
+        most = _MOST_RIVALS * (2 if len(joint.slots) == 1 else 1)
+        return [(index, fit) for index, fits in modes.items() for fit in fits[:most]]
+    leads = []
+    for index, fits in modes.items():
+        seen = {state.orders[joint.slots[index].span.start] for state in draws}
+        level = max((fit.log_evidence for fit in fits if fit.rho[0] in seen), default=-math.inf)
+        unseen = [fit for fit in fits if fit.rho[0] not in seen or fit.log_evidence > level]
+        leads += [(level - fit.log_evidence, index, fit) for fit in unseen[:1]]
+    return [(index, fit) for _, index, fit in sorted(leads)[:_MOST_RIVALS]]
+
+
+def joint_peaks(
+    joint: Joint, draws: Sequence[JointState], modes: dict[int, list[OrderFit]]
+) -> list[Peak]:
+    """The chain's own peak, its mirror, and those near the `modes` of each slot's likelihood."""
+    climber = _JointClimber(joint, draws)
+    own = climber.climb(climber.start)
+    starts = [climber.best_orders(own, -1.0)]
+    if len(joint.slots) <= _FEW_SLOTS or any(slot.entangled for slot in joint.slots):
+        parameters = joint.parameters(own.x, own.orders)
+        spaces = [(slot.space(parameters), own.orders[slot.span]) for slot in joint.slots]
+        starts.append(np.concatenate([space.mirror(rho) for space, rho in spaces]))
+        starts += [np.concatenate([s.extremes()[end] for s, _ in spaces]) for end in (0, -1)]
+    tried = {own.orders.tobytes()}
+    found = [own]
+    for orders in starts:
+        if orders.tobytes() not in tried:
+            tried.add(orders.tobytes())
+            found.append(climber.climb(JointState(own.x, orders)))
+    for index, fit in _rivals(joint, draws, modes):
+        slot = joint.slots[index]
+        start = JointState(own.x, slot.replaced(own.orders, fit.rho))
+        if start.orders.tobytes() not in tried or not slot.rows.is_complete:
+            x = closest(joint, start, climber.free, slot, log_supports(fit.mode))
+            found.append(climber.climb(JointState(x, start.orders)))
+
+    def is_known(state: JointState, other: JointState) -> bool:
+        gap = abs((state.log_density or 0.0) - (other.log_density or 0.0))
+        is_near = gap < 0.1 and np.allclose(state.x, other.x, atol=0.2)
+        return is_near and np.array_equal(state.orders, other.orders)
+
+    kept = [s for i, s in enumerate(found) if not any(is_known(s, other) for other in found[:i])]
+    return [peak for peak in map(climber.peak, kept) if math.isfinite(peak.log_mass)]

@@ -1,0 +1,234 @@
+"""A proposal that covers a small posterior whole, whatever the shape of its modes.
+
+The likelihood ignores the scale of the supports, so in a user's variables a mode is often a bent
+ridge or a funnel, which one Laplace fit misses. The cover is a mixture of Student-t laws that
+starts from those fits. Rounds of importance sampling refit it, and add a component wherever it is
+too thin.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.special import softmax
+
+from pymc_epl.core.arrays import Floats, Ints
+from pymc_epl.core.modes.laplace import OrderFit, curvature
+from pymc_epl.core.targets.joint import Joint, JointState
+
+_ROUNDS = 8
+_DRAWS = 400  # a round
+_NEW_COMPONENTS = 3  # a round
+_GOOD_ENOUGH = 0.6  # an acceptance rate
+_SCALE_SPREAD = 0.6  # the first guess at the standard deviation of a coordinate that a fit held
+
+
+def _log_total(values: Floats) -> Floats:
+    """Of each column."""
+    high = np.maximum(values.max(axis=0), -1e300)
+    with np.errstate(divide="ignore"):
+        return high + np.log(np.exp(values - high).sum(axis=0))
+
+
+@dataclass(frozen=True)
+class Marginal:
+    """A model's density in some coordinates, with the orders of some slots summed out."""
+
+    coordinates: Ints
+    summed: list[int]
+    carried: Ints  # the entries of the other orders that a draw sets
+
+    @classmethod
+    def of(cls, joint: Joint, state: JointState, coordinates: Ints, slots: list[int]) -> "Marginal":
+        parameters = joint.parameters(state.x, state.orders)
+        summed, is_carried = [], np.zeros(len(state.orders), dtype=bool)
+        for index in slots:
+            slot = joint.slots[index]
+            if not slot.entangled and slot.space(parameters).can_sum(slot.rows):
+                summed.append(index)
+            else:
+                is_carried[slot.span] = True
+        return cls(coordinates, summed, np.flatnonzero(is_carried))
+
+    def placed(self, state: JointState, point: Floats, guide: Ints) -> JointState:
+        x, orders = state.x.copy(), state.orders.copy()
+        x[self.coordinates], orders[self.carried] = point, guide[self.carried]
+        return JointState(x, orders)
+
+    def log_density(self, joint: Joint, state: JointState) -> float:
+        value = state.log_density
+        if value is None:
+            value = joint.log_density(state.x, state.orders)
+        if self.summed and math.isfinite(value):
+            parameters = joint.parameters(state.x, state.orders)
+            for slot in (joint.slots[index] for index in self.summed):
+                space = slot.space(parameters)
+                table, total = space.table(slot.rows, slot.logits(parameters))
+                value += total - space.weight(table, state.orders[slot.span])
+        return value if math.isfinite(value) else -math.inf
+
+    def with_orders(self, joint: Joint, state: JointState, rng: np.random.Generator) -> JointState:
+        """Draw the summed orders from their full conditional."""
+        parameters, orders = joint.parameters(state.x, state.orders), state.orders.copy()
+        for slot in (joint.slots[index] for index in self.summed):
+            space = slot.space(parameters)
+            orders[slot.span] = space.draw(space.table(slot.rows, slot.logits(parameters))[0], rng)[
+                0
+            ]
+        return JointState(state.x, orders)
+
+
+@dataclass(frozen=True)
+class Cover:
+    weights: Floats
+    means: Floats
+    covariances: Floats
+    guides: Ints  # each component's vector of orders
+    carried: Ints  # the entries of a guide that come with every draw of its component
+
+    @property
+    def freedom(self) -> float:
+        return 6.0 + self.means.shape[1] / 2
+
+    @cached_property
+    def _roots(self) -> tuple[Floats, Floats]:
+        colour = np.linalg.cholesky(self.covariances)
+        return colour, np.linalg.inv(colour)
+
+    def draw(self, n_draws: int, rng: np.random.Generator) -> tuple[Floats, Ints]:
+        """Points, and their guides."""
+        chosen = rng.choice(len(self.weights), n_draws, p=self.weights)
+        white = rng.standard_normal((n_draws, self.means.shape[1]))
+        white /= np.sqrt(rng.chisquare(self.freedom, (n_draws, 1)) / self.freedom)
+        offsets = np.einsum("nij,nj->ni", self._roots[0][chosen], white)
+        return self.means[chosen] + offsets, self.guides[chosen]
+
+    def each(self, points: Floats, orders: Ints) -> tuple[Floats, Floats]:
+        """By component and point: the weighted log density less a constant, and the distance."""
+        whiten, size = self._roots[1], self.means.shape[1]
+        white = (points - self.means[:, None]) @ whiten.mT
+        distances = np.einsum("cni,cni->cn", white, white)
+        heights = np.log(self.weights) + np.log(np.einsum("cii->ci", whiten)).sum(axis=1)
+        each = heights[:, None] - (self.freedom + size) / 2 * np.log1p(distances / self.freedom)
+        if len(self.carried):
+            differs = self.guides[:, None, self.carried] != orders[:, self.carried]
+            each[differs.any(axis=2)] = -np.inf
+        return each, distances
+
+    def log_densities(self, points: Floats, orders: Ints) -> Floats:
+        return _log_total(self.each(points, orders)[0])
+
+    def joined(self, weight: float, mean: Floats, covariance: Floats, guide: Ints) -> "Cover":
+        return Cover(
+            np.append((1 - weight) * self.weights, weight),
+            np.vstack([self.means, mean]),
+            np.concatenate([self.covariances, covariance[None]]),
+            np.vstack([self.guides, guide]),
+            self.carried,
+        )
+
+    def refitted(self, prior: "Cover", points: Floats, orders: Ints, weights: Floats) -> "Cover":
+        """One step of EM on weighted draws. A component that few support stays near its `prior`."""
+        each, distances = self.each(points, orders)
+        shares, size = np.exp(each - _log_total(each)) * weights, points.shape[1]
+        masses = shares.sum(axis=1) + 1e-100
+        shares /= masses[:, None]
+        support = shares.sum(axis=1) ** 2 / ((shares**2).sum(axis=1) + 1e-100)
+        shares *= (self.freedom + size) / (self.freedom + distances) * support[:, None]
+        means = (shares @ points + size * prior.means) / (shares.sum(axis=1)[:, None] + size)
+        offsets, firmness = points - means[:, None], 5 + size**2 / 3
+        scatter = (offsets * shares[..., None]).mT @ offsets + firmness * prior.covariances
+        covariances = scatter / (support + firmness)[:, None, None]
+        masses += 0.01 / len(masses)
+        return replace(self, weights=masses / masses.sum(), means=means, covariances=covariances)
+
+
+def _precision(joint: Joint, marginal: Marginal, state: JointState) -> Floats:
+    def gradient(point: Floats) -> tuple[float, Floats]:
+        value, slope = joint.gradient(*marginal.placed(state, point, state.orders)[:2])
+        return value, slope[marginal.coordinates]
+
+    return curvature(gradient, state.x[marginal.coordinates])
+
+
+def _first_cover(
+    joint: Joint, marginal: Marginal, anchor: JointState, fitted: Ints, fits: list[OrderFit]
+) -> Cover:
+    """The fits, each stretched along the path that its mode takes as the held scales change."""
+    is_fitted = np.isin(marginal.coordinates, fitted)
+    means, covariances = [], []
+    for fit in fits:
+        x = anchor.x.copy()
+        x[fitted] = fit.mode
+        covariance = np.zeros((len(is_fitted), len(is_fitted)))
+        covariance[np.ix_(is_fitted, is_fitted)] = given = np.linalg.inv(fit.precision)
+        level = joint.gradient(x, fit.rho)[1][fitted]
+        for held in np.flatnonzero(~is_fitted):
+            path, shifted = np.zeros(len(is_fitted)), x.copy()
+            path[held] = 1.0
+            shifted[marginal.coordinates[held]] += 1e-5
+            change = joint.gradient(shifted, fit.rho)[1][fitted] - level
+            path[is_fitted] = given @ np.nan_to_num(change) / 1e-5
+            covariance += _SCALE_SPREAD**2 * np.outer(path, path)
+        means.append(x[marginal.coordinates])
+        covariances.append(covariance)
+    weights = softmax([0.8 * fit.log_evidence for fit in fits]) + 0.05 / len(fits)
+    guides = np.array([fit.rho for fit in fits])
+    return Cover(
+        weights / weights.sum(), np.array(means), np.array(covariances), guides, marginal.carried
+    )
+
+
+def fit_cover(
+    joint: Joint,
+    marginal: Marginal,
+    anchor: JointState,
+    fitted: Ints,
+    fits: list[OrderFit],
+    rng: np.random.Generator,
+) -> tuple[Cover, float]:
+    """The cover from fits of the coordinates `fitted`, and the acceptance rate it promises."""
+    cover = prior = _first_cover(joint, marginal, anchor, fitted, fits)
+    used: list[Cover] = []
+    points, orders = cover.draw(0, rng)
+    heights = proposed = np.empty(0)
+    for _ in range(_ROUNDS):
+        # A mode that looks light so far gets more than its share, in case it is only ill fitted.
+        used.append(replace(cover, weights=softmax(0.6 * np.log(cover.weights))))
+        new, guides = used[-1].draw(_DRAWS, rng)
+        states = (
+            marginal.placed(JointState(anchor.x, guide), point, guide)
+            for point, guide in zip(new, guides, strict=True)
+        )
+        values = np.array([marginal.log_density(joint, state) for state in states])
+        if not np.isfinite(values).any():
+            return cover, 0.0
+        # Every draw is weighed as if it came from all the rounds' covers together.
+        earlier = np.logaddexp(proposed, used[-1].log_densities(points, orders))
+        each = np.array([old.log_densities(new, guides) for old in used])
+        proposed, heights = np.append(earlier, _log_total(each)), np.append(heights, values)
+        points, orders = np.vstack([points, new]), np.vstack([orders, guides])
+
+        flows = np.outer(
+            softmax(values - each[-1]), softmax(cover.log_densities(new, guides) - each[-1])
+        )
+        acceptance = float(np.minimum(flows, flows.T).sum())
+        for _ in range(0 if acceptance > _GOOD_ENOUGH else _NEW_COMPONENTS):
+            thin = np.argmax(2 * heights - proposed - cover.log_densities(points, orders))
+            state = marginal.placed(JointState(anchor.x, orders[thin]), points[thin], orders[thin])
+            state = marginal.with_orders(joint, state, rng)
+            parent = cover.each(points[[thin]], orders[[thin]])[0].argmax()
+            # The curvature here, kept from being flatter than the nearest component is wide.
+            tether = np.diag(1 / np.diag(cover.covariances[parent]))
+            covariance = np.linalg.inv(_precision(joint, marginal, state) + tether)
+            cover, prior = (
+                old.joined(0.1, points[thin], covariance, state.orders) for old in (cover, prior)
+            )
+        weights = softmax(heights - proposed)
+        weights = np.minimum(weights, np.sort(weights)[-8] + 1e-100)
+        for _ in range(3):
+            cover = cover.refitted(prior, points, orders, weights / weights.sum())
+        if acceptance > _GOOD_ENOUGH:
+            break
+    return cover, acceptance

@@ -1,0 +1,48 @@
+"""From the modes of a likelihood, whatever the prior, to points of a model."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.optimize import least_squares
+
+from pymc_epl.core.arrays import Floats, Ints
+from pymc_epl.core.orders.spaces import OrderSpace
+from pymc_epl.core.targets.joint import Joint, JointState
+from pymc_epl.core.targets.posterior import Posterior, SupportPrior
+from pymc_epl.core.targets.slot import Slot
+
+_MOST_SOLVED = 64  # coordinates; each costs one evaluation of the logits for every step
+_TETHER = 0.02
+
+
+def pooled_posterior(slot: Slot, space: OrderSpace) -> Posterior:
+    """The slot's rankings as if they shared one set of supports, under a flat prior."""
+    rows = replace(slot.rows, sources=np.zeros_like(slot.rows.sources))
+    return Posterior(rows, space, SupportPrior(np.ones(rows.n_items)))
+
+
+def centred(logits: Floats) -> Floats:
+    return logits - logits.mean(axis=-1, keepdims=True)
+
+
+def closest(
+    joint: Joint, start: JointState, coordinates: Ints, slot: Slot, log_p: Floats
+) -> Floats:
+    """The point near `start` whose logits, averaged over the slot's rows, come closest."""
+    x = start.x.copy()
+
+    def misfit(point: Floats) -> Floats:
+        x[coordinates] = point
+        logits = slot.logits(joint.parameters(x, start.orders)).mean(axis=0)
+        gaps = np.nan_to_num(centred(logits - log_p), nan=1e3, posinf=1e3, neginf=1e3)
+        return np.concatenate([gaps, _TETHER * (point - start.x[coordinates])])
+
+    if 0 < len(coordinates) <= _MOST_SOLVED:
+        # From no move at all, since the solver takes the size of its first step from its start.
+        origin = start.x[coordinates]
+        with np.errstate(all="ignore"):
+            found = least_squares(
+                lambda move: misfit(origin + move), 0 * origin, ftol=0.02, max_nfev=12
+            )
+        x[coordinates] = origin + found.x
+    return x

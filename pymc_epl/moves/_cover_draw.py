@@ -1,0 +1,70 @@
+"""Independent draws of a small model, from a proposal that covers all of its modes."""
+
+import math
+
+import numpy as np
+
+from pymc_epl.core.arrays import Floats, Ints
+from pymc_epl.core.modes.charts import Chart
+from pymc_epl.core.modes.cover import Marginal, fit_cover
+from pymc_epl.core.targets.joint import Joint, JointState
+from pymc_epl.moves._base import accepts
+
+_BATCH = 256
+_TRAPS = 2
+_MOST_TRIES = 24
+_AFFORDABLE = 3e5  # for a sweep's tries, on the scale of `Observations.cost`
+
+
+class CoverDraw:
+    """Metropolis-Hastings on `coordinates`, which include the chart's, and on its orders."""
+
+    def __init__(
+        self,
+        joint: Joint,
+        chart: Chart,
+        coordinates: Ints,
+        anchor: JointState,
+        rng: np.random.Generator,
+    ) -> None:
+        self.marginal = Marginal.of(joint, anchor, coordinates, chart.slots)
+        fits = chart.modes.fits + chart.modes.traps[:_TRAPS]
+        self.cover, self.acceptance = fit_cover(
+            joint, self.marginal, anchor, chart.coordinates, fits, rng
+        )
+        cost = sum(slot.rows.cost for slot in joint.slots)
+        self.most_tries = int(np.clip(_AFFORDABLE / cost, 2, _MOST_TRIES))
+        self.proposals: list[tuple[Floats, Ints, float]] = []
+        self.n_tried = self.n_accepted = 0
+        self.tries = 2
+
+    def retune(self) -> None:
+        """Take as many tries as make a sweep likely to accept one."""
+        rate = (self.n_accepted + 0.5) / (self.n_tried + 1)
+        self.tries = min(math.ceil(math.log(0.1) / math.log1p(-rate)), self.most_tries)
+
+    def _propose(self, rng: np.random.Generator) -> tuple[Floats, Ints, float]:
+        if not self.proposals:
+            points, guides = self.cover.draw(_BATCH, rng)
+            densities = self.cover.log_densities(points, guides).tolist()
+            self.proposals = list(zip(points, guides, densities, strict=True))
+        return self.proposals.pop()
+
+    def __call__(
+        self, joint: Joint, state: JointState, rng: np.random.Generator
+    ) -> tuple[JointState, list[bool]]:
+        marginal = self.marginal
+        own = self.cover.log_densities(state.x[None, marginal.coordinates], state.orders[None])
+        if own[0] == -math.inf:  # an order that no component carries
+            return state, []
+        weight, outcomes = marginal.log_density(joint, state) - own.item(), []
+        for _ in range(self.tries):
+            point, guide, density = self._propose(rng)
+            candidate = marginal.placed(state, point, guide)
+            proposed = marginal.log_density(joint, candidate) - density
+            outcomes.append(accepts(proposed - weight, rng))
+            if outcomes[-1]:
+                state, weight = candidate, proposed
+        self.n_tried += self.tries
+        self.n_accepted += sum(outcomes)
+        return marginal.with_orders(joint, state, rng) if any(outcomes) else state, outcomes

@@ -1,0 +1,112 @@
+"""The guard speaks up when a mode is missed, with no help from the search, and only then."""
+
+import json
+import warnings
+
+import numpy as np
+import pytest
+
+import pymc_epl as epl
+from pymc_epl.core.modes.search import Search
+from pymc_epl.moves import _chart_jump
+from pymc_epl.step.sweeps.watch import MissedModeWarning
+from tests import oracle
+from tests.checks import gamma_model, sample
+from tests.spellings import priors
+from tests.spellings.cases import Case
+
+pytestmark = pytest.mark.filterwarnings("error::pymc_epl.step.sweeps.watch.MissedModeWarning")
+
+[BALANCED] = Case(None, "large").groups
+FORWARD = np.arange(4)
+GIBBS = [epl.moves.AugmentedGibbs(), epl.moves.OrderGibbs()]
+
+
+def is_told(problems):
+    return any("never visited a mode" in str(problem) for problem in problems)
+
+
+def without_jumps(case, start, draws=30, **options):
+    options |= {"epl": {"moves": [epl.moves.OrderGibbs()]}, "initvals": {"rho": start}}
+    idata = sample(case.model(), draws, tune=100, chains=1, **options)
+    return idata.sample_stats["unvisited_mass"].values[0, -1]
+
+
+@pytest.mark.parametrize("cores", [1, 2])
+@pytest.mark.filterwarnings("ignore:.*use of fork")
+def test_everyone_is_told_on_the_conjugate_path(cores, tmp_path):
+    options = {"epl": {"moves": GIBBS}, "initvals": {"rho": FORWARD}, "progressbar": False}
+    options |= {"draws": 15, "tune": 30, "chains": 2, "cores": cores, "random_seed": 1}
+    with pytest.warns((MissedModeWarning, epl.analysis.ConvergenceWarning)) as caught:
+        idata = epl.fit(epl.Rankings.from_orderings(BALANCED), **options)
+    assert sum("place 4 first holds about 50%" in str(each.message) for each in caught) == 2
+    assert is_told(each.message for each in caught)
+    epl.analysis.save(idata, tmp_path / "fit.nc")
+    loaded = epl.analysis.load(tmp_path / "fit.nc")
+    assert is_told(epl.analysis.diagnostics(loaded).problems)
+    assert is_told(epl.summary(loaded, checks=False).problems)
+    assert is_told(epl.analysis.diagnostics(loaded.isel(draw=[0, 1])).problems)
+
+
+def test_a_conjugate_search_that_finds_one_side_only(monkeypatch):
+    monkeypatch.setattr(Search, "run", lambda s: s.climb(FORWARD, np.zeros(3)) and s)
+    with pytest.warns(MissedModeWarning, match="place 4 first"):
+        sample(gamma_model(BALANCED), 200, chains=1, initvals={"rho": FORWARD})
+
+
+@pytest.mark.parametrize("cores", [1, 2])
+@pytest.mark.filterwarnings("ignore:.*use of fork")
+def test_a_general_search_that_finds_nothing(cores, monkeypatch):
+    monkeypatch.setattr(_chart_jump, "find_charts", lambda *_: [])
+    monkeypatch.setattr(_chart_jump, "moving_coordinates", lambda joint, *_: ~joint.linked)
+    model = Case(priors.of_family("LogNormal", "anchor_first"), "large").model()
+    start = {"rho": FORWARD, "v0": [0.5, 0.25, 0.12]}
+    with pytest.warns(MissedModeWarning, match="place 4 first"):
+        idata = sample(model, 20, tune=60, chains=2, cores=cores, initvals=start, init="adapt_diag")
+    assert is_told(epl.analysis.diagnostics(idata, model=model).problems)
+
+
+@pytest.mark.parametrize(
+    "case",
+    [
+        Case(priors.centred_logits, "large", n_groups=3),
+        pytest.param(Case(priors.dirichlet_tempered, "large"), marks=pytest.mark.slow),
+        pytest.param(Case(priors.non_centred_logits, "large", 0, 6, True), marks=pytest.mark.slow),
+    ],
+    ids=lambda case: case.name,
+)
+def test_a_general_chain_without_jumps(case):
+    start = np.tile(FORWARD, (case.n_groups, 1)) if case.own_orders else FORWARD
+    with pytest.warns(MissedModeWarning):
+        assert without_jumps(case, start) > 0.2
+
+
+def test_a_mode_that_the_prior_rules_out_is_no_alarm():
+    assert without_jumps(Case(priors.rising_only, "large"), FORWARD[::-1]) == 0
+    for model in (gamma_model(BALANCED, [80, 40, 20, 10]), gamma_model(BALANCED, p_top=0.999)):
+        idata = sample(model, 50, chains=1, epl={"moves": GIBBS}, initvals={"rho": FORWARD})
+        assert not idata.sample_stats["unvisited_mass"].values.any()
+
+
+def test_a_second_mode_of_the_same_order():
+    """Items 0 and 1 are never reported. One is picked early and one late, but which is open."""
+    orderings = oracle.simulate([200, 0.01, 3, 1], range(4), 300, np.random.default_rng(0))
+    orderings[orderings < 2] = -1
+    options = {"chains": 1, "initvals": {"p": [5, 0.01, 0.1, 0.03], "rho": FORWARD}}
+    model = gamma_model(orderings, p_top=1.0)
+    with pytest.warns(MissedModeWarning, match="place 1 first holds about 50%"):
+        sample(model, 50, tune=20, epl={"moves": GIBBS}, **options)
+    sample(model, 50, tune=20, **options)
+
+
+def test_quiet_on_the_exact_posteriors(data_dir):
+    """The entries with Normal logits are checked with their answers, in `test_general`."""
+    entries = json.loads((data_dir / "exact_posteriors.json").read_text())
+    for name in (name for name in entries if "normal_logits" not in name):
+        orderings, _, _ = oracle.published(data_dir, name)
+        shape = 3.0 if "concentration" in name else 1.0
+        model = gamma_model(orderings, shape, constrained=entries[name]["constrained"])
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", RuntimeWarning)
+            idata = sample(model, 300, tune=100, chains=2)
+        assert idata.sample_stats["unvisited_mass"].values[:, -1].max() < 0.1, name
