@@ -3,6 +3,8 @@
 import datetime
 import re
 from collections import Counter
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -49,8 +51,9 @@ def check_artefacts(table: Table, options: Options) -> None:
             _check_dates(table, column, samples[column], options)
 
 
-def _unescape(text: str) -> str:
-    return cells.clean(_ESCAPED_SPACE.sub(" ", text)) if "_x" in text else text
+def _unescape(cell: Any) -> Any:
+    is_escaped = isinstance(cell, str) and "_x" in cell
+    return cells.clean(_ESCAPED_SPACE.sub(" ", cell)) if is_escaped else cell
 
 
 def _names(sample: list[object]) -> list[str]:
@@ -65,14 +68,12 @@ def _check_texts(table: Table, column: Column, is_named: bool) -> None:
     codes, texts = column.texts
     joined = "\n".join(texts)
     if _ESCAPED_SPACE.search(joined):
-        column.values = column.values.astype(object).map(
-            lambda cell: _unescape(cell) if isinstance(cell, str) else cell
-        )
-        del column.texts
+        values = column.values.astype(object).map(_unescape)
+        column = table.columns[column.position] = replace(column, values=values)
         codes, texts = column.texts
     # Among numbers an error is refused if the column is used, and is harmless if not.
     if _ERROR.search(joined) and (is_named or not column.is_numeric):
-        parts = (re.split(" ?[;>|,] ?", text) for text in texts)
+        parts = (re.split(r"[\s;>|,\0-\x1f]+", text) for text in texts)
         table.refuse(
             np.array([any(map(_ERROR.fullmatch, names)) for names in parts])[codes],
             column,

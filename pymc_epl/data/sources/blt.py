@@ -7,7 +7,7 @@ preferences, a line of 0, the candidates' names and a title.
 import re
 import warnings
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 from pathlib import PurePath
 
 import numpy as np
@@ -22,11 +22,11 @@ from pymc_epl.data.sources.tiers import LineError, Tiers, check_options, read_ba
 Lines = list[tuple[int, str]]
 
 _HEADER = re.compile(
-    rb'(?>\s+|#.*|/\*(?s:.*?)\*/)*+"?\d+"?[ \t,;]+"?\d+"?[ \t,;]*+(?:#|/\*|$)', re.MULTILINE
+    rb'(?>\s+|#.*|sep=.|/\*(?s:.*?)\*/)*+"?\d+"?[ \t,;]+"?\d+[ \t,;"]*+(?:#|/\*|$)', re.MULTILINE
 )
 # A line of 0 with names below it, or the first name of the CSV form.
 _NAMES_START = re.compile(
-    rb'\n[ \t]*+(?:0[ \t,;]*+(?:#.*+)?\n\s*+(?:["#]|[^\d\s,;].*+\n\s*+[^\d\s,;])'
+    rb'\n[ \t]*+(?:"?0[ \t,;"]*+(?:#.*+)?\n\s*+(?:["#]|[^\d\s,;].*+\n\s*+[^\d\s,;])'
     rb'|"*+Candidate 1"*+[,;\t])'
 )
 _PROBE_BYTES = 500_000
@@ -35,8 +35,8 @@ _ID = re.compile(r"\([^)]*\) ?")
 _WITHDRAWN = re.compile(r"(?:-\d{1,9} ?)+0?|\[withdrawn(?: \d{1,9})* ?\]")
 # Options of the Droop counter that say nothing about the ballots.
 _COUNTING_RULE = re.compile(r"\[(?:tie|droop|undeclared)\b[^\]]*\]")
-_BALLOT = re.compile(r"(\d{1,300})(?:\.0*)?((?: (?:-|\d{1,9}(?:=\d{1,9})*))*)")
-_SEPARATORS = str.maketrans(',;"', "   ")
+_BALLOT = re.compile(r"(\d{1,300})((?: (?:-|\d{1,9}(?:=\d{1,9})*))*)")
+_COMMENT = re.compile(r'(?<![,;"])#.*')
 
 
 def is_blt(name: PurePath, text: bytes) -> bool:
@@ -76,16 +76,17 @@ def _sections(text: str, source: str) -> tuple[int, Lines, list[str]]:
     """The number of candidates, the tidied lines of ballots, and the lines after them."""
     if "/*" in text:
         text = _BLOCK_COMMENT.sub(lambda x: " " + "\n" * x[1].count("\n") if x[1] else x[0], text)
+    if re.search(r'\n"?Candidate 1"?\t', text):
+        text = text.replace("\t", ";")
     if re.match(r"\s*\d+ \d+ -?\d", text) and '"' in text:
         text = _break_into_lines(text)
     raw, lines = text.split("\n"), []
     rest: list[str] | None = None
-    for number, line in enumerate(raw, start=1):
-        line = " ".join(line.partition("#")[0].translate(_SEPARATORS).split())
+    for number, line in enumerate(map(cache(_tidy), raw), start=1):
         if lines and (line == "0" or line.startswith("Candidate 1 ")):
             rest = raw[number - (line != "0") :]
             break
-        if line:
+        if line and not line.startswith("sep="):
             lines.append((number, line))
     header = re.fullmatch(r"(\d{1,9}) \d{1,9}", lines[0][1]) if lines else None
     if header is None:
@@ -100,6 +101,16 @@ def _sections(text: str, source: str) -> tuple[int, Lines, list[str]]:
         )
     check_size(len(lines) - 1, int(header[1]), source)
     return int(header[1]), lines[1:], rest
+
+
+def _tidy(line: str) -> str:
+    """A line's numbers with one space between them. An empty cell is a skipped place."""
+    if "#" in line:
+        line = _COMMENT.sub("", line)
+    if "." in line:
+        line = re.sub(r"(?<=\d)\.0*+(?!\d)", "", line)
+    fields = line.replace('"', "").replace(";", ",").rstrip(", \t").split(",")
+    return " ".join(" ".join(x.strip() or "-" for x in fields).split()) if any(fields) else ""
 
 
 def _break_into_lines(text: str) -> str:

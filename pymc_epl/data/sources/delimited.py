@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from pymc_epl.data import cells
-from pymc_epl.data.limits import check_table_size
+from pymc_epl.data.limits import MAX_CELLS, check_table_size
 from pymc_epl.data.sources.frame import build_table
 from pymc_epl.data.sources.header import HEAD_ROWS, find_header
 from pymc_epl.data.sources.requoted import unwrap_rows
@@ -22,16 +22,18 @@ from pymc_epl.data.table import Table
 _DELIMITERS = "\t;,|"
 _SPACES = " "
 _MAX_COLUMNS = 50_000
+_HEAD_LINES = 100_000
 # Anything else, such as "007" or "1.10", may be a name and must keep its spelling.
 _PLAIN_NUMBER = re.compile(r"|NA|-?(?:0|[1-9]\d{0,14})(?:\.0|\.\d*[1-9])?(?:e[+-]\d+)?")
 
 
 def read_delimited(text: bytes, source: str, has_header: bool | None) -> Table:
     """Split UTF-8 text into a table."""
+    _check_marks(text, source)
     text = unwrap_rows(text, _DELIMITERS, source)
     delimiter = _find_delimiter(text)
     try:
-        head = list(islice(_records(text, delimiter), HEAD_ROWS))
+        head = _head(text, delimiter)
     except csv.Error as error:
         raise ValueError(f"{source} is not a table ({error}). Look for a stray quote.") from None
     rows = [[cells.clean(cell) for cell in record] for _, _, record in head]
@@ -67,6 +69,14 @@ def read_delimited(text: bytes, source: str, has_header: bool | None) -> Table:
     return table
 
 
+def _check_marks(text: bytes, source: str) -> None:
+    """Refuse a file with too many cells before any line is split."""
+    if len(text) > MAX_CELLS and max(map(text.count, f"{_DELIMITERS}\n".encode())) > MAX_CELLS:
+        raise ValueError(
+            f"{source} has more than the limit of {MAX_CELLS:,} cells. Keep fewer rows or columns."
+        )
+
+
 def _check_width(n_columns: int, source: str) -> None:
     if n_columns > _MAX_COLUMNS:
         raise ValueError(
@@ -75,9 +85,15 @@ def _check_width(n_columns: int, source: str) -> None:
         )
 
 
-def _records(text: bytes, delimiter: str) -> Iterator[tuple[int, int, list[str]]]:
+def _head(text: bytes, delimiter: str) -> list[tuple[int, int, list[str]]]:
+    return list(islice(_records(text, delimiter, _HEAD_LINES), HEAD_ROWS))
+
+
+def _records(
+    text: bytes, delimiter: str, n_lines: int | None = None
+) -> Iterator[tuple[int, int, list[str]]]:
     """Each record that pandas would keep, after the lines on which it starts and ends."""
-    lines: Iterator[str] = (line.decode() for line in io.BytesIO(text))
+    lines: Iterator[str] = (line.decode() for line in islice(io.BytesIO(text), n_lines))
     if delimiter == _SPACES:
         lines = (line.replace("\t", " ").strip(" \n") + "\n" for line in lines)
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
@@ -92,7 +108,7 @@ def _find_delimiter(text: bytes) -> str:
     best, best_score = None, (0, 0)
     for delimiter in _DELIMITERS:
         try:
-            widths = [len(record) for *_, record in islice(_records(text, delimiter), HEAD_ROWS)]
+            widths = [len(record) for *_, record in _head(text, delimiter)]
         except csv.Error:
             continue
         split = [width for width in widths if width > 1]

@@ -8,9 +8,9 @@ import csv
 import re
 from collections import Counter
 
-from pymc_epl.data.cells import quote
+from pymc_epl.data import cells
 
-_HEAD_BYTES = 100_000
+_HEAD_BYTES = 20_000
 _QUOTED = r'"((?:[^"]++|"")*+)"'
 
 
@@ -18,61 +18,74 @@ def unwrap_rows(text: bytes, delimiters: str, source: str) -> bytes:
     """The text without the quotes around whole rows. Every line keeps its number."""
     if b'"' not in text:
         return text
-    wrapped = f"{_QUOTED}[{delimiters}]*+$"
+    wrapped = f"{_QUOTED}[{delimiters} ]*+$"
     # A pattern that starts with a fixed byte is searched much faster than one that starts with ^.
     is_first = re.match(wrapped.encode(), text, re.MULTILINE)
     if not (is_first or re.search(f"\n{wrapped}".encode(), text, re.MULTILINE)):
         return text
     head = text[:_HEAD_BYTES].decode(errors="ignore")
+    if len(text) > _HEAD_BYTES:
+        head = head.rpartition("\n")[0]
     lines = [line for line in re.sub(f"(?m)^{wrapped}", "", head).split("\n") if line]
     inner = [row.replace('""', '"') for row in re.findall(f"(?m)^{wrapped}", head)]
-    shape = _shape(lines, delimiters) if lines else _shape_of_all(inner, delimiters)
-    if shape is None:
+    records = _records(lines or inner, delimiters)
+    if not records or not (lines or _has_headings(records)):
         return text
-    delimiter, width = shape
+    delimiter, first_line, first = records[0]
+    table_start = text.find(first_line.encode()) if lines else 0
+    # A quoted first cell with nothing after it is no row where first cells are lists.
+    lists = {x for x in delimiters for *_, record in records[1:] if record[0].count(x) > 1}
 
     def unwrap(match: re.Match[bytes]) -> bytes:
-        row = match[1].replace(b'""', b'"')
-        n_cells = len(_split(row.decode(), delimiter))
-        has_quotes = f'{delimiter}"'.encode() in row or f'"{delimiter}'.encode() in row
-        is_title = bool(lines) and not text[: min(match.start(), _HEAD_BYTES)].strip()
-        if n_cells < 2 or not (has_quotes or (n_cells >= width and not is_title)):
-            return match[0]
-        if n_cells > width:
+        row = match[1].replace(b'""', b'"').decode()
+        n_cells, is_above = len(_split(row, delimiter)), match.start() < table_start
+        if delimiter not in lists and n_cells == len(first):
+            is_text = _is_prose(row, delimiter) or (is_above and '"' not in row)
+            if not is_text:
+                return row.encode()
+        if not is_above and any(_is_row(row, x) for x in delimiters if x not in lists):
             number = text.count(b"\n", 0, match.start()) + 1
             raise ValueError(
-                f"line {number} of {source} has quotes around the whole row "
-                f"{quote([row.decode()])}, which holds {n_cells} cells where other rows hold "
-                f"{width}. Remove those quotes, and any extra cell."
+                f"line {number} of {source} has quotes around the whole row {cells.quote([row])}, "
+                f"which does not split into {len(first)} cells as the others do. Remove those "
+                "quotes, and correct the row."
             )
-        return row
+        return match[0]
 
     return re.sub(f"(?m)^{wrapped}".encode(), unwrap, text)
 
 
 def _split(line: str, delimiter: str) -> list[str]:
-    """The cells of a line, or none for prose, in which a space follows every comma."""
     try:
-        record = next(csv.reader([line], delimiter=delimiter), [])
+        return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
     except csv.Error:
         return []
-    return [] if all(cell.startswith(" ") for cell in record[1:]) else record
 
 
-def _shape(lines: list[str], delimiters: str) -> tuple[str, int] | None:
-    """The commonest delimiter and width, unless a first cell can itself be a list that long."""
-    records = [(mark, x) for mark in delimiters for line in lines if (x := _split(line, mark))]
-    if not records:
-        return None
-    mark, width = Counter((mark, len(record)) for mark, record in records).most_common(1)[0][0]
-    has_lists = any(m == mark and x[0].count(mark) >= width - 1 for m, x in records[1:])
-    return None if has_lists else (mark, width)
+def _is_prose(line: str, delimiter: str) -> bool:
+    is_spaced = line.count(delimiter) == line.count(f"{delimiter} ")
+    return is_spaced and sum(map(cells.is_number, _split(line, delimiter))) < 2
 
 
-def _shape_of_all(rows: list[str], delimiters: str) -> tuple[str, int] | None:
+def _is_row(line: str, delimiter: str) -> bool:
+    record = _split(line, delimiter)
+    has_numbers = len(record) > 2 and sum(map(cells.is_number, record)) > 1
+    return has_numbers or f'{delimiter}"' in line or (len(record) > 2 and delimiter * 2 in line)
+
+
+def _records(lines: list[str], delimiters: str) -> list[tuple[str, str, list[str]]]:
+    """The lines of the commonest delimiter and width, with that delimiter and their cells."""
+    found = [(x, line, _split(line, x)) for x in delimiters for line in lines if x in line]
+    shapes = Counter((x, len(record)) for x, _, record in found if len(record) > 1)
+    if not shapes:
+        return []
+    shape = shapes.most_common(1)[0][0]
+    found = [(x, line, record) for x, line, record in found if (x, len(record)) == shape]
+    # A title is one line, and its commas prove nothing.
+    return [] if len(found) == 1 and _is_prose(found[0][1], shape[0]) else found
+
+
+def _has_headings(records: list[tuple[str, str, list[str]]]) -> bool:
     """With every line in quotes, only headings tell a table from one list per line."""
-    if (shape := _shape(rows, delimiters)) is None:
-        return None
-    headings, *body = (_split(row, shape[0]) for row in rows)
-    is_header = len(headings) == shape[1] and not any(set(headings) & set(row) for row in body)
-    return shape if is_header else None
+    headings, *body = (set(record) for *_, record in records)
+    return bool(body) and not any(headings & row for row in body)

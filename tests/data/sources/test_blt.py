@@ -29,8 +29,10 @@ def blt(*ballots):
         blt("[tie 4 3 2 1]", "(x) 1 1 0", "(y 2) 1 1 - - 0", "(3) 1 2 1 0 0", "(4) 1 4 3 2 1 0"),
         "4,2,\n2,1,\n1,2,1,\n1,4,3,2,1,\n" + CSV_NAMES + '""Ward 1, North"",',
         "4;2;;;\n2;1;;;\n1;2;1;;\n1;4;3;2;1\n" + CSV_NAMES.replace('"', "").replace(",", ";"),
+        'sep=,\n"4","2",""\n"2","1",""\n1,2.0,1.0\n1,4,3,2,1\n' + CSV_NAMES,
+        ("4,2,\n2,1,\n1,2,1,\n1,4,3,2,1,\n" + CSV_NAMES).replace(",", "\t"),
     ],
-    ids=range(13),
+    ids=range(15),
 )
 def test_ways_of_writing_do_not_change_the_result(read, content, name):
     assert spell(read(content, name)) == EXPECTED
@@ -98,8 +100,10 @@ def test_a_number_after_an_id_is_a_count_only_if_that_is_clear(read):
         (BALLOTS + '"a"\n"b"', "4 candidates, but 2"),
         ("2000 1\n1 1 0\n0\n", "limit is 1,000"),
         ("a,b\n1,2\n", "candidates and seats"),
+        ("4,2\n1,2,,1\n" + CSV_NAMES, "row 1 .*skips place 2"),
+        ("4,2\n1,2,#REF!,1\n" + CSV_NAMES, "row 1 .*#REF!"),
     ],
-    ids=range(13),
+    ids=range(15),
 )
 def test_bad_files(read, content, message):
     with pytest.raises(ValueError, match=message):

@@ -73,6 +73,7 @@ FILES = {
     "bomb.gz": (lambda: MEGABYTE_OF_ROWS * 2100, "too large when unpacked"),
     "nested.gz": (lambda: gzip.compress(MEGABYTE_OF_ROWS * 9000), "too large when unpacked"),
     "cells.gz": (lambda: gzip.compress(b"a,b\n") + MEGABYTE_OF_ROWS * 210, "100,000,000 cells"),
+    "blank.gz": (lambda: gzip.compress(b"\n" * 10**6) * 110, "100,000,000 cells"),
     "line.gz": (lambda: gzip.compress(b"," * 10**6) * 200, "longer than the limit"),
     "votes.blt.gz": (lambda: gzip.compress(b"9 1\n") + MEGABYTE_OF_ROWS * 200, "limit"),
     "votes.soc.gz": (lambda: MEGABYTE_OF_ROWS * 210, "limit"),

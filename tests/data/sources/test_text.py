@@ -121,6 +121,12 @@ def test_a_wrapped_row_is_found_far_down_and_refused_if_too_wide(read):
         read(top + '"0,2,1,y,z"\n')
 
 
+@pytest.mark.parametrize("top", ["id;a;b;note\n1;1;2;x", "id,a,b,c,d,e\n1,1,2,3,4,5"])
+def test_a_wrapped_row_of_another_shape_is_not_an_empty_response(read, top):
+    with pytest.raises(ValueError, match=r"line 3 .*quotes around the whole row"):
+        read(top + '\n"2,2,1,""y, z"""\n')
+
+
 @pytest.mark.parametrize(
     "content",
     [

@@ -69,6 +69,9 @@ def load_parquet(content: bytes, source: str) -> Any:
     )
     table = file.read(use_threads=False)
     table.validate(full=True)
+    for column in table.columns:
+        if pa.types.is_nested(column.type) and "dictionary" in str(column.type):
+            column.to_pylist()  # Text that recurs in lists is copied: find out here if it fits.
     if table.num_rows != n_rows:
         raise EOFError(f"it declares {n_rows:,} rows but holds {table.num_rows:,}")
     return table
