@@ -2,6 +2,7 @@
 
 import datetime
 import re
+import warnings
 from collections import Counter
 from dataclasses import replace
 from typing import Any
@@ -92,9 +93,13 @@ def _check_dates(table: Table, column: Column, sample: list[object], options: Op
     years = [cell.year for cell in moments if isinstance(cell, datetime.date)]
     is_suspect = bool(years) and min(years) >= 1899 and max(years) < _FIRST_REAL_YEAR
     if options.layout == "scores":
-        follows_scores = any(other.is_numeric for other in table.columns[1 : column.position])
-        has_numbers = any(isinstance(cell, int | float) for cell in sample)
-        is_suspect |= follows_scores or has_numbers or not years
+        is_suspect |= not years or any(isinstance(cell, int | float) for cell in sample)
+        if not is_suspect and any(c.is_numeric for c in table.columns[1 : column.position]):
+            warnings.warn(
+                f"{column.name!r} in {table.name} holds dates, so it is no item. If they are "
+                "scores, change their format. If not, columns= ends this warning.",
+                stacklevel=2,
+            )
     if is_suspect:
         table.refuse(
             np.array([isinstance(cell, kinds) and cell is not pd.NaT for cell in column.values]),

@@ -80,7 +80,8 @@ def _sections(text: str, source: str) -> tuple[int, Lines, list[str]]:
         text = text.replace("\t", ";")
     if re.match(r"\s*\d+ \d+ -?\d", text) and '"' in text:
         text = _break_into_lines(text)
-    raw, lines = text.split("\n"), []
+    raw = text.split("\n")
+    lines: Lines = []
     rest: list[str] | None = None
     for number, line in enumerate(map(cache(_tidy), raw), start=1):
         if lines and (line == "0" or line.startswith("Candidate 1 ")):

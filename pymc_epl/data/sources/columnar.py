@@ -53,7 +53,7 @@ def to_pandas(table: Any, source: str) -> pd.DataFrame:
             frame = None
     if not isinstance(frame, narwhals.DataFrame):
         raise TypeError(f"{source} is not a table. Pass a DataFrame or a path.")
-    check_table_size(*frame.shape, source)
+    check_table_size(len(frame), len(frame.columns), source)
     columns = {x: _to_series(frame[x], narwhals) for x in frame.columns if not _INDEX.fullmatch(x)}
     result = pd.DataFrame(columns)
     if any(list(columns) == list(map(x.format, range(len(columns)))) for x in _UNNAMED):

@@ -18,8 +18,8 @@ from pymc_epl.data.table import Column, Table, list_names
 # Layouts find these columns by their headings, which a wordy label would hide.
 _ROLE = re.compile(
     r"n|counts?|freq\w*|votes|weights?|wt|(?:\w+_|resp\w*|case)?id|respondent|ranker|judge|voter"
-    r"|rater|subject|person|item|rank|place|position|score|points|age|sex|gender|year|group"
-    r"|region|date|time|duration|total|best|worst|winner",
+    r"|rater|subject|person|item|rank|place|position|\w*(?:score|points|pts)|age|sex|gender"
+    r"|year|group|region|date|time|duration|total|best|worst|winner",
     re.IGNORECASE,
 )
 _WEIGHT_INDEX = slice(76, 80)
@@ -63,15 +63,21 @@ def _choose_headings(table: Table, named: list[Column] | None, options: Options)
             f'labelled {cells.quote((c.alias for c in disputed), 3)}. Pass layout="ranks" if each '
             'is an item and holds its place, or layout="orderings" if each holds an item\'s number.'
         )
+    questions = Counter(filter(None, map(_question, table.columns)))
     covariates = getattr(options, "covariates", None) or ()
     for column in table.columns:
         holds_items = options.layout == "orderings" or not column.is_numeric
         keeps_name = (
             not column.alias
             or uses[column.alias.casefold()] > 1
-            or (_ROLE.fullmatch(column.heading) and column not in (named or ()))
+            or (_ROLE.fullmatch(column.heading) and questions[_question(column)] < 2)
             or (column in places and holds_items)
             or column.heading in covariates
         )
         if not keeps_name:
             column.heading, column.alias = column.alias, column.heading
+
+
+def _question(column: Column) -> str:
+    """What precedes the item in a label such as "Rank these - Time"."""
+    return column.alias.rpartition(" - ")[0]

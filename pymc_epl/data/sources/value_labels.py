@@ -27,9 +27,12 @@ _RANK_WORDS = re.compile(
 )
 _BEST = re.compile(r"\b(?:best|most|top|highest|first|1st)\b|^favou?rite")
 _WORST = re.compile(r"\b(?:worst|least|bottom|lowest|last)\b")
+_EXTREME = re.compile(r"(?:best|worst|most|least|top|bottom|last|highest|lowest)(?: [a-z]+)?")
+# Matched whole, since "Missing You" and "Don't Know Why" can be items.
 _NO_ANSWER = re.compile(
-    r"\W*(?:not (?:ranked|selected|chosen|answered|asked|applicable|shown|stated)|unranked|missing"
-    r"|no (?:answer|response|rank|choice)|(?:don.?t|do not) know|refus(?:ed|al)|skipped|n/a|dk)\b.*"
+    r"\W*(?:(?:not (?:ranked|selected|chosen|answered|asked|applicable|shown|stated)|unranked|n/a"
+    r"|no (?:answer|response|rank|choice)|(?:don.?t|do not) know|refus(?:ed|al)|skipped|missing)"
+    r"\W*(?:or )?)+"
 )
 _MISSING_CODE = re.compile(r"-\d+|9+[6-9]|77+|88+")
 _SAMPLE_SIZE = 1000
@@ -135,17 +138,21 @@ class _Question:
             is_lowest = min(self.labels) <= min(self.used, default=0)
             starts_best = bool((_BEST if is_lowest else _WORST).search(low))
             ends_best = bool((_WORST if is_lowest else _BEST).search(low))
+        # Stata's `encode` numbers "Best", "Least", "Middle" by the alphabet.
+        inner = [self.labels[x].casefold() for x in sorted(self.labels)[1:-1] if x not in stated]
+        is_jumbled = any(map(_EXTREME.fullmatch, inner))
+        is_in_step = all(code == place for code, place in stated.items())
         remedy = ""
         if as_scores and options.best is None and starts_best and not ends_best:
             remedy = 'The lowest code seems best: pass best="lowest", or else best="highest".'
         elif not as_scores and ends_best and not starts_best:
             layout = options.layout if options.layout in ("long", "best_worst") else "scores"
             remedy = f'The highest code seems best: pass layout="{layout}" and best="highest".'
-        elif self.is_worded and not as_scores and any(x != y for x, y in stated.items()):
-            remedy = "The labels name other places than the codes, and not all. Label every code."
+        elif self.is_worded and (is_jumbled or not (as_scores or is_in_step)):
+            remedy = 'The codes do not run as the labels do. Label them "1st", "2nd" and so on.'
         if not remedy:
             _recode(self.columns, self._odd_codes())
-        elif options.layout or self.is_named or len(self.columns) == 1 or self._are_rankings():
+        elif options.layout or self.is_named or self._are_rankings():
             raise ValueError(f"{self._describe()} {remedy}")
         return not remedy
 

@@ -115,3 +115,15 @@ def test_a_weighted_file_says_so(read):
     content = labelled(list("abc"), None)
     with pytest.warns(UserWarning, match="WEIGHT BY"):
         read(content[:76] + b"\1" + content[77:])
+
+
+def test_codes_in_the_order_of_the_alphabet_are_not_ranks(read):
+    with pytest.raises(ValueError, match="do not run as the labels do"):
+        read(labelled(list("abc"), {1: "Best", 2: "Least", 3: "Middle"}, write=dta))
+
+
+def test_an_item_may_start_like_a_missing_answer_or_be_named_like_a_role(read):
+    songs = {1: "Missing You", 2: "Don't Know Why", 3: "Stay"}
+    assert set(read(labelled(PLACES, songs)).items) == set(songs.values())
+    labels = [f"What matters - {item}" for item in "abc"]
+    assert spell(read(labelled(["price", "time", "age"], None, column_labels=labels))) == "bca cab"

@@ -66,7 +66,7 @@ def test_escaped_line_ends_are_spaces(read, write):
     assert spell(read(write([["a_x000D_", "b"], [1, 2], [2, 1]]))) == "ab ba"
 
 
-@pytest.mark.parametrize("scores", [(4, 7), (0.25, 0.5), (45_000, 46_000)])
+@pytest.mark.parametrize("scores", [(4, 7), (0, 85), (0.25, 0.5)])
 def test_scores_shown_as_dates_are_not_left_out(read, scores):
     book = openpyxl_book(data=[["a", "b", "c"], [1, 2, scores[0]], [6, 3, scores[1]]])
     for cell in book["data"]["C"]:
@@ -74,6 +74,12 @@ def test_scores_shown_as_dates_are_not_left_out(read, scores):
     with pytest.raises(ValueError, match=r"row 2 .*'c'.*shown as a date"):
         read(saved(book), layout="scores")
     assert spell(read(saved(book), layout="scores", columns=["a", "b"])) == "ba ab"
+
+
+def test_late_dates_among_scores_are_reported(read):
+    rows = [["a", "b", "c"], [1.5, 2, datetime.date(2024, 5, 1)]]
+    with pytest.warns(UserWarning, match=r"'c' .*holds dates"):
+        assert spell(read(xlsx(rows), layout="scores")) == "ba"
 
 
 def test_real_dates_are_left_out(read):
