@@ -22,6 +22,7 @@ from common import (
 from plain_pymc import plain_likelihood, plain_order
 
 import pymc_epl as epl
+from pymc_epl.core.dense import Dense
 from pymc_epl.core.observations import Observations
 from pymc_epl.core.orders.spaces import TopOrBottom
 
@@ -68,7 +69,7 @@ def against_plain_pymc() -> None:
 
 def large_data() -> None:
     orderings = paper_sample(20, 10_000)
-    rows, space = Observations.collapse(orderings), TopOrBottom(np.full(19, 0.5))
+    rows, space = Observations.of(Dense.of(orderings)), TopOrBottom(np.full(19, 0.5))
     result = run(standard_model(orderings), 1000)
     logits = np.log(result.idata.posterior["p"].values[0, :1])
     unit = yardstick(orderings)

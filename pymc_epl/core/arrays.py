@@ -91,6 +91,18 @@ def normalise(logits: Floats) -> tuple[Floats, float]:
     return supports, widest
 
 
+@kernel
+def scaled_supports(logits: Floats, limit: float) -> tuple[Floats, bool]:
+    """The table with rows that sum to one, and whether a range over `limit` kept it in logs."""
+    supports, widest = normalise(logits)
+    if widest > limit:
+        for row in range(logits.shape[0]):
+            total = log_sum(logits[row])
+            for item in range(logits.shape[1]):
+                supports[row, item] = logits[row, item] - total
+    return supports, widest > limit
+
+
 def log_gamma_draw(shape: Floats, rng: np.random.Generator) -> Floats:
     """Logs of standard Gamma draws, which stay finite where a small shape's draw underflows."""
     boosted = np.log(rng.standard_gamma(shape + 1.0))

@@ -1,141 +1,207 @@
-"""Rankings that share a reference order, with repeated rows collapsed into counts."""
+"""The one record of what was observed: rows of tiers, each with a count."""
 
-from dataclasses import dataclass
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from pymc_epl.core.arrays import Bools, Floats, Indices, Ints
-from pymc_epl.core.likelihood.blocks import Blocks, full_log_likelihood, pack_rows
-from pymc_epl.core.likelihood.rows import complete_rows, row_log_likelihood
-from pymc_epl.core.likelihood.unreported import MAX_UNREPORTED
+from pymc_epl.core.arrays import Bools, Floats, Indices, Ints, scaled_supports
+from pymc_epl.core.dense import Dense
+from pymc_epl.core.likelihood.blocks import Blocks, full_log_likelihood, pack_blocks
+from pymc_epl.core.likelihood.complete import complete_log_likelihoods
+from pymc_epl.core.likelihood.completions import draw_completions
+from pymc_epl.core.likelihood.integral import add_integrals
+from pymc_epl.core.likelihood.packing import merge_repeats, pack_dense, sort_keys
+from pymc_epl.core.likelihood.routes import MAX_OPEN, Plan, plan_routes
+from pymc_epl.core.likelihood.rows import COMPLETE, ROW_RANGE, Given, Rows, Slopes, fill_places
+from pymc_epl.core.likelihood.tiers import add_routes, smallest_integral
+
+_NO_GRADIENT = np.empty((0, 0))
 
 
-def distinct_rows(orderings: Ints, available: Bools, sources: Ints) -> tuple[Ints, Ints]:
-    """The first row of each kind, and each row's kind."""
-    parts = [orderings.astype(np.int16), np.packbits(available, axis=1), sources[:, None]]
-    keys = np.hstack([np.ascontiguousarray(part).view(np.uint8) for part in parts])
-    flat = keys.view(f"V{keys.shape[1]}").ravel()
-    _, first, kinds = np.unique(flat, return_index=True, return_inverse=True)
-    return first, kinds
+class Pattern(NamedTuple):
+    """Rows whose tiers cover the same places."""
+
+    tiers: Indices  # for each place, the best place of its tier
+    rows: Ints
 
 
 @dataclass(frozen=True)
 class Observations:
-    orderings: Ints
-    available: Bools
+    n_items: int
+    rows: Rows
     sources: Ints  # the row of the table of logits that each ranking uses
-    counts: Ints
+    counts: Floats  # how often it was seen, or the sum of those rankers' weights
 
     @classmethod
-    def collapse(
-        cls, orderings: Ints, available: Bools | None = None, sources: Ints | None = None
-    ) -> Self:
-        orderings = np.array(orderings, dtype=np.int64)
-        shown = np.broadcast_to(True if available is None else available, orderings.shape)
-        sources = np.zeros(len(orderings), dtype=np.int64) if sources is None else sources
-        # A lone unreported item has only one place to go, and a complete row is far cheaper.
-        is_hole = (orderings < 0) & (np.arange(orderings.shape[1]) < shown.sum(1, keepdims=True))
-        lone = np.flatnonzero(is_hole.sum(axis=1) == 1)
-        unplaced = shown[lone] @ np.arange(orderings.shape[1]) - orderings[lone].clip(0).sum(1)
-        orderings[lone, is_hole[lone].argmax(axis=1)] = unplaced
-        # A row with one item, or with none reported, has probability one whatever the model.
-        telling = (orderings >= 0).any(axis=1) & (shown.sum(axis=1) > 1)
-        orderings, shown, sources = orderings[telling], shown[telling], sources[telling]
-        first, kinds = distinct_rows(orderings, shown, sources)
-        return cls(orderings[first], shown[first], sources[first], np.bincount(kinds))
+    def distinct(cls, dense: Dense, sources: Ints | None = None) -> tuple[Self, Ints, Ints]:
+        """All distinct rows of valid data, the first ranker with each, and each ranker's row."""
+        orderings = np.require(dense.orderings, np.int64, ["C", "W"])
+        n_rows, n_items = orderings.shape
+        ties = np.arange(n_items) if dense.tiers is None else dense.tiers
+        rows, _ = pack_dense(
+            orderings,
+            np.require(np.atleast_2d(dense.available), bool, ["C", "W"]),
+            np.require(np.atleast_2d(ties), np.int64, ["C", "W"]),
+        )
+        sources = np.zeros(n_rows, np.int64) if sources is None else np.array(sources, np.int64)
+        # Rows that can share work come together: by pattern, and then by the items in their tiers.
+        by_items, by_tied, by_pattern = sort_keys(rows)
+        order = np.lexsort((by_items, by_tied, sources, by_pattern, rows.lengths))
+        rows, firsts, kinds = merge_repeats(rows, sources, order)
+        counts = np.bincount(kinds, dense.weights, len(firsts)).astype(np.float64)
+        return cls(n_items, rows, sources[firsts], counts), firsts, kinds
+
+    @classmethod
+    def of(cls, dense: Dense, sources: Ints | None = None) -> "Observations":
+        """The distinct rows that bear on the posterior."""
+        found = cls.distinct(dense, sources)[0]
+        return found.recounted(found.counts * found.is_telling)
 
     @property
-    def n_items(self) -> int:
-        return self.orderings.shape[1]
-
-    @cached_property
     def lengths(self) -> Ints:
-        return self.available.sum(axis=1)
+        return self.rows.lengths
 
     @cached_property
-    def times_shown(self) -> Ints:
-        if self.are_full:
-            return np.full(self.n_items, self.counts.sum())
-        return self.counts @ self.available
-
-    @cached_property
-    def n_unreported(self) -> Ints:
-        return self.lengths - (self.orderings >= 0).sum(axis=1)
+    def is_tiered(self) -> Bools:
+        return self.rows.patterns != COMPLETE
 
     @cached_property
     def is_complete(self) -> bool:
-        return not self.n_unreported.any()
+        return not self.is_tiered.any()
 
     @cached_property
     def are_full(self) -> bool:
         """Whether every row ranks every item."""
-        return bool((self.orderings >= 0).all())
+        return self.is_complete and bool((self.lengths == self.n_items).all())
+
+    @cached_property
+    def can_impute(self) -> bool:
+        """A power of a sum over completions is itself such a sum only if it is whole."""
+        return not (self.counts[self.is_tiered] % 1).any()
+
+    @cached_property
+    def patterns(self) -> list[Pattern]:
+        tiered = np.flatnonzero(self.is_tiered)
+        changes = np.flatnonzero(np.diff(self.rows.patterns[tiered])) + 1
+        return [
+            Pattern(self.rows.tiers[self.rows.patterns[own[0]] :][: self.lengths[own[0]]], own)
+            for own in (np.split(tiered, changes) if len(tiered) else [])
+        ]
+
+    @cached_property
+    def is_telling(self) -> Bools:
+        """A row of one item or one tier has probability one, whatever the model."""
+        telling = self.lengths > 1
+        for tiers, own in self.patterns:
+            telling[own] = tiers.any()
+        return telling
+
+    def plans(self, rho: Ints) -> Iterator[tuple[Pattern, Plan]]:
+        """How each pattern's sum is taken under this order."""
+        smallest = smallest_integral(len(self.counts), int(self.sources.max(initial=0)) + 1)
+        for pattern in self.patterns:
+            places = np.empty(len(pattern.tiers), dtype=np.uint32)
+            fill_places(np.array(rho, np.int64, ndmin=2), 0, len(places), places)
+            yield pattern, plan_routes(pattern.tiers, places, smallest)
+
+    def cost_under(self, rho: Ints) -> float:
+        """Roughly the nanoseconds that the likelihood of this order takes; infinite if refused."""
+        total = 2000.0 + 5 * self.lengths.sum()
+        for (_, own), plan in self.plans(rho):
+            if plan.widest > MAX_OPEN:
+                return math.inf
+            n_integrals = np.count_nonzero(plan.leaps) - 1
+            total += 500 + plan.n_edges * (8 + 0.4 * len(own)) + 200 * n_integrals * len(own)
+        return total
+
+    @cached_property
+    def cost(self) -> float:
+        """That of an order which alternates, or else of the backward one. Sets the moves' rates."""
+        stages = np.arange(self.n_items)
+        cost = self.cost_under(np.where(stages % 2, stages // 2, stages[-1] - stages // 2))
+        return cost if cost < math.inf else min(self.cost_under(stages[::-1]), 1e10)
+
+    @cached_property
+    def blocks(self) -> Blocks:
+        return pack_blocks(self.rows, self.sources, self.counts, self.n_items)
+
+    @cached_property
+    def placed(self) -> Ints:
+        """The item in each place of each row, or -1 where the row does not settle it."""
+        places = np.arange(self.n_items)
+        is_known = places < self.lengths[:, None]
+        for tiers, own in self.patterns:
+            is_known[own, : len(tiers)] = np.bincount(tiers)[tiers] == 1
+        cells = (self.rows.starts[:, None] + places) * is_known
+        return np.where(is_known, self.rows.items[cells].astype(np.int64), -1)
 
     @cached_property
     def by_place(self) -> Indices:
         """Full rows, with rankers along the last axis."""
-        return np.ascontiguousarray(self.orderings.T, dtype=np.uint32)
+        return self.rows.items[self.rows.starts + np.arange(self.n_items)[:, None]]
 
-    @cached_property
-    def cost(self) -> float:
-        """Roughly the nanoseconds that the likelihood of one order takes. Sets the moves' rates."""
-        unreported = np.minimum(self.n_unreported, MAX_UNREPORTED)
-        recursion = np.where(unreported > 0, 60 + 2 * (unreported + 4) * 2.0**unreported, 0)
-        return float(2000 + 5 * self.lengths.sum() + recursion.sum())
-
-    @cached_property
-    def blocks(self) -> Blocks:
-        by_length = np.argsort(self.lengths, kind="stable")
-        return Blocks(
-            *pack_rows(self.orderings, self.lengths, self.sources, self.counts, by_length)
-        )
-
-    def recounted(self, counts: Ints) -> "Observations":
+    def recounted(self, counts: Floats | Ints) -> "Observations":
         kept = (counts > 0).nonzero()[0]  # several times faster on booleans
-        orderings, available = self.orderings.take(kept, axis=0), self.available.take(kept, axis=0)
-        rows = Observations(orderings, available, self.sources[kept], counts[kept])
-        # Known already, and costly enough to matter once per component and sweep.
-        rows.__dict__.update(lengths=self.lengths[kept], n_unreported=self.n_unreported[kept])
+        starts, lengths, patterns, items, tiers = self.rows
+        rows = Rows(starts[kept], lengths[kept], patterns[kept], items, tiers)
+        found = Observations(self.n_items, rows, self.sources[kept], counts[kept].astype(float))
         if self.are_full:
-            rows.__dict__.update(are_full=True, is_complete=True)
-        return rows
+            # Known already, and costly enough to matter once per component and sweep.
+            found.__dict__.update(are_full=True, is_complete=True)
+        return found
+
+    def _given(self, logits: Floats, rho: Ints) -> Given:
+        return Given(*scaled_supports(logits, ROW_RANGE), self.sources, rho[None])
+
+    def _each(self, logits: Floats, rho: Ints, slopes: Slopes) -> Floats:
+        given = self._given(logits, rho)
+        each = complete_log_likelihoods(self.rows, given, slopes)
+        if not self.is_complete and len(due := add_routes(self.rows, given, slopes, each)):
+            add_integrals(self.rows, given, slopes, each, due)
+        return each
 
     def each_log_likelihood(
         self, logits: Floats, rho: Ints, *, derive: bool = False
     ) -> tuple[Floats, Floats]:
-        return row_log_likelihood(
-            self.orderings, self.available, logits, self.sources, rho[None], derive
-        )
+        """Each row's log probability and, if `derive`, its gradient in its own logits."""
+        n_rows = len(self.counts)
+        slopes = Slopes(_NO_GRADIENT, self.sources, self.counts)
+        if derive:
+            slopes = Slopes(np.zeros((n_rows, self.n_items)), np.arange(n_rows), np.ones(n_rows))
+        return self._each(logits, rho, slopes), slopes.table
 
     def log_likelihood(self, logits: Floats, rho: Ints) -> float:
         if not len(self.counts):
             return 0.0
         if self.are_full and len(logits) == 1:
-            return full_log_likelihood(*self.blocks, logits, rho)
+            return full_log_likelihood(self.blocks, logits, rho)
         return float(self.each_log_likelihood(logits, rho)[0] @ self.counts)
 
+    def gradient(self, logits: Floats, rho: Ints) -> tuple[float, Floats]:
+        """The log likelihood, and its gradient in the table of logits."""
+        slopes = Slopes(np.zeros(logits.shape), self.sources, self.counts)
+        return float(self._each(logits, rho, slopes) @ self.counts), slopes.table
+
     def completed(self, logits: Floats, rho: Ints, rng: np.random.Generator) -> "Observations":
-        """These rows with every unreported place drawn from its full conditional."""
+        """These rows with their tiers put in order: a Gibbs draw, if `can_impute`."""
         if self.is_complete:
             return self
-        partial = np.flatnonzero(self.n_unreported)
-        whole = np.flatnonzero(self.n_unreported == 0)
-        copies = np.repeat(partial, self.counts[partial])
-        filled = complete_rows(
-            self.orderings[partial],
-            self.available[partial],
-            logits,
-            self.sources[partial],
-            self.counts[partial],
-            rho[None],
-            rng.random((len(copies), self.n_unreported.max() + 1)),
+        whole = self.recounted(self.counts * ~self.is_tiered)
+        tiered = self.recounted(self.counts * self.is_tiered)
+        copies = np.ceil(tiered.counts).astype(np.int64)
+        items = draw_completions(tiered.rows, tiered._given(logits, rho), copies, rng)
+        lengths = tiered.lengths.repeat(copies)
+        rows = Rows(
+            np.append(len(items) + whole.rows.starts, lengths.cumsum() - lengths),
+            np.append(whole.lengths, lengths),
+            np.full(len(whole.counts) + len(lengths), COMPLETE),
+            np.append(items, self.rows.items),
+            self.rows.tiers,
         )
-        origin = np.concatenate([whole, copies])
-        return Observations(
-            np.concatenate([self.orderings[whole], filled]),
-            self.available[origin],
-            self.sources[origin],
-            np.concatenate([self.counts[whole], np.ones_like(copies)]),
-        )
+        sources = np.append(whole.sources, tiered.sources.repeat(copies))
+        counts = np.append(whole.counts, (tiered.counts / copies).repeat(copies))
+        return replace(self, rows=rows, sources=sources, counts=counts)

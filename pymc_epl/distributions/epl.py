@@ -1,6 +1,6 @@
 """The Extended Plackett-Luce distribution of one ordering."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pytensor.tensor as pt
@@ -11,19 +11,36 @@ from pytensor.tensor import TensorVariable
 from pytensor.tensor.random.utils import normalize_size_param
 
 from pymc_epl._compat import draw_uniform
-from pymc_epl.core.orders.limits import check_supported
+from pymc_epl.core.dense import Dense
+from pymc_epl.core.orders.limits import check_fixed, check_supported
 from pymc_epl.core.validation import check_available, check_orderings
+from pymc_epl.data import Rankings
+from pymc_epl.distributions.broadcasting import batch_shape, spread
+from pymc_epl.distributions.observed import register_design
 from pymc_epl.distributions.ops import ranking_log_likelihood
 from pymc_epl.distributions.parameters import (
     as_logits,
-    batch_shape,
     before_cast,
     check_last_axis,
     check_order,
     known_shape,
     known_value,
 )
-from pymc_epl.distributions.reference_order import UnrestrictedOrderRV
+from pymc_epl.distributions.reference_order import ReferenceOrderRV, space_of
+
+_NO_TIES = np.empty(0, dtype=np.int64)
+
+
+class Parameters(NamedTuple):
+    logits: TensorVariable
+    rho: TensorVariable
+    available: TensorVariable
+    tiers: TensorVariable  # as in `Dense`, or empty; they and the weights bear on the density alone
+    weights: TensorVariable
+
+
+def parameters_of(rv: TensorVariable) -> Parameters:
+    return Parameters(*rv.owner.op.dist_params(rv.owner))
 
 
 def ordering_by_keys(
@@ -47,18 +64,17 @@ def gumbel_keys(logits: TensorVariable, uniforms: TensorVariable) -> TensorVaria
 
 class EPLRV(SymbolicRandomVariable):
     name = "EPL"
-    extended_signature = "[rng],[size],(k),(k),(k)->[rng],(k)"
+    extended_signature = "[rng],[size],(k),(k),(k),(t),()->[rng],(k)"
     _print_name = ("EPL", "\\operatorname{EPL}")
 
     @classmethod
-    def rv_op(
-        cls, logits: Any, rho: Any, available: Any, *, size: Any = None, rng: Any = None
-    ) -> TensorVariable:
+    def rv_op(cls, *parameters: Any, size: Any = None, rng: Any = None) -> TensorVariable:
         rng, size = normalize_rng_param(rng), normalize_size_param(size)
-        shape = (*batch_shape(size, logits, rho, available), logits.shape[-1])
-        next_rng, uniforms = draw_uniform(rng, shape)
+        batch = batch_shape(size, *parameters[:3])
+        logits, rho, available = (spread(own, batch) for own in parameters[:3])
+        next_rng, uniforms = draw_uniform(rng, (*batch, logits.shape[-1]))
         ordering = ordering_by_keys(gumbel_keys(logits, uniforms), rho, available)
-        inputs = [rng, size, logits, rho, available]
+        inputs = [rng, size, *parameters]
         return cls(inputs=inputs, outputs=[next_rng, ordering])(*inputs)
 
 
@@ -93,14 +109,32 @@ def _checked_observations(values: Any, given: dict[str, Any]) -> np.ndarray:
     available, rho = known_value(given.get("available")), given.get("rho")
     orderings = check_orderings(values, n_items=n_items, available=available)
     order = np.arange(orderings.shape[-1]) if rho is None else known_value(rho)
-    is_unrestricted = isinstance(getattr(getattr(rho, "owner", None), "op", 0), UnrestrictedOrderRV)
     if order is not None:
         check_order(order)
-    # Shapes that do not fit get their own message later, and a random mask none at all.
-    fits = order is None or np.shape(order) in (orderings.shape, orderings.shape[-1:])
-    if fits and (available is not None or given.get("available") is None):
-        check_supported(orderings, available, order, is_unrestricted=is_unrestricted)
+    if available is None and given.get("available") is not None:
+        return orderings
+    # Shapes that do not fit get their own message later, and so do orders that are picked by index.
+    shown, shape = True if available is None else np.asarray(available, bool), orderings.shape
+    data = Dense.of(orderings, shown, known_value(given.get("_tiers")))
+    if order is not None and np.shape(order) in (shape, shape[-1:]):
+        check_fixed(data, np.broadcast_to(order, shape).reshape(-1, shape[-1]))
+    elif order is None and isinstance(rho.owner and rho.owner.op, ReferenceOrderRV):
+        if known_shape(rho)[-1] == shape[-1]:
+            check_supported(data, space_of(rho, shape[-1]))
     return orderings
+
+
+def _from_rankings(name: str, data: Rankings, given: dict[str, Any]) -> dict[str, Any]:
+    if given.get("available") is not None:
+        raise ValueError(
+            "`observed` is a Rankings, which says itself what each ranker was shown. Leave out "
+            "`available`, or pass data.orderings with it."
+        )
+    dense = data._dense
+    # A result must say whether empty places were unreported or never shown.
+    with_mask = bool((dense.orderings < 0).any())
+    design = register_design(name, dense, given.get("dims"), with_mask=with_mask)
+    return {"observed": dense.orderings, **design}
 
 
 class EPL(Discrete):
@@ -121,12 +155,16 @@ class EPL(Discrete):
     available : tensor_like of bool of shape (..., K), optional
         The items that each ranker was shown. A ranker shown m items follows the order's first
         m - 1 top-or-bottom choices, and has -1 after the first m places.
+    observed : Rankings or array_like of shape (..., K), optional
+        A `Rankings` brings its subsets, ties and weights with it.
     """
 
     rv_type = EPLRV
     rv_op = EPLRV.rv_op
 
     def __new__(cls, name: str, *args: Any, **kwargs: Any) -> Any:
+        if isinstance(kwargs.get("observed"), Rankings):
+            kwargs |= _from_rankings(name, kwargs["observed"], kwargs)
         observed = kwargs.get("observed")
         if (values := known_value(before_cast(observed))) is not None:
             given = dict(zip(("p", "rho"), args, strict=False)) | kwargs
@@ -155,14 +193,22 @@ class EPL(Discrete):
         available = pt.ones((n_items,), "bool") if available is None else pt.as_tensor(available)
         parameters = {"the supports": logits, "`rho`": rho, "`available`": available}
         _check_shapes(parameters, kwargs.get("shape"))
-        return super().dist([logits, rho.astype("int64"), available.astype("bool")], **kwargs)
+        tiers = pt.as_tensor(kwargs.pop("_tiers", _NO_TIES))
+        weights = pt.as_tensor(kwargs.pop("_weights", np.float64(1)))
+        listed = [logits, rho.astype("int64"), available.astype("bool"), tiers, weights]
+        return super().dist(listed, **kwargs)
 
-    def support_point(rv: TensorVariable, size: Any, logits: Any, rho: Any, available: Any) -> Any:
-        shape = (*batch_shape(size, logits, rho, available), logits.shape[-1])
-        return ordering_by_keys(pt.broadcast_to(logits, shape), rho, available)
+    def support_point(rv: TensorVariable, size: Any, *parameters: Any) -> Any:
+        batch = batch_shape(size, *parameters[:3])
+        logits, rho, available = (spread(own, batch) for own in parameters[:3])
+        return ordering_by_keys(pt.broadcast_to(logits, (*batch, logits.shape[-1])), rho, available)
 
-    def logp(value: TensorVariable, logits: Any, rho: Any, available: Any) -> TensorVariable:
-        each = ranking_log_likelihood(value, logits, rho, available)
+    def logp(value: TensorVariable, *parameters: Any) -> TensorVariable:
+        logits, rho, available, tiers, weights = parameters
+        ties = None if tiers.type.shape[-1] == 0 else tiers
+        each = ranking_log_likelihood(value, logits, rho, available, ties)
+        if weights.ndim and not all(weights.type.broadcastable):
+            each = each * weights.astype(each.dtype)
         return check_parameters(each, pt.abs(logits) < np.inf, msg="0 < p < inf")
 
 
@@ -177,6 +223,8 @@ class PlackettLuce(EPL):
         The logs of the supports, instead of `p`.
     available : tensor_like of bool of shape (..., K), optional
         The items that each ranker was shown.
+    observed : Rankings or array_like of shape (..., K), optional
+        As for `EPL`.
     """
 
     rv_op = EPLRV.rv_op

@@ -17,10 +17,16 @@ from pytensor.tensor import TensorVariable
 
 from pymc_epl import core
 from pymc_epl._compat import DifferentiableOp
-from pymc_epl.core.likelihood.rows import broadcast_log_likelihood
+from pymc_epl.core.dense import Dense
+from pymc_epl.core.likelihood.unchecked import of_any_rows, of_complete_rows
+from pymc_epl.core.observations import Observations
 from pymc_epl.core.orders.marginal import marginal_log_likelihood
+from pymc_epl.core.validation import check_orderings
+from pymc_epl.distributions.broadcasting import batch_shape, spread, summed_to
+from pymc_epl.distributions.parameters import constant_value
 
 _STEP = 1e-5
+_MANY_ROWS = 100
 
 
 def _is_used(cotangent: TensorVariable) -> bool:
@@ -33,7 +39,14 @@ class RankingLogLikelihood(DifferentiableOp):
     All inputs are matrices. All but the orderings may have a single row that serves every ranking.
     """
 
-    __props__ = ()
+    __props__ = ("is_complete",)
+
+    def __init__(self, is_complete: bool) -> None:
+        self.is_complete = is_complete
+
+    @property
+    def kernel(self) -> Callable[..., Any]:
+        return of_complete_rows if self.is_complete else of_any_rows
 
     def make_node(self, *inputs: TensorVariable) -> Apply:
         n_rows, n_items = inputs[0].type.shape
@@ -42,54 +55,67 @@ class RankingLogLikelihood(DifferentiableOp):
 
     def perform(self, node: Apply, inputs: Sequence[np.ndarray], outputs: list[Any]) -> None:
         arrays = [np.require(array, requirements=["C", "W"]) for array in inputs]
-        outputs[0][0], outputs[1][0] = broadcast_log_likelihood(*arrays)
+        outputs[0][0], outputs[1][0] = self.kernel(*arrays)
 
     def output_shapes(self, shapes: list[Any]) -> list[Any]:
         return [shapes[0][:1], shapes[0]]
 
     def connection_pattern(self, node: Apply) -> list[list[bool]]:
-        return [[False, False], [True, True], [False, False], [False, False]]
+        return [[False, False], [True, True], *[[False, False]] * 3]
 
     def pullback(self, inputs: list[Any], outputs: list[Any], cotangents: list[Any]) -> list[Any]:
-        orderings, logits, rho, available = inputs
+        orderings, logits, *others = inputs
         terms = [cotangents[0][:, None] * outputs[1]] if _is_used(cotangents[0]) else []
         if _is_used(cotangents[1]):
             # Second derivatives are rarely asked for: central differences of the exact first.
             size = pt.maximum(pt.abs(cotangents[1]).max(axis=1, keepdims=True), 1e-300)
             shift = _STEP * cotangents[1] / size
-            up, down = (self(orderings, logits + s * shift, rho, available)[1] for s in (1, -1))
+            each_own = spread(logits, (orderings.shape[0],))
+            up, down = (self(orderings, each_own + s * shift, *others)[1] for s in (1, -1))
             terms.append((up - down) * size / (2 * _STEP))
         slope = pt.add(*terms) if len(terms) > 1 else terms[0]
-        if logits.type.broadcastable[0]:
-            slope = slope.sum(axis=0, keepdims=True)
         nothing = DisconnectedType()
-        return [nothing(), slope, nothing(), nothing()]
+        return [nothing(), summed_to(slope, logits), nothing(), nothing(), nothing()]
 
 
-def _as_rows(array: TensorVariable, whole: TensorVariable) -> TensorVariable:
-    """A matrix with a row for each of `whole`'s, or one for all where that is known to do."""
-    if all(array.type.broadcastable[:-1]):
-        return array.dimshuffle("x", array.ndim - 1)
-    array = pt.atleast_Nd(array, n=whole.ndim)
-    if array.type.broadcastable[:-1] != whole.type.broadcastable[:-1]:
-        array = pt.broadcast_to(array, (*tuple(whole.shape)[:-1], array.shape[-1]))
-    return array if array.ndim == 2 else array.reshape((-1, array.shape[-1]))
+def _is_shared(array: TensorVariable) -> bool:
+    return all(array.type.broadcastable[:-1])
 
 
-def _batched(*inputs: TensorVariable) -> tuple[TensorVariable, TensorVariable]:
-    orderings = inputs[0]
-    ndim = max(array.ndim for array in inputs)
-    flags = [pt.atleast_Nd(array, n=ndim).type.broadcastable[:-1] for array in inputs]
-    if orderings.ndim < ndim or flags[0] != tuple(map(all, zip(*flags, strict=True))):
-        batch = pt.broadcast_shape(*(array[..., 0] for array in inputs))
-        orderings = pt.broadcast_to(orderings, (*batch, orderings.shape[-1]))
-    each, slope = RankingLogLikelihood()(
-        *(_as_rows(a, orderings) for a in (orderings, *inputs[1:]))
+def _batched(op: RankingLogLikelihood, *inputs: TensorVariable) -> list[TensorVariable]:
+    orderings, *others = inputs
+    if orderings.ndim == 2 == max(array.ndim for array in inputs) and not _is_shared(orderings):
+        return op(orderings, *map(pt.atleast_2d, others))
+    batch = batch_shape(None, *inputs)
+
+    def as_rows(array: TensorVariable) -> TensorVariable:
+        whole = pt.broadcast_to(spread(array, batch), (*batch, array.shape[-1]))
+        return whole.reshape((-1, array.shape[-1]))
+
+    each, slope = op(
+        as_rows(orderings),
+        *(own.dimshuffle("x", own.ndim - 1) if _is_shared(own) else as_rows(own) for own in others),
     )
-    if ndim == 2:
-        return each, slope
-    shape = tuple(orderings.shape)
-    return each.reshape(shape[:-1]) if ndim > 1 else each[0], slope.reshape(shape)
+    return [each.reshape(batch) if batch else each[0], slope.reshape((*batch, slope.shape[-1]))]
+
+
+def _distinct(orderings: Any, available: Any, tiers: Any) -> tuple[Any, Any] | None:
+    """Some rows that stand for all, sorted so that they share work, and each row's among them."""
+    if orderings.ndim != 2 or orderings.dtype.kind != "i" or len(orderings) < _MANY_ROWS:
+        return None
+    # What all rows share tells none of them apart.
+    shown = (
+        np.ones(orderings.shape[1], bool) if _is_shared(available) else constant_value(available)
+    )
+    ties = np.arange(orderings.shape[1]) if _is_shared(tiers) else constant_value(tiers)
+    if shown is None or ties is None:
+        return None
+    try:
+        data = Dense.of(check_orderings(orderings, available=shown), shown, ties)
+    except ValueError:
+        return None
+    rows, firsts, kinds = Observations.distinct(data)
+    return None if rows.is_complete and len(firsts) > len(kinds) / 2 else (firsts, kinds)
 
 
 def ranking_log_likelihood(
@@ -97,10 +123,21 @@ def ranking_log_likelihood(
     logits: TensorVariable,
     rho: TensorVariable,
     available: TensorVariable,
+    tiers: TensorVariable | None,
 ) -> TensorVariable:
     """The log probability of each ordering. All inputs broadcast over their leading axes."""
-    whole = orderings.astype("int64")
-    each, _ = _batched(whole, logits.astype("float64"), rho.astype("int64"), available)
+    whole, known = orderings.astype("int64"), constant_value(orderings)
+    op = RankingLogLikelihood(tiers is None and known is not None and bool((known >= 0).all()))
+    tiers = pt.arange(whole.shape[-1]) if tiers is None else tiers
+    inputs = [whole, logits.astype("float64"), rho.astype("int64"), available, tiers]
+    kinds = None
+    if known is not None and _is_shared(logits) and _is_shared(rho):
+        kinds = _distinct(known, available, tiers) if max(a.ndim for a in inputs) == 2 else None
+    if kinds is None:
+        each = _batched(op, *inputs)[0]
+    else:
+        each = _batched(op, *(own if _is_shared(own) else own[kinds[0]] for own in inputs))[0]
+        each = each[kinds[1]]
     if orderings.dtype.startswith("float"):
         each = pt.switch(pt.eq(whole, orderings).all(axis=-1), each, -np.inf)
     return each.astype(logits.dtype)
@@ -108,7 +145,7 @@ def ranking_log_likelihood(
 
 @_vectorize_node.register(RankingLogLikelihood)
 def _vectorize(op: RankingLogLikelihood, node: Apply, *inputs: TensorVariable) -> Any:
-    return list(_batched(*inputs))
+    return _batched(op, *inputs)
 
 
 class MarginalLogLikelihood(DifferentiableOp):
@@ -149,13 +186,13 @@ def _source_digest() -> str:
 # Copies give every call one memory layout, so the kernels are compiled only once.
 @register_funcify_and_cache_key(RankingLogLikelihood)
 def _ranking_to_numba(op: RankingLogLikelihood, **_: Any) -> tuple[Callable[..., Any], str]:
-    @numba.njit
-    def ranking(orderings: Any, logits: Any, rho: Any, available: Any) -> Any:
-        return broadcast_log_likelihood(
-            orderings.copy(), logits.copy(), rho.copy(), available.copy()
-        )
+    kernel = op.kernel
 
-    return ranking, f"ranking{_source_digest()}"
+    @numba.njit
+    def ranking(orderings: Any, logits: Any, rho: Any, available: Any, tiers: Any) -> Any:
+        return kernel(orderings.copy(), logits.copy(), rho.copy(), available.copy(), tiers.copy())
+
+    return ranking, f"ranking{op.is_complete}{_source_digest()}"
 
 
 @register_funcify_and_cache_key(MarginalLogLikelihood)

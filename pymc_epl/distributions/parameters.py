@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 import pytensor
 import pytensor.tensor as pt
-from pymc.distributions.shape_utils import implicit_size_from_params, rv_size_is_none
 from pymc.pytensorf import constant_fold
 from pytensor.graph.basic import Constant, Variable
 from pytensor.graph.traversal import ancestors
@@ -46,11 +45,10 @@ def known_shape(tensor: TensorVariable) -> tuple[int | None, ...]:
     return tuple(None if length is None else int(length) for length in lengths)
 
 
-def batch_shape(size: Any, *vectors: TensorVariable) -> tuple[Any, ...]:
-    """A random variable's leading axes: its `size`, or else those of its vector parameters."""
-    if rv_size_is_none(size):
-        size = implicit_size_from_params(*vectors, ndims_params=[1] * len(vectors))
-    return tuple(size)
+def constant_value(value: Variable) -> Any:
+    """The value of an expression that nothing can change, not even `pm.set_data`; else None."""
+    inputs = (own for own in ancestors([value]) if own.owner is None)
+    return known_value(value) if all(isinstance(own, Constant) for own in inputs) else None
 
 
 def check_last_axis(shape: Any, n_items: int | None, dimension: str) -> None:

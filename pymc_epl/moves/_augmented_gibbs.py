@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pymc_epl.core.arrays import LINEAR_RANGE, Floats, Ints, log_gamma_draw
-from pymc_epl.core.likelihood.rows import waiting_time_exposure
+from pymc_epl.core.likelihood.complete import wins_and_waits
 from pymc_epl.core.observations import Observations
 from pymc_epl.core.targets.posterior import Posterior, State
 from pymc_epl.moves._base import Kernel, Move
@@ -16,7 +16,8 @@ from pymc_epl.moves._base import Kernel, Move
 class AugmentedGibbs(Move):
     """Draw a waiting time for each pick, then the supports from their Gamma conditional.
 
-    Section 3.3 of Mollica and Tardella (2018). It needs a Gamma or Dirichlet prior.
+    Section 3.3 of Mollica and Tardella (2018). It needs a Gamma or Dirichlet prior, and makes no
+    move if rankings with ties or unreported places have weights that are not whole.
 
     Parameters
     ----------
@@ -35,19 +36,18 @@ def _sufficient_statistics(
 ) -> tuple[Floats, Floats]:
     """How often each item is picked against a rival, and how long it waits in all."""
     # The n waiting times of a row seen n times matter only through their sum, a Gamma(n).
-    gammas = rng.standard_exponential((len(rows.counts), rows.n_items - 1))
-    if len(repeated := np.flatnonzero(rows.counts > 1)):
-        shape = (len(repeated), rows.n_items - 1)
+    gammas = rng.standard_exponential((len(rows.counts), rows.lengths.max(initial=1) - 1))
+    if len(repeated := np.flatnonzero(rows.counts != 1)):
+        shape = (len(repeated), gammas.shape[1])
         gammas[repeated] = rng.standard_gamma(rows.counts[repeated, None], shape)
-    exposure, last = waiting_time_exposure(
-        rows.orderings, rows.lengths, supports, rho[None], gammas
-    )
-    return rows.times_shown - np.bincount(last, rows.counts, rows.n_items), exposure
+    return wins_and_waits(rows.rows, rows.counts, supports, rho[None], gammas)
 
 
 def augmented_gibbs(
     posterior: Posterior, state: State, rng: np.random.Generator
 ) -> tuple[State, float]:
+    if not (posterior.rows.is_complete or posterior.rows.can_impute):
+        return state, math.nan
     # Waiting times overflow past this range. Neither leaving nor entering it keeps the balance.
     high = state.log_p.max()
     if high - state.log_p.min() > LINEAR_RANGE:

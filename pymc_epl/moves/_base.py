@@ -1,5 +1,6 @@
 """What every move is: settings, and a kernel for each kind of target that it can serve."""
 
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from numbers import Integral
@@ -10,6 +11,7 @@ import numpy as np
 from pymc_epl.core.targets.joint import Joint, JointState
 from pymc_epl.core.targets.mixture import Mixture, MixtureState
 from pymc_epl.core.targets.posterior import Posterior, State
+from pymc_epl.moves import _interface as public
 
 # A kernel returns the new state and the share of its proposals that it accepted, or NaN for none.
 Kernel = Callable[[Posterior, State, np.random.Generator], tuple[State, float]]
@@ -19,9 +21,26 @@ MixtureKernel = Callable[[Mixture, MixtureState, np.random.Generator], tuple[Mix
 
 @dataclass(frozen=True)
 class Move:
+    """The base of every move. One of your own defines `step`, and nothing else.
+
+    ``step(self, target, state, rng)`` takes a `Target`, a `State` and a NumPy generator, and
+    returns the next `State` and an `Info`. It serves Gamma or Dirichlet supports that have an
+    order of their own, a mixture's components included. Its share of acceptances is recorded as
+    ``accept_`` and the class's name in snake case. Test it with `check_invariance`.
+
+    Parameters
+    ----------
+    every : int, default 1
+        Run on each n-th sweep.
+    """
+
     every: int = field(default=1, kw_only=True)
 
-    _name: ClassVar[str]
+    _name: ClassVar[str] = "move"
+
+    def __init_subclass__(cls) -> None:
+        if cls._name == Move._name or ("step" in vars(cls) and "_name" not in vars(cls)):
+            cls._name = re.sub(r"(?<=[a-z0-9])(?=[A-Z])", "_", cls.__name__).lower()
 
     def __post_init__(self) -> None:
         if not isinstance(self.every, Integral) or self.every < 1:
@@ -29,9 +48,34 @@ class Move:
                 f"every={self.every!r} is not a number of sweeps. Use a whole number from 1."
             )
 
+    def step(
+        self, target: public.Target, state: public.State, rng: np.random.Generator
+    ) -> tuple[public.State, public.Info]:
+        """One update that leaves `target` as it is."""
+        if type(self)._kernel is Move._kernel:
+            raise NotImplementedError(
+                f"{type(self).__name__} does nothing. Define step(self, target, state, rng)."
+            )
+        # A component's kernel keeps nothing between calls, so it suits any target.
+        kernel = self._component_kernel(target._posterior)
+        moved, accepted = kernel(target._posterior, target._inside(state), rng)
+        return public.State(moved.log_p.copy(), moved.rho.copy()), public.Info(accepted)
+
+    def _by_step(
+        self, posterior: Posterior, state: State, rng: np.random.Generator
+    ) -> tuple[State, float]:
+        target = public.Target(posterior)
+        moved, info = self.step(target, public.State(state.log_p.copy(), state.rho.copy()), rng)
+        if not target._allows(inside := target._inside(moved)):
+            raise ValueError(
+                f"{type(self).__name__} returned {moved}, which the prior rules out. Return the "
+                "state that it was given where `target.log_density` of a proposal is -inf."
+            )
+        return inside, float(info.accepted)
+
     def _kernel(self, posterior: Posterior) -> Kernel:
         """The kernel for Gamma or Dirichlet supports with an order of their own."""
-        raise NotImplementedError
+        return self._by_step
 
     def _joint_kernel(self, joint: Joint, start: JointState) -> JointKernel | None:
         """The kernel for any other model, if the move has one."""

@@ -39,6 +39,8 @@ def mirror_jump(
 ) -> tuple[State, float]:
     """A jump that needs no search, for a component whose rankings change on every sweep."""
     space = posterior.space
+    if not (posterior.rows.is_complete or posterior.rows.can_impute):
+        return state, math.nan
     rows = posterior.rows.completed(state.log_p[None], state.rho, rng)
     posterior, state = (
         Posterior(rows, space, posterior.support_prior),

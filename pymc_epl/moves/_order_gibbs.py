@@ -60,7 +60,8 @@ def _to_neighbour(
     joint: Joint, slot: Slot, state: JointState, rng: np.random.Generator
 ) -> tuple[Ints, float]:
     space = slot.space(joint.parameters(state.x, state.orders))
-    nearby = space.neighbours(state.orders[slot.span])
+    if not (nearby := space.neighbours(state.orders[slot.span])):
+        return state.orders, 0.0
     rho = nearby[rng.integers(len(nearby))]
     return slot.replaced(state.orders, rho), np.log(len(nearby) / len(space.neighbours(rho)))
 
@@ -73,12 +74,11 @@ def order_gibbs_jointly(
     outcomes, tested = [], []
     for slot in joint.slots:
         if not slot.entangled:
-            logits, rho = slot.logits(parameters), orders[slot.span]
-            completed = slot.rows.completed(logits, rho, rng)
-            orders[slot.span] = slot.space(parameters).resample(completed, logits, rho, rng)
+            space, logits = slot.space(parameters), slot.logits(parameters)
+            orders[slot.span] = space.resample(slot.rows, logits, orders[slot.span], rng)
             outcomes.append(True)
         # Imputed places hold the order back, and these proposals do not see them.
-        if slot.entangled or not slot.rows.is_complete:
+        if slot.entangled or not (slot.rows.is_complete or space.can_sum(slot.rows)):
             tested.append(slot)
     state = JointState(state.x, orders)
     for slot in some_of(tested, _MOST_ORDERS, rng):

@@ -11,10 +11,10 @@ from pymc_epl.core.modes.laplace import OrderFit
 from pymc_epl.core.modes.search import Modes
 from pymc_epl.core.modes.student import StudentMixture
 from pymc_epl.core.modes.supports import find_modes, log_supports
-from pymc_epl.core.orders.spaces import TopOrBottom
 from pymc_epl.core.targets.posterior import Posterior, State
 from pymc_epl.core.targets.stretch import jump_and_draw
 from pymc_epl.moves._base import Adaptive, accepts, plain_gain
+from pymc_epl.moves._hamiltonian import Hamiltonian
 
 _BATCH = 256
 _SETTLED = 20  # the tuning sweep from which draws are kept for refitting
@@ -23,6 +23,7 @@ _MOST_KEPT = 20_000
 _MOST_TRIES = 10
 _ORDER_PENALTY = 3.0  # per unit of distance between the chain's order and a component's
 _GOOD_ENOUGH = 0.8  # an acceptance rate that refitting would not improve
+_TOO_RARE = 0.25  # an acceptance rate at which Hamiltonian steps are worth their cost
 
 
 def _components(modes: Modes, limit: int) -> list[OrderFit]:
@@ -65,6 +66,9 @@ class SupportJump(Adaptive):
         self.tolerated_miss = 0.05 if posterior.rows.cost * n_items < 1e6 else 0.35
         self.most_tries = _MOST_TRIES if posterior.can_sum else 3
         self.tries = 1
+        # Given imputed places the conjugate step crawls, so these rows need a local move of their own.
+        self.hamiltonian = None if posterior.rows.is_complete else Hamiltonian(n_items - 1)
+        self.glides = False
         self._search(posterior, rng)
 
     def _search(self, posterior: Posterior, rng: np.random.Generator) -> None:
@@ -84,6 +88,7 @@ class SupportJump(Adaptive):
         self.mixture = mixture
         self.proposals: list[tuple[Floats, int, float]] = []
         self.known: tuple[Floats | None, float] = (None, 0.0)
+        self.located: tuple[State | None, Floats] = (None, np.empty(0))
         self.n_tried = self.n_accepted = 0
 
     def _refit(self) -> None:
@@ -92,6 +97,9 @@ class SupportJump(Adaptive):
         rate = (self.n_accepted + 0.5) / (self.n_tried + 1)
         needed = math.log(self.tolerated_miss) / math.log1p(-rate)
         self.tries = min(math.ceil(needed), self.most_tries)
+        self.glides = rate < _TOO_RARE and self.hamiltonian is not None
+        if self.glides and rate < _TOO_RARE / 5:
+            self.tries = 1
         if rate < _GOOD_ENOUGH and self.n_moved >= 20:
             # Draws held for a random time are worth fewer than their number.
             moving = self.n_moved / len(self.visited)
@@ -102,6 +110,7 @@ class SupportJump(Adaptive):
         prior = target.support_prior
         if sweep == _SETTLED:
             self.visited, self.n_moved = [], 0
+            self.glides = self.n_accepted < _TOO_RARE * self.n_tried
         if sweep in _REFITS[:2] and not np.array_equal(
             self.searched_shape, (prior.shape, prior.log_rate)
         ):
@@ -147,13 +156,18 @@ class SupportJump(Adaptive):
         self, posterior: Posterior, state: State, rng: np.random.Generator
     ) -> State | None:
         """With no sum over orders at hand, carry the order from one component's to another's."""
-        affinities = self._affinities(posterior, state)
+        if self.located[0] is not state:
+            self.located = state, self._affinities(posterior, state)
+        affinities = self.located[1]
         source = self.orders[pick(affinities, rng.random())]
         log_p, target, _ = self._propose(rng)
         candidate = State(log_p, posterior.space.transport(state.rho, source, self.orders[target]))
         gain = posterior.log_joint(candidate) - posterior.log_joint(state)
-        correction = log_sum(affinities) - log_sum(self._affinities(posterior, candidate))
-        return candidate if self._takes(gain, correction, rng) else None
+        onward = self._affinities(posterior, candidate)
+        if not self._takes(gain, log_sum(affinities) - log_sum(onward), rng):
+            return None
+        self.located = candidate, onward
+        return candidate
 
     def _takes(self, gain: float, correction: float, rng: np.random.Generator) -> bool:
         if self.tuning and gain > plain_gain(self.orders.shape[1]):
@@ -164,6 +178,11 @@ class SupportJump(Adaptive):
         self, posterior: Posterior, state: State, rng: np.random.Generator
     ) -> tuple[State, float]:
         attempt = self._try_summed if posterior.can_sum else self._try_transported
+        if self.glides and self.hamiltonian is not None:
+            nearest = posterior.space.distances(state.rho, self.orders).argmin()
+            state = self.hamiltonian(
+                posterior, state, self.mixture.colour[nearest], self.tuning, rng
+            )
         accepted = 0
         for _ in range(self.tries):
             moved = attempt(posterior, state, rng)
@@ -182,12 +201,12 @@ class SupportJump(Adaptive):
     ) -> Stretch:
         """These sweeps of this move and `OrderGibbs` at once, or those before it next adapts."""
         space, prior = posterior.space, posterior.support_prior
-        assert isinstance(space, TopOrBottom)
+        assert space.log_choice is not None
         due = [sweep for sweep in (_SETTLED, *_REFITS) if self.tuning and sweep > sweeps.start]
         n_sweeps = min([*due, sweeps.stop]) - sweeps.start
         points = np.vstack([state.log_p, self.mixture.draw(n_sweeps * self.tries, rng)[0]])
         held, rho, log_joint, log_scale = jump_and_draw(
-            *posterior.rows.blocks,
+            posterior.rows.blocks,
             space.log_choice,
             prior.shape,
             prior.log_rate,

@@ -37,7 +37,8 @@ class Swap(Move):
 
 def _propose(space: OrderSpace, rho: Ints, rng: np.random.Generator) -> tuple[Ints, float]:
     """A candidate, and the log ratio of the reverse proposal to this one."""
-    stages = space.swaps(rho)
+    if not len(stages := space.swaps(rho)):
+        return rho, -math.inf
     candidate = swapped(rho, stages[int(rng.random() * len(stages))])
     return candidate, math.log(len(stages) / len(space.swaps(candidate)))
 

@@ -8,7 +8,6 @@ import numpy as np
 from pymc_epl.core.arrays import Bools, Floats, Ints, kernel, log_gamma_draw
 from pymc_epl.core.observations import Observations
 from pymc_epl.core.orders.algebra import from_choices, to_choices
-from pymc_epl.core.orders.spaces import Unrestricted
 from pymc_epl.core.targets.posterior import Posterior, State, SupportPrior
 from pymc_epl.moves._base import Kernel, Move, accepts
 
@@ -47,7 +46,7 @@ class TunedJoint(Move):
             raise ValueError(f"{self} needs alpha0 > 0, 0 < h <= 0.5 and 0 < lambda1 < 1.")
 
     def _kernel(self, posterior: Posterior) -> Kernel:
-        if isinstance(posterior.space, Unrestricted):
+        if not (posterior.space.is_top_or_bottom or posterior.space.is_fixed):
             raise ValueError(
                 "TunedJoint proposes only top-or-bottom orders, and this order is unrestricted. "
                 "Leave it out of `moves`."
@@ -55,7 +54,7 @@ class TunedJoint(Move):
         return self._update
 
     def _supports_proposal(self, rows: Observations, place: int) -> SupportPrior:
-        items = rows.orderings[:, place]
+        items = rows.placed[:, place]
         seen = np.bincount(items + 1, rows.counts, rows.n_items + 1)[1:] + _PSEUDO_COUNT
         return SupportPrior(self.alpha0 * seen / seen.sum())
 
@@ -68,9 +67,9 @@ class TunedJoint(Move):
         rng: np.random.Generator,
     ) -> float:
         """The log probability of proposing `choices`, given freshly simulated tables."""
-        waits = np.log(rng.standard_exponential((rows.counts.sum(), rows.n_items))) - log_p
+        waits = np.log(rng.standard_exponential((round(rows.counts.sum()), rows.n_items))) - log_p
         later = _later_choices(
-            rows.orderings, rows.counts, np.argsort(waits, axis=1), self.h, choices, uniforms
+            rows.placed, rows.counts, np.argsort(waits, axis=1), self.h, choices, uniforms
         )
         return later + math.log(self.lambda1 if choices[0] else 1 - self.lambda1)
 
@@ -97,7 +96,7 @@ class TunedJoint(Move):
 
 @kernel
 def _table_distance(
-    orderings: Ints, counts: Ints, before: int, after: int, simulated: Ints, stage: int
+    orderings: Ints, counts: Floats, before: int, after: int, simulated: Ints, stage: int
 ) -> float:
     """The squared distance of two places' contingency table from two simulated stages'."""
     table = np.zeros((orderings.shape[1], orderings.shape[1]))
@@ -114,7 +113,7 @@ def _table_distance(
 
 @kernel
 def _later_choices(
-    orderings: Ints, counts: Ints, simulated: Ints, floor: float, choices: Bools, uniforms: Floats
+    orderings: Ints, counts: Floats, simulated: Ints, floor: float, choices: Bools, uniforms: Floats
 ) -> float:
     """The log probability of `choices[1:]`, which are first drawn in place if given `uniforms`."""
     top, bottom, total = 0, len(choices), 0.0

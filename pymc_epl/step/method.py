@@ -6,6 +6,7 @@ import pickle
 from collections.abc import Sequence
 from typing import Any
 
+import cloudpickle
 import numpy as np
 import pymc as pm
 from pymc.step_methods import STEP_METHODS
@@ -119,7 +120,7 @@ class EPLStep(BlockedStep):
     def _prepare(self, structure: Structure) -> None:
         model = self._model
         self._sweep = Sweep(structure, self._owned, self._moves)
-        self._fresh = pickle.dumps(self._sweep.fresh_chain)
+        self._fresh = cloudpickle.dumps(self._sweep.fresh_chain)
         names = [*self._sweep.statistics, "log_posterior", "unvisited_mass"]
         # ArviZ's `lp`, unless another step may write one.
         names += ["model_logp"] if self._sweep.is_alone else []
@@ -139,7 +140,7 @@ class EPLStep(BlockedStep):
     @property
     def snapshot(self) -> bytes:
         """The chain's counters, caches and tuned proposals, as part of `sampling_state`."""
-        return pickle.dumps(self._chain)
+        return cloudpickle.dumps(self._chain)
 
     @snapshot.setter
     def snapshot(self, value: bytes) -> None:

@@ -8,6 +8,7 @@ from scipy.optimize import approx_fprime
 from scipy.special import logsumexp, softmax
 from scipy.stats import chisquare
 
+from pymc_epl.core.dense import Dense
 from pymc_epl.core.observations import Observations
 from pymc_epl.core.orders.spaces import TopOrBottom, Unrestricted
 from pymc_epl.core.targets.mixture import Mixture, MixtureState
@@ -16,6 +17,10 @@ from tests import oracle
 
 seeds = st.integers(0, 10_000)
 spreads = st.sampled_from([1.0, 8.0, 120.0, 150.0, 500.0])
+
+
+def collapse(*arrays):
+    return Observations.of(Dense.of(*arrays))
 
 
 def random_rows(rng, n_items, n_rows, *, subsets=False, holes=False):
@@ -34,7 +39,7 @@ def test_likelihood_and_gradient_of_one_order(seed, n_items, spread, subsets, ho
     orderings, available = random_rows(rng, n_items, 4, subsets=subsets, holes=holes)
     rho = rng.choice(oracle.constrained_orders(n_items)) if subsets else rng.permutation(n_items)
     logits = rng.uniform(-spread, spread, n_items)
-    rows = Observations.collapse(orderings, available)
+    rows = collapse(orderings, available)
     each, slopes = rows.each_log_likelihood(logits[None], rho, derive=True)
 
     def expected(logits):
@@ -50,9 +55,7 @@ def test_the_last_pick_of_twelve_items_has_probabilities_that_sum_to_one(spread)
     logits = np.random.default_rng(0).uniform(-spread, spread, (1, 12))
     orderings = np.full((12, 12), -1)
     orderings[:, -1] = np.arange(12)
-    each, slopes = Observations.collapse(orderings).each_log_likelihood(
-        logits, np.arange(12), derive=True
-    )
+    each, slopes = collapse(orderings).each_log_likelihood(logits, np.arange(12), derive=True)
     assert logsumexp(each) == pytest.approx(0, abs=1e-10)
     assert np.exp(each) @ slopes == pytest.approx(np.zeros(12), abs=1e-10)
 
@@ -60,12 +63,12 @@ def test_the_last_pick_of_twelve_items_has_probabilities_that_sum_to_one(spread)
 @given(seeds, st.integers(2, 5), spreads, st.booleans())
 def test_memberships(seed, n_items, spread, holes):
     rng = np.random.default_rng(seed)
-    rows = Observations.collapse(random_rows(rng, n_items, 12, holes=holes)[0])
+    rows = collapse(random_rows(rng, n_items, 12, holes=holes)[0])
     log_p, log_w = rng.uniform(-spread, spread, (3, n_items)), np.log(rng.dirichlet([1, 1, 1], 1))
     state = MixtureState(log_p, np.array([rng.permutation(n_items) for _ in log_p]), log_w)
     joint = log_w + [
         [oracle.log_probability(row, *own) for own in zip(log_p, state.orders, strict=True)]
-        for row in rows.orderings
+        for row in rows.placed
     ]
     shares = Mixture(rows, [None] * 3, None).shares(state)
     assert shares == pytest.approx(softmax(joint, axis=1))
@@ -88,7 +91,7 @@ def test_tables_hold_every_order(seed, n_items, spread, kind):
     expected = np.log(priors) + [
         oracle.log_likelihood(orderings, logits, order, available) for order in orders
     ]
-    rows = Observations.collapse(orderings, available)
+    rows = collapse(orderings, available)
     table, total = space.table(rows, logits[None])
     close = {"rel": 1e-9, "abs": 1e-8}
     assert total == pytest.approx(logsumexp(expected), **close)
@@ -102,7 +105,7 @@ def test_tables_hold_every_order(seed, n_items, spread, kind):
 
 
 def test_a_logit_of_nan_gives_no_finite_likelihood():
-    rows = Observations.collapse(np.array([[0, 1, 2], [2, 0, 1]]))
+    rows = collapse(np.array([[0, 1, 2], [2, 0, 1]]))
     _, total = TopOrBottom(np.full(2, 0.5)).table(rows, np.array([[0.0, np.nan, 1.0]]))
     assert np.isnan(total)
 
@@ -112,7 +115,7 @@ def test_lattice_over_many_blocks_with_supports_per_ranker():
     orderings, available = random_rows(rng, 7, 700)
     logits = rng.normal(0, 4, (700, 7))
     space, rho = TopOrBottom(np.full(6, 0.5)), (6, 0, 1, 5, 2, 3, 4)
-    table, _ = space.table(Observations.collapse(orderings, available, np.arange(700)), logits)
+    table, _ = space.table(Observations.of(Dense.of(orderings, available), np.arange(700)), logits)
     expected = sum(map(oracle.log_probability, orderings, logits, [rho] * 700)) - 6 * np.log(2)
     assert space.weight(table, np.array(rho)) == pytest.approx(expected, rel=1e-12)
 
@@ -120,7 +123,7 @@ def test_lattice_over_many_blocks_with_supports_per_ranker():
 @given(seeds, st.booleans())
 def test_hessian(seed, subsets):
     rng = np.random.default_rng(seed)
-    rows = Observations.collapse(*random_rows(rng, 5, 9, subsets=subsets))
+    rows = collapse(*random_rows(rng, 5, 9, subsets=subsets))
     prior = SupportPrior(rng.uniform(0.5, 3, 5), rng.uniform(0.5, 3, 5))
     posterior = Posterior(rows, TopOrBottom(np.full(4, 0.5)), prior)
     log_p, rho = rng.normal(0, 2, 5), np.array([4, 0, 3, 1, 2])
@@ -135,8 +138,8 @@ def test_hessian(seed, subsets):
 @pytest.mark.parametrize("rho", [(4, 0, 3, 1, 2), (0, 1, 2, 3, 4), (2, 4, 1, 0, 3)])
 def test_completions_follow_their_conditional(rho):
     logits, row = np.array([0.3, -0.5, 0.9, 0.0, -0.2]), np.array([-1, 2, -1, -1, -1])
-    rows = Observations.collapse(np.tile(row, (20_000, 1)))
-    filled = rows.completed(logits[None], np.array(rho), np.random.default_rng(0)).orderings
+    rows = collapse(np.tile(row, (20_000, 1)))
+    filled = rows.completed(logits[None], np.array(rho), np.random.default_rng(0)).placed
     kinds, counts = np.unique(filled, axis=0, return_counts=True)
     assert len(kinds) == 24
     assert (kinds[:, 1] == 2).all()

@@ -184,7 +184,7 @@ def observe(rows, **parameters):
             "Row 0 ranks 3",
         ),
         (
-            lambda: observe([[0] + [-1] * 19], p=np.ones(20), rho=np.arange(20)[::-1]),
+            lambda: observe([[0] + [-1] * 19], p=np.ones(20), rho=[19, 0, *range(1, 19)]),
             "PlackettLuce",
         ),
         (lambda: epl.ReferenceOrder.dist(1), "at least 2"),

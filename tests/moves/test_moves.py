@@ -2,14 +2,16 @@
 
 import functools
 
+import cloudpickle
 import numpy as np
 import pymc as pm
 import pytest
 
 import pymc_epl as epl
+from pymc_epl.core.dense import Dense
 from pymc_epl.core.orders import spaces
 from pymc_epl.moves import AugmentedGibbs, ModeJump, OrderGibbs, Swap, TunedJoint
-from tests import oracle
+from tests import oracle, tier_oracle
 from tests.checks import assert_invariant, gamma_model
 
 SHAPE, RATE, P_TOP = np.array([2.0, 0.7, 1.5, 1.0]), np.array([3.0, 0.5, 1, 2]), [0.7, 0.2, 0.4]
@@ -70,6 +72,67 @@ def test_sweeps_made_ahead():
     step = epl.EPLStep(model=model, moves=[ModeJump(), OrderGibbs()])
     assert step._chain.families[0].runs_ahead
     assert_invariant(step, points)
+
+
+TIERS = np.array([[0, 0, 2, 3], [0, 1, 1, 1], [0, 0, 2, 2], [0, 1, 2, 3], [0, 1, 1, 3]])
+WEIGHTS = np.array([0.3, 1.9, 0.6, 1.5, 0.7])
+AMONG = [(0, 1, 2, 3), (3, 2, 1, 0), (0, 1, 3, 2), (2, 0, 3, 1)]
+DESIGNS = {
+    "tied": (Dense.of(ORDERINGS, tiers=TIERS), None),
+    "weighted": (Dense.of(ORDERINGS, weights=WEIGHTS), None),
+    "tied and weighted": (Dense.of(ORDERINGS, tiers=TIERS, weights=WEIGHTS), None),
+    "listed": (Dense.of(ORDERINGS, tiers=TIERS), AMONG),
+}
+
+
+@functools.cache
+def designed_case(name):
+    (data, among), rng = DESIGNS[name], np.random.default_rng(0)
+    p, orders = rng.gamma(SHAPE, 1 / RATE, (40_000, 4)), among or oracle.constrained_orders(4)
+    log_weights = [
+        tier_oracle.log_likelihood(data, np.log(p), order)
+        + (0 if among else np.log(oracle.order_prior(order, P_TOP)))
+        for order in orders
+    ]
+    kept, drawn = oracle.Weighted(p, orders, log_weights).exact_draws(2000, rng)
+    rankings = epl.Rankings(
+        orderings=ORDERINGS.copy(),
+        items=tuple("abcd"),
+        available=data.available.copy(),
+        weights=data.weights,
+        _tiers=data.tiers,
+    )
+    with pm.Model() as model:
+        rho = epl.ReferenceOrder("rho", 4, **{"among": among} if among else {"p_top": P_TOP})
+        epl.EPL("y", pm.Gamma("p", SHAPE, RATE), rho, observed=rankings)
+    return model, [
+        {"p_log__": x, "rho": rho} for x, rho in zip(np.log(p[kept]), drawn, strict=True)
+    ]
+
+
+@pytest.mark.parametrize(
+    ("case", "moves"),
+    [
+        (case, [move])
+        for case in DESIGNS
+        for move in (Swap(), AugmentedGibbs(), ModeJump(), OrderGibbs())
+        if (case, move) != ("tied and weighted", AugmentedGibbs())
+    ],
+    ids=named,
+)
+@pytest.mark.filterwarnings("ignore:None of these")
+def test_moves_on_ties_weights_and_lists(case, moves):
+    model, points = designed_case(case)
+    assert_invariant(epl.EPLStep(model=model, moves=moves), points, n_sweeps=3)
+
+
+def test_hamiltonian_steps():
+    model, points = designed_case("tied and weighted")
+    step = epl.EPLStep(model=model, moves=[ModeJump()])
+    [jump] = step._sweep.fresh_chain.families[0].moves[0].kernels
+    jump.glides, jump.hamiltonian.step_size, jump._try_transported = True, 1.5, lambda *_: None
+    step._fresh = cloudpickle.dumps(step._sweep.fresh_chain)
+    assert_invariant(step, points, n_sweeps=3)
 
 
 @functools.cache

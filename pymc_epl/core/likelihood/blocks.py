@@ -18,76 +18,83 @@ from pymc_epl.core.arrays import (
     kernel,
     log_add,
     log_sum,
-    normalise,
+    scaled_supports,
 )
+from pymc_epl.core.likelihood.rows import Rows
 
 BLOCK = 128
 _COUNT_BASE = 8
+_FRACTION_BITS = 42
 # Supports sum to one, so no factor exceeds one, and a product above this never underflowed.
 SAFE_PRODUCT = 1e-290
 
 
 class Blocks(NamedTuple):
     cells: Indices  # (block, place, ranker): an index into the flattened table of logits
-    layout: Ints  # (block, 3): its number of rankers, their number of places, and their weight
+    layout: Ints  # (block, 2): its number of rankers, and their number of places
+    weights: Floats  # by block
 
 
 @kernel
-def _fill(orderings: Ints, sources: Ints, rows: Ints, layout: Ints) -> Indices:
-    n_items = orderings.shape[1]
-    cells = np.zeros((len(layout), n_items, BLOCK), dtype=np.uint32)
-    position = 0
-    for block in range(len(layout)):
+def fill_blocks(rows: Rows, sources: Ints, entries: Ints, weights: Floats, n_items: int) -> Blocks:
+    """Pack the rows `entries`, with these weights. A block has one weight and one length."""
+    starts, lengths, _, items, _ = rows
+    layout, own_weights = np.zeros((len(entries), 2), dtype=np.int64), np.empty(len(entries))
+    block, longest = -1, 0
+    for entry in range(len(entries)):
+        length, weight = lengths[entries[entry]], weights[entry]
+        is_full = block < 0 or layout[block, 0] == BLOCK
+        if is_full or layout[block, 1] != length or own_weights[block] != weight:
+            block, longest = block + 1, max(longest, length)
+            layout[block, 1], own_weights[block] = length, weight
+        layout[block, 0] += 1
+    cells, entry = np.zeros((block + 1, longest, BLOCK), dtype=np.uint32), 0
+    for block in range(len(cells)):
         for ranker in range(layout[block, 0]):
-            row = rows[position]
-            position += 1
+            start, offset = starts[entries[entry]], sources[entries[entry]] * n_items
+            entry += 1
             for place in range(layout[block, 1]):
-                cells[block, place, ranker] = sources[row] * n_items + orderings[row, place]
-    return cells
+                cells[block, place, ranker] = offset + items[np.uint64(start + place)]
+    return Blocks(cells, layout[: len(cells)].copy(), own_weights[: len(cells)].copy())
 
 
 @kernel
-def pack_rows(
-    orderings: Ints, lengths: Ints, sources: Ints, counts: Ints, by_length: Ints
-) -> tuple[Indices, Ints]:
-    """Pack rows, given the indices that sort them by length.
-
-    A block has one weight, so a count is written in base 8 and its row repeated digit by digit.
-    """
-    n_entries, largest = 0, 0
+def _by_digits(counts: Floats, order: Ints) -> tuple[Ints, Floats]:
+    """Repeat each row digit by digit: base 8 for its whole count, and base 2 for the fraction."""
+    largest, has_fractions, n_entries = 0, False, 0
     for count in counts:
-        largest = max(largest, count)
-        while count:
-            n_entries += count % _COUNT_BASE
-            count //= _COUNT_BASE
-    rows = np.empty(n_entries, dtype=np.int64)
-    layout = np.zeros((n_entries, 3), dtype=np.int64)
-    position, block, weight = 0, -1, 1
-    while weight <= largest:
-        for row in by_length:
-            for _ in range(counts[row] // weight % _COUNT_BASE):
-                full = block < 0 or layout[block, 0] == BLOCK
-                if full or layout[block, 1] != lengths[row] or layout[block, 2] != weight:
-                    block += 1
-                    layout[block, 1], layout[block, 2] = lengths[row], weight
-                layout[block, 0] += 1
-                rows[position] = row
-                position += 1
-        weight *= _COUNT_BASE
-    layout = layout[: block + 1].copy()
-    return _fill(orderings, sources, rows, layout), layout
+        whole = int(count)
+        largest, has_fractions = max(largest, whole), has_fractions or whole != count
+        n_entries += 0 if whole == count else _FRACTION_BITS
+        while whole:
+            n_entries += whole % _COUNT_BASE
+            whole //= _COUNT_BASE
+    entries, weights = np.empty(n_entries, dtype=np.int64), np.empty(n_entries)
+    n_entries, weight = 0, 0.5**_FRACTION_BITS if has_fractions else 1.0
+    while weight < 1.0 or weight <= largest:
+        base = 2 if weight < 1.0 else _COUNT_BASE
+        for row in order:
+            for _ in range(int(counts[row] / weight) & (base - 1)):
+                entries[n_entries], weights[n_entries] = row, weight
+                n_entries += 1
+        weight *= base
+    return entries[:n_entries], weights[:n_entries]
+
+
+def pack_blocks(rows: Rows, sources: Ints, counts: Floats, n_items: int) -> Blocks:
+    has_fractions = (counts != counts.astype(np.int64)).any()
+    # A fraction takes about 20 entries. Weights that are few, or too large for its digits, do not.
+    if has_fractions and (20 * len(np.unique(counts)) < len(counts) or counts.max() > 1e6):
+        entries = np.lexsort((counts, rows.lengths))
+        return fill_blocks(rows, sources, entries, counts[entries], n_items)
+    by_length = np.argsort(rows.lengths, kind="stable")
+    return fill_blocks(rows, sources, *_by_digits(counts, by_length), n_items)
 
 
 @kernel
-def scaled_supports(logits: Floats) -> tuple[Floats, bool]:
-    """The flattened table with rows that sum to one, and whether it had to stay in logs."""
-    supports, widest = normalise(logits)
-    if widest > LINEAR_RANGE:
-        for row in range(logits.shape[0]):
-            total = log_sum(logits[row])
-            for item in range(logits.shape[1]):
-                supports[row, item] = logits[row, item] - total
-    return supports.reshape(-1), widest > LINEAR_RANGE
+def flat_supports(logits: Floats) -> tuple[Floats, bool]:
+    supports, in_logs = scaled_supports(logits, np.float64(LINEAR_RANGE))
+    return supports.reshape(-1), in_logs
 
 
 @inner_kernel
@@ -155,16 +162,16 @@ def empty_sums(n_rows: int, in_logs: bool) -> Floats:
 
 
 @kernel
-def full_log_likelihood(cells: Indices, layout: Ints, logits: Floats, rho: Ints) -> float:
+def full_log_likelihood(blocks: Blocks, logits: Floats, rho: Ints) -> float:
     """The log likelihood of one order, for rankings of all items that share one row of logits."""
-    n_items = len(rho)
-    supports, in_logs = scaled_supports(logits)
+    (cells, layout, weights), n_items = blocks, len(rho)
+    supports, in_logs = flat_supports(logits)
     values, sums = np.empty((n_items, BLOCK)), empty_sums(2, in_logs)
     total, numerator = 0.0, -n_items * log_sum(logits[0])
     for item in range(n_items):
         numerator += logits[0, item]
     for block in range(len(layout)):
-        n_rankers, weight = layout[block, 0], layout[block, 2]
+        n_rankers, weight = layout[block, 0], weights[block]
         gather(supports, cells, layout, block, values)
         own = n_rankers * numerator
         for stage in range(n_items - 1, -1, -1):

@@ -16,23 +16,18 @@ from pymc_epl.core.arrays import (
 
 
 @kernel
-def memberships(each: Floats, log_w: Floats, counts: Ints) -> tuple[Floats, float]:
-    """The shares and the log likelihood, from each component's log likelihood of each ranking."""
-    n_components, n_rows = each.shape
+def memberships(joint: Floats, counts: Floats) -> tuple[Floats, float]:
+    """The shares and the log likelihood, from the probability of each component and ranking."""
+    n_components, n_rows = joint.shape
     shares, total = np.empty((n_rows, n_components)), 0.0
     for row in range(n_rows):
-        high, mass = -np.inf, 0.0
+        mass = 0.0
         for component in range(n_components):
-            shares[row, component] = (
-                each[component, row] + log_w[min(row, len(log_w) - 1), component]
-            )
-            high = max(high, shares[row, component])
+            mass += joint[component, row]
+        total += counts[row] * math.log(mass)
+        inverse = 1.0 / mass
         for component in range(n_components):
-            shares[row, component] = np.exp(shares[row, component] - high)
-            mass += shares[row, component]
-        for component in range(n_components):
-            shares[row, component] /= mass
-        total += counts[row] * (high + np.log(mass))
+            shares[row, component] = joint[component, row] * inverse
     return shares, total
 
 
@@ -51,34 +46,24 @@ def _denominators(
 
 
 @kernel
-def full_memberships(
-    by_place: Indices, log_p: Floats, orders: Ints, log_w: Floats, counts: Ints
-) -> tuple[Floats, float]:
-    """As `memberships`, for rankings of all items and shared weights; NaN if it could underflow.
+def joint_of_full_rows(by_place: Indices, log_p: Floats, orders: Ints, log_w: Floats) -> Floats:
+    """Those probabilities for rankings of all items and shared weights; none if they may underflow.
 
-    Every such ranking has the same numerator, so this takes one logarithm per ranking.
+    Every such ranking has the same numerator, so this takes no logarithm.
     """
-    n_components, n_rows = len(log_p), len(counts)
-    supports = normalise(log_p)[0]
-    shares, total = np.empty((n_rows, n_components)), 0.0
-    each, left, mass = np.empty((n_components, n_rows)), np.empty(n_rows), np.zeros(n_rows)
-    for component in range(n_components):
+    supports, n_rows = normalise(log_p)[0], by_place.shape[1]
+    joint, left = np.empty((len(log_p), n_rows)), np.empty(n_rows)
+    for component in range(len(log_p)):
         numerator = math.exp(log_w[component])
         for support in supports[component]:
             numerator *= support
         # No denominator is below the numerator, or above one.
         if not numerator > math.exp(-LINEAR_RANGE):
-            return shares, np.nan
-        _denominators(by_place, supports[component], orders[component], left, each[component])
+            return np.empty((0, n_rows))
+        _denominators(by_place, supports[component], orders[component], left, joint[component])
         for row in range(n_rows):
-            each[component, row] = numerator / each[component, row]
-            mass[row] += each[component, row]
-    for row in range(n_rows):
-        total += counts[row] * math.log(mass[row])
-        inverse = 1.0 / mass[row]
-        for component in range(n_components):
-            shares[row, component] = each[component, row] * inverse
-    return shares, total
+            joint[component, row] = numerator / joint[component, row]
+    return joint
 
 
 @kernel

@@ -77,7 +77,7 @@ def _random_component(
     options = [*space.extremes(), space.draw_prior(rng)]
     rho = options[rng.integers(len(options))]
     log_p = 0.3 * log_gamma_draw(np.ones(rows.n_items), rng)
-    picks = rows.orderings[rng.choice(len(rows.counts), p=rows.counts / rows.counts.sum())][rho]
+    picks = rows.placed[rng.choice(len(rows.counts), p=rows.counts / rows.counts.sum())][rho]
     log_p[picks[picks >= 0]] += np.linspace(1, -1, rows.n_items)[picks >= 0]
     return log_p, rho
 

@@ -63,11 +63,11 @@ class StudentMixture:
         size = means.shape[1]
         # Tails heavy enough to be safe, yet the radius stays close to a Gaussian's in any size.
         self.freedom = freedom = 20.0 + 4.0 * size
-        self._colour = np.linalg.cholesky(covariances)
-        self._whiten = np.ascontiguousarray(np.linalg.inv(self._colour))
+        self.colour = np.linalg.cholesky(covariances)
+        self._whiten = np.ascontiguousarray(np.linalg.inv(self.colour))
         self._constants = (
             np.log(self.weights)
-            - np.log(np.diagonal(self._colour, axis1=1, axis2=2)).sum(axis=1)
+            - np.log(np.diagonal(self.colour, axis1=1, axis2=2)).sum(axis=1)
             + math.lgamma((freedom + size) / 2)
             - math.lgamma(freedom / 2)
             - size / 2 * math.log(freedom * math.pi)
@@ -83,7 +83,7 @@ class StudentMixture:
         components = np.searchsorted(np.cumsum(self.weights[:-1]), rng.random(n_draws))
         noise = rng.standard_normal((n_draws, size))
         noise *= np.sqrt(self.freedom / rng.chisquare(self.freedom, (n_draws, 1)))
-        return _placed(noise, components, self.means, self._colour), components
+        return _placed(noise, components, self.means, self.colour), components
 
     def refitted(self, points: Floats, n_effective: float) -> Self:
         """The mixture moved towards draws of the posterior, as far as their number warrants.

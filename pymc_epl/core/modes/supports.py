@@ -7,12 +7,12 @@ import numpy as np
 from pymc_epl.core.arrays import Floats, Ints
 from pymc_epl.core.modes.laplace import FLATTEST, OrderFit, curvature, log_volume, maximise
 from pymc_epl.core.modes.search import Modes, Search, Start
-from pymc_epl.core.orders.spaces import Unrestricted
 from pymc_epl.core.targets.posterior import Posterior, State
 
 _TOLERANCE = 1e-3  # the gain in log density at which Newton stops
 _LONGEST_STEP = 5.0  # in the gap between two items of neighbouring support
 _RESTART_SPREAD = 1.5
+_MOST_IMPUTED = 20_000
 _DISTINCT = 4.0  # the squared distance between two modes, in standard deviations
 
 
@@ -53,7 +53,7 @@ class SupportLandscape:
         self.budget = int(np.clip(2e9 / (posterior.rows.cost * self.space.n_items**2), 3, 24))
 
     def starts(self) -> list[Start]:
-        rugged = isinstance(self.space, Unrestricted) or not self.posterior.rows.is_complete
+        rugged = self.space.is_rugged or not self.posterior.rows.is_complete
         random = [self.space.draw_prior(self.rng) for _ in range(16 if rugged else 6)]
         return [(rho, np.zeros(self.space.n_items - 1)) for rho in self.space.extremes() + random]
 
@@ -71,8 +71,12 @@ class SupportLandscape:
         return OrderFit(rho, mode, precision, height, height + log_volume(precision))
 
     def _best_order(self, ratios: Floats, rho: Ints) -> Ints:
-        logits = log_supports(ratios)[None]
-        return self.space.improve(self.posterior.rows.completed(logits, rho, self.rng), logits, rho)
+        logits, rows = log_supports(ratios)[None], self.posterior.rows
+        if not (self.posterior.can_sum or rows.is_complete):
+            if (kept := _MOST_IMPUTED / rows.counts.sum()) < 1:
+                rows = rows.recounted(self.rng.poisson(kept * rows.counts))
+            rows = rows.completed(logits, rho, self.rng)
+        return self.space.improve(rows, logits, rho)
 
     def best_order(self, fit: OrderFit) -> Ints:
         return self._best_order(fit.mode, fit.rho)
@@ -106,8 +110,12 @@ def find_modes(posterior: Posterior, rng: np.random.Generator) -> Modes:
     if posterior.rows.is_complete:
         return modes
     # A sum over completions is not concave: which item hides in an unreported place is a choice
-    # between modes, even for one order.
-    restarted = modes.fits[: 2 + landscape.budget // 3] + modes.traps[:2]
+    # between modes, even for one order. It is concave again if each tier is filled in one go.
+    restarted = [
+        fit
+        for fit in modes.fits[: 2 + landscape.budget // 3] + modes.traps[:2]
+        if not all(plan.is_consecutive for _, plan in posterior.rows.plans(fit.rho))
+    ]
     n_restarts = 1 + landscape.budget // 6
     others = [other for fit in restarted for other in _other_modes(landscape, fit, n_restarts)]
     return Modes.among(modes.fits + modes.traps + others, modes.traps + others)

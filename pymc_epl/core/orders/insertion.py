@@ -2,18 +2,24 @@
 
 import numpy as np
 
-from pymc_epl.core.arrays import Floats, Indices, Ints, kernel, pick
-from pymc_epl.core.likelihood.blocks import BLOCK, add_place, empty_sums, gather, scaled_supports
+from pymc_epl.core.arrays import Floats, Ints, kernel, pick
+from pymc_epl.core.likelihood.blocks import (
+    BLOCK,
+    Blocks,
+    add_place,
+    empty_sums,
+    flat_supports,
+    gather,
+)
 
 
 @kernel
-def insertion_sweep(
-    cells: Indices, layout: Ints, logits: Floats, start: Ints, uniforms: Floats
-) -> Ints:
+def insertion_sweep(blocks: Blocks, logits: Floats, start: Ints, uniforms: Floats) -> Ints:
     """Take each place out in turn, and draw its stage among all K. Negative uniforms maximise."""
+    cells, layout, weights = blocks
     n_items = len(start)
     rho = start.copy()
-    supports, in_logs = scaled_supports(logits)
+    supports, in_logs = flat_supports(logits)
     values = np.empty((len(layout), n_items, BLOCK))
     for block in range(len(layout)):
         gather(supports, cells, layout, block, values[block])
@@ -29,7 +35,7 @@ def insertion_sweep(
         # Moving the place from stage t to t + 1 trades one denominator for another.
         gains = np.zeros(n_items)
         for block in range(len(layout)):
-            n_rankers, weight, supplied = layout[block, 0], layout[block, 2], values[block]
+            n_rankers, weight, supplied = layout[block, 0], weights[block], values[block]
             later = 0
             for stage in range(n_items - 2, -1, -1):
                 gained = add_place(sums, 2, later, supplied, moved, n_rankers, in_logs)

@@ -12,14 +12,15 @@ import math
 
 import numpy as np
 
-from pymc_epl.core.arrays import Floats, Indices, Ints, inner_kernel, kernel, log_add
+from pymc_epl.core.arrays import Floats, Ints, inner_kernel, kernel, log_add
 from pymc_epl.core.likelihood.blocks import (
     BLOCK,
     SAFE_PRODUCT,
+    Blocks,
     add_place,
     empty_sums,
+    flat_supports,
     gather,
-    scaled_supports,
 )
 
 _LOG_2 = math.log(2.0)
@@ -72,17 +73,18 @@ def _split(value: float) -> tuple[float, int]:
 
 
 @kernel
-def lattice_table(cells: Indices, layout: Ints, logits: Floats, log_choice: Floats) -> Floats:
+def lattice_table(blocks: Blocks, logits: Floats, log_choice: Floats) -> Floats:
+    cells, layout, weights = blocks
     n_items = logits.shape[1]
     table = np.zeros((2, n_items, n_items))
-    supports, in_logs = scaled_supports(logits)
+    supports, in_logs = flat_supports(logits)
     values = np.zeros((n_items + 4, BLOCK))
     sums = empty_sums(2, in_logs)
     products = np.empty(n_items + 4)
     # Each interval's product over blocks of one length and weight is mantissa * exp(log).
     mantissas, logs = np.ones((n_items, n_items)), table[1]
     for block in range(len(layout)):
-        n_rankers, length, weight = layout[block, 0], layout[block, 1], layout[block, 2]
+        n_rankers, length, weight = layout[block, 0], layout[block, 1], weights[block]
         gather(supports, cells, layout, block, values)
         for first in range(length):
             if not in_logs and n_rankers == BLOCK:
@@ -101,7 +103,7 @@ def lattice_table(cells: Indices, layout: Ints, logits: Floats, log_choice: Floa
                 mantissas[first, last], power = _split(mantissas[first, last] * products[last])
                 logs[first, last] += power * _LOG_2
         after = block + 1
-        if after < len(layout) and layout[after, 1] == length and layout[after, 2] == weight:
+        if after < len(layout) and layout[after, 1] == length and weights[after] == weight:
             continue
         for first in range(length):
             for last in range(first, length):

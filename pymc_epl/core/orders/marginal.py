@@ -5,7 +5,8 @@ import math
 import numpy as np
 
 from pymc_epl.core.arrays import Floats, Ints, kernel, log_add
-from pymc_epl.core.likelihood.blocks import pack_rows, scaled_supports
+from pymc_epl.core.likelihood.blocks import fill_blocks, flat_supports
+from pymc_epl.core.likelihood.rows import COMPLETE, Rows
 from pymc_epl.core.orders.lattice import lattice_table, node_probabilities
 
 
@@ -25,7 +26,7 @@ def _logit_gradient(orderings: Ints, sources: Ints, logits: Floats, visits: Floa
     """One per pick, less each item's share of every interval, weighted by the interval's visits."""
     n_items = orderings.shape[1]
     gradient = np.zeros(logits.shape)
-    supports, in_logs = scaled_supports(logits)
+    supports, in_logs = flat_supports(logits)
     values, sums, slopes = np.empty(n_items), np.empty(n_items), np.empty(n_items)
     for row in range(len(orderings)):
         for place in range(n_items):
@@ -70,10 +71,10 @@ def marginal_log_likelihood(
         log_choice[stage, 0], log_choice[stage, 1] = np.log(p_top[stage]), np.log1p(-p_top[stage])
     rows = np.arange(n_rows)
     sources = rows if len(logits) > 1 else np.zeros(n_rows, dtype=np.int64)
-    cells, layout = pack_rows(
-        orderings, np.full(n_rows, n_items), sources, np.full(n_rows, 1), rows
-    )
-    table = lattice_table(cells, layout, logits, log_choice)
+    items = orderings.ravel().astype(np.uint32)
+    packed = Rows(rows * n_items, np.full(n_rows, n_items), np.full(n_rows, COMPLETE), items, items)
+    blocks = fill_blocks(packed, sources, rows, np.ones(n_rows), n_items)
+    table = lattice_table(blocks, logits, log_choice)
     visits = node_probabilities(table, log_choice)
     for stage in range(n_items - 1):
         for tops in range(stage + 1):

@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from pymc_epl.core.arrays import Floats, Ints
+from pymc_epl.core.arrays import Floats, Indices, Ints
 from pymc_epl.core.observations import Observations
 from pymc_epl.core.orders import algebra as orders
 from pymc_epl.core.orders import choices, lattice, subsets
@@ -14,6 +14,7 @@ from pymc_epl.core.orders.insertion import insertion_sweep
 # The recursion over subsets runs while it costs under about half a millisecond.
 _SUBSET_BUDGET = 2_000_000
 _SUBSET_OVERHEAD_IN_ROWS = 800
+_WALK = 2  # steps between neighbours, where weights rule out imputing
 
 
 class OrderSpace(ABC):
@@ -24,7 +25,14 @@ class OrderSpace(ABC):
 
     n_items: int
     description: tuple[object, ...]  # equal for spaces with the same prior
-    is_fixed = False
+    is_fixed = False  # whether it holds a single order
+    is_top_or_bottom = False  # whether all its orders are, which defines them on subsets too
+    is_rugged = False  # whether a search for modes needs many starts
+    log_choice: Floats | None = None  # the prior, if its table is the lattice
+
+    def given(self, p_top: Floats) -> "OrderSpace":
+        """The same orders under this `p_top`, if their prior has one."""
+        return self
 
     @abstractmethod
     def contains(self, rho: Ints) -> bool: ...
@@ -51,20 +59,32 @@ class OrderSpace(ABC):
     def extremes(self) -> list[Ints]:
         """Where a search for modes should start."""
 
-    def can_sum(self, rows: Observations) -> bool:
-        return False
+    @abstractmethod
+    def most_open(self, tiers: Indices) -> int:
+        """At most how many of a row's items are ever in partly filled tiers."""
 
+    def cost(self, rows: Observations) -> float:
+        """Roughly the nanoseconds that a proposal's likelihood takes."""
+        return rows.cost
+
+    def log_prior_beyond(self, rho: Ints, n_stages: int) -> float:
+        """The part of `log_prior` that is owed to the choices after these stages."""
+        return 0.0
+
+    @abstractmethod
+    def can_sum(self, rows: Observations) -> bool: ...
+
+    @abstractmethod
     def table(self, rows: Observations, logits: Floats) -> tuple[Floats, float]:
         """The table, and the log likelihood averaged over the prior of the order."""
-        raise NotImplementedError
 
+    @abstractmethod
     def draw(self, table: Floats, rng: np.random.Generator) -> tuple[Ints, float]:
         """An exact draw of the order, and its `weight`."""
-        raise NotImplementedError
 
+    @abstractmethod
     def weight(self, table: Floats, rho: Ints) -> float:
         """The log likelihood plus the log prior of one order."""
-        raise NotImplementedError
 
     @abstractmethod
     def improve(self, rows: Observations, logits: Floats, rho: Ints) -> Ints:
@@ -73,8 +93,24 @@ class OrderSpace(ABC):
     def resample(
         self, rows: Observations, logits: Floats, rho: Ints, rng: np.random.Generator
     ) -> Ints:
-        """A Gibbs update of the order given complete rows."""
-        return self.draw(self.table(rows, logits)[0], rng)[0]
+        """An update of the order that leaves its conditional as it is: a draw, if `can_sum`."""
+        if self.can_sum(rows):
+            return self.draw(self.table(rows, logits)[0], rng)[0]
+        if rows.is_complete:
+            return insertion_sweep(rows.blocks, logits, rho, rng.random(self.n_items))
+        if rows.can_impute:
+            return self.resample(rows.completed(logits, rho, rng), logits, rho, rng)
+        density, nearby = (
+            rows.log_likelihood(logits, rho) + self.log_prior(rho),
+            self.neighbours(rho),
+        )
+        for _ in range(_WALK):
+            other = nearby[rng.integers(len(nearby))]
+            proposed = rows.log_likelihood(logits, other) + self.log_prior(other)
+            back = self.neighbours(other)
+            if proposed - density + math.log(len(nearby) / len(back)) > -rng.standard_exponential():
+                rho, density, nearby = other, proposed, back
+        return rho
 
     def distances(self, rho: Ints, others: Ints) -> Ints:
         return (others != rho).sum(axis=-1)
@@ -95,6 +131,9 @@ class OrderSpace(ABC):
 class TopOrBottom(OrderSpace):
     """The constrained orders, with independent choices that are top with probability `p_top`."""
 
+    is_top_or_bottom = True
+    log_choice: Floats
+
     def __init__(self, p_top: Floats) -> None:
         self.n_items = len(p_top) + 1
         self.p_top = p_top
@@ -102,6 +141,9 @@ class TopOrBottom(OrderSpace):
         with np.errstate(divide="ignore"):
             self.log_choice[:, 0], self.log_choice[:, 1] = np.log(p_top), np.log1p(-p_top)
         self.description = ("top or bottom", *p_top.tolist())
+
+    def given(self, p_top: Floats) -> OrderSpace:
+        return TopOrBottom(p_top)
 
     def contains(self, rho: Ints) -> bool:
         return bool(orders.is_constrained(rho))
@@ -129,12 +171,19 @@ class TopOrBottom(OrderSpace):
     def extremes(self) -> list[Ints]:
         return [orders.from_choices(self.p_top > 0), orders.from_choices(self.p_top >= 1)]
 
+    def most_open(self, tiers: Indices) -> int:
+        # One tier at each end, and the unreported places as well if they lie apart.
+        sizes = np.sort(np.bincount(tiers))[-2 if (tiers[1:] >= tiers[:-1]).all() else -3 :]
+        return int(sizes[sizes > 1].sum())
+
+    def log_prior_beyond(self, rho: Ints, n_stages: int) -> float:
+        return choices.log_prior(rho[n_stages:], self.log_choice[n_stages:])
+
     def can_sum(self, rows: Observations) -> bool:
         return rows.is_complete
 
     def table(self, rows: Observations, logits: Floats) -> tuple[Floats, float]:
-        cells, layout = rows.blocks
-        table = lattice.lattice_table(cells, layout, logits, self.log_choice)
+        table = lattice.lattice_table(rows.blocks, logits, self.log_choice)
         return table, table.item(1, 0, 0)
 
     def draw(self, table: Floats, rng: np.random.Generator) -> tuple[Ints, float]:
@@ -155,6 +204,8 @@ class TopOrBottom(OrderSpace):
 
 class Unrestricted(OrderSpace):
     """All K! orders, equally likely."""
+
+    is_rugged = True
 
     def __init__(self, n_items: int) -> None:
         self.n_items = n_items
@@ -183,12 +234,16 @@ class Unrestricted(OrderSpace):
         forward = np.arange(self.n_items)
         return [forward, self.mirror(forward)]
 
+    def most_open(self, tiers: Indices) -> int:
+        sizes = np.bincount(tiers)
+        return int(sizes[sizes > 1].sum())
+
     def can_sum(self, rows: Observations) -> bool:
         work = (len(rows.counts) + _SUBSET_OVERHEAD_IN_ROWS) << self.n_items
         return rows.is_complete and work <= _SUBSET_BUDGET
 
     def table(self, rows: Observations, logits: Floats) -> tuple[Floats, float]:
-        table = subsets.subset_table(*rows.blocks, logits)
+        table = subsets.subset_table(rows.blocks, logits)
         return table, table.item(1, -1) + self._log_prior
 
     def draw(self, table: Floats, rng: np.random.Generator) -> tuple[Ints, float]:
@@ -203,57 +258,7 @@ class Unrestricted(OrderSpace):
             return subsets.best_chain(self.table(rows, logits)[0], self.n_items)
         greedy = np.full(self.n_items, -1.0)
         for _ in range(3):
-            rho, before = insertion_sweep(*rows.blocks, logits, rho, greedy), rho
+            rho, before = insertion_sweep(rows.blocks, logits, rho, greedy), rho
             if np.array_equal(rho, before):
                 break
         return rho
-
-    def resample(
-        self, rows: Observations, logits: Floats, rho: Ints, rng: np.random.Generator
-    ) -> Ints:
-        if self.can_sum(rows):
-            return super().resample(rows, logits, rho, rng)
-        return insertion_sweep(*rows.blocks, logits, rho, rng.random(self.n_items))
-
-
-class FixedOrder(OrderSpace):
-    """A single order, known in advance."""
-
-    is_fixed = True
-
-    def __init__(self, rho: Ints) -> None:
-        self.n_items = len(rho)
-        self.rho = np.array(rho, dtype=np.int64)
-        self.description = ("fixed", *self.rho.tolist())
-
-    def contains(self, rho: Ints) -> bool:
-        return np.array_equal(rho, self.rho)
-
-    def log_prior(self, rho: Ints) -> float:
-        return 0.0
-
-    def draw_prior(self, rng: np.random.Generator) -> Ints:
-        return self.rho
-
-    def swaps(self, rho: Ints) -> Ints:
-        return np.arange(0)
-
-    def neighbours(self, rho: Ints) -> list[Ints]:
-        return []
-
-    def mirror(self, rho: Ints) -> Ints:
-        return self.rho
-
-    def extremes(self) -> list[Ints]:
-        return [self.rho]
-
-    def improve(self, rows: Observations, logits: Floats, rho: Ints) -> Ints:
-        return self.rho
-
-    def resample(
-        self, rows: Observations, logits: Floats, rho: Ints, rng: np.random.Generator
-    ) -> Ints:
-        return self.rho
-
-    def transport(self, rho: Ints, source: Ints, target: Ints) -> Ints:
-        return self.rho

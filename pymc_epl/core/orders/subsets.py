@@ -6,8 +6,15 @@ Here the numerators are folded into the full set, and the uniform prior is left 
 
 import numpy as np
 
-from pymc_epl.core.arrays import Floats, Indices, Ints, kernel, log_sum, pick
-from pymc_epl.core.likelihood.blocks import BLOCK, add_place, empty_sums, gather, scaled_supports
+from pymc_epl.core.arrays import Floats, Ints, kernel, log_sum, pick
+from pymc_epl.core.likelihood.blocks import (
+    BLOCK,
+    Blocks,
+    add_place,
+    empty_sums,
+    flat_supports,
+    gather,
+)
 
 
 @kernel
@@ -26,10 +33,11 @@ def _fill_values(table: Floats, n_items: int, maximise: bool) -> None:
 
 
 @kernel
-def subset_table(cells: Indices, layout: Ints, logits: Floats) -> Floats:
+def subset_table(blocks: Blocks, logits: Floats) -> Floats:
+    cells, layout, weights = blocks
     n_items = logits.shape[1]
     table = np.zeros((2, 1 << n_items))
-    supports, in_logs = scaled_supports(logits)
+    supports, in_logs = flat_supports(logits)
     values = np.empty((n_items, BLOCK))
     sums = empty_sums(n_items + 1, in_logs)
     for block in range(len(layout)):
@@ -42,9 +50,9 @@ def subset_table(cells: Indices, layout: Ints, logits: Floats) -> Floats:
                 lowest += 1
             size += 1 - lowest
             logs = add_place(sums, size, size - 1, values, lowest, layout[block, 0], in_logs)
-            table[0, open_places] -= layout[block, 2] * logs
+            table[0, open_places] -= weights[block] * logs
             if size == 1:
-                table[0, -1] += layout[block, 2] * logs
+                table[0, -1] += weights[block] * logs
     _fill_values(table, n_items, False)
     return table
 

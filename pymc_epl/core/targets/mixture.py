@@ -1,12 +1,11 @@
 """The posterior of a mixture of EPLs, with each ranker's membership summed out."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from pymc_epl.core.arrays import Floats, Ints, log_sum
-from pymc_epl.core.likelihood.memberships import full_memberships, memberships, pick_each
+from pymc_epl.core.likelihood.memberships import joint_of_full_rows, memberships, pick_each
 from pymc_epl.core.observations import Observations
 from pymc_epl.core.targets.posterior import Posterior, SupportPrior
 
@@ -26,19 +25,23 @@ class Mixture:
     components: list[Posterior]  # their priors; each has no rankings until `given` lends it some
     weight_prior: SupportPrior | None  # None unless the weights are a Dirichlet of ours
 
+    def _memberships(self, each: Floats, log_w: Floats) -> tuple[Floats, float]:
+        """From each component's log likelihood of each ranking."""
+        logs = each + log_w.T
+        highest = logs.max(axis=0)
+        shares, total = memberships(np.exp(logs - highest, order="C"), self.rows.counts)
+        return shares, total + float(highest @ self.rows.counts)
+
     def shares(self, state: MixtureState) -> Floats:
         rows = self.rows
         if state.shares is None and rows.are_full and len(state.log_w) == 1:
-            shares, total = full_memberships(
-                rows.by_place, state.log_p, state.orders, state.log_w[0], rows.counts
-            )
-            if not math.isnan(total):
-                state.shares, state.log_likelihood = shares, total
+            joint = joint_of_full_rows(rows.by_place, state.log_p, state.orders, state.log_w[0])
+            if len(joint):
+                state.shares, state.log_likelihood = memberships(joint, rows.counts)
         if state.shares is None:
-            each = np.empty((len(self.components), len(self.rows.counts)))
-            for index, (log_p, rho) in enumerate(zip(state.log_p, state.orders, strict=True)):
-                each[index] = self.rows.each_log_likelihood(log_p[None], rho)[0]
-            state.shares, state.log_likelihood = memberships(each, state.log_w, self.rows.counts)
+            own = zip(state.log_p, state.orders, strict=True)
+            each = np.array([rows.each_log_likelihood(log_p[None], rho)[0] for log_p, rho in own])
+            state.shares, state.log_likelihood = self._memberships(each, state.log_w)
         return state.shares
 
     def log_prior(self, state: MixtureState) -> float:
@@ -56,7 +59,9 @@ class Mixture:
         shares, counts = self.shares(state), self.rows.counts
         drawn = pick_each(shares, rng.random(len(counts)))
         if len(repeated := np.flatnonzero(counts > 1)):
-            drawn[:, repeated] = rng.multinomial(counts[repeated], shares[repeated]).T
+            drawn[:, repeated] = rng.multinomial(
+                counts[repeated].astype(np.int64), shares[repeated]
+            ).T
         return drawn
 
     def given(self, index: int, counts: Ints) -> Posterior:
@@ -90,17 +95,17 @@ class Mixture:
             ),
             strict=True,
         )
-        shares, value = memberships(np.array(each), state.log_w, self.rows.counts)
+        shares, value = self._memberships(np.array(each), state.log_w)
         members = shares.T * self.rows.counts
         parts = [
-            (own @ slope + component.support_prior.derivatives(log_p)[1])[:-1]
+            (own @ slope + component.support_prior.gradient(log_p)[1])[:-1]
             for own, slope, component, log_p in zip(
                 members, slopes, self.components, state.log_p, strict=True
             )
         ]
         if self.weight_prior is not None:
             excess = members.sum(axis=1) - members.sum() * np.exp(state.log_w[0])
-            parts.append((excess + self.weight_prior.derivatives(state.log_w[0])[1])[:-1])
+            parts.append((excess + self.weight_prior.gradient(state.log_w[0])[1])[:-1])
         return value + self.log_prior(state), np.concatenate(parts)
 
     def permuted(self, state: MixtureState, labels: Ints) -> MixtureState:

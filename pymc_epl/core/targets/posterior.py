@@ -11,7 +11,7 @@ import numpy as np
 from scipy.special import gammaln
 
 from pymc_epl.core.arrays import Floats, Ints, kernel, log_gamma_draw
-from pymc_epl.core.likelihood.rows import log_likelihood_derivatives
+from pymc_epl.core.likelihood.complete import log_likelihood_derivatives
 from pymc_epl.core.observations import Observations
 from pymc_epl.core.orders.spaces import OrderSpace
 
@@ -44,12 +44,15 @@ class SupportPrior:
         density, log_scale = support_prior(log_p, self.shape, self.log_rate)
         return density + self.constant, log_scale
 
+    def gradient(self, log_p: Floats) -> tuple[float, Floats]:
+        density, log_scale = self.evaluate(log_p)
+        return density, self.shape - self.concentration * np.exp(log_p + self.log_rate - log_scale)
+
     def derivatives(self, log_p: Floats) -> tuple[float, Floats, Floats]:
         """Value, gradient and negative Hessian."""
-        density, log_scale = self.evaluate(log_p)
-        share = np.exp(log_p + self.log_rate - log_scale)
-        expected = self.concentration * share
-        return density, self.shape - expected, np.diag(expected) - share[:, None] * expected
+        density, slope = self.gradient(log_p)
+        expected = self.shape - slope
+        return density, slope, np.diag(expected) - np.outer(expected, expected) / self.concentration
 
     def draw_log_scales(self, n_draws: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
         """Draws of the log of `rate @ p` for Gamma supports, and their log densities."""
@@ -115,24 +118,20 @@ class Posterior:
         if self.can_sum:
             rho, weight = self.space.draw(self.table(state)[0], rng)
             return State(state.log_p, rho, state.prior, state.table, weight)
-        logits = state.log_p[None]
-        completed = self.rows.completed(logits, state.rho, rng)
-        return State(
-            state.log_p, self.space.resample(completed, logits, state.rho, rng), state.prior
-        )
+        rho = self.space.resample(self.rows, state.log_p[None], state.rho, rng)
+        return State(state.log_p, rho, state.prior)
 
     def gradient(self, log_p: Floats, rho: Ints) -> tuple[float, Floats]:
         """`log_joint` and its gradient in `log_p`."""
-        value, gradient, _ = self.support_prior.derivatives(log_p)
-        each, slopes = self.rows.each_log_likelihood(log_p[None], rho, derive=True)
-        value += float(each @ self.rows.counts) + self.space.log_prior(rho)
-        return value, gradient + self.rows.counts @ slopes
+        prior, prior_slope = self.support_prior.gradient(log_p)
+        value, [slope] = self.rows.gradient(log_p[None], rho)
+        return value + prior + self.space.log_prior(rho), slope + prior_slope
 
     def derivatives(self, log_p: Floats, rho: Ints) -> tuple[float, Floats, Floats]:
         """`log_joint` less the order's prior, its gradient and negative Hessian. Complete rows."""
         rows = self.rows
         value, gradient, information = log_likelihood_derivatives(
-            rows.orderings, rows.lengths, rows.counts, log_p[None], rho[None]
+            rows.rows, rows.counts, log_p[None], rho[None]
         )
         prior, prior_gradient, prior_information = self.support_prior.derivatives(log_p)
         return value + prior, gradient + prior_gradient, information + prior_information

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from pymc_epl.core.arrays import Floats, Ints
 from pymc_epl.core.observations import Observations
-from pymc_epl.core.orders.spaces import OrderSpace, TopOrBottom, Unrestricted
+from pymc_epl.core.orders.spaces import OrderSpace
 
 
 @dataclass(frozen=True)
@@ -14,13 +14,12 @@ class Slot:
     span: slice  # where it lies in the vector of orders
     rows: Observations
     logit_cells: Ints  # where its table of logits lies in the vector of parameters
-    p_top_cells: Ints | None  # likewise; None for an unrestricted order
+    p_top_cells: Ints  # likewise
+    orders: OrderSpace  # under any `p_top`
     entangled: bool  # whether anything but `rows` and its own prior depends on it
 
     def space(self, parameters: Floats) -> OrderSpace:
-        if self.p_top_cells is None:
-            return Unrestricted(self.rows.n_items)
-        return TopOrBottom(parameters[self.p_top_cells])
+        return self.orders.given(parameters[self.p_top_cells])
 
     def logits(self, parameters: Floats) -> Floats:
         return parameters[self.logit_cells]

@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from pymc_epl.core.arrays import Floats, Indices, Ints, kernel
+from pymc_epl.core.arrays import Floats, Ints, kernel
+from pymc_epl.core.likelihood.blocks import Blocks
 from pymc_epl.core.orders.lattice import draw_path, lattice_table
 from pymc_epl.core.targets.posterior import support_prior
 
 
 @kernel
 def jump_and_draw(
-    cells: Indices,
-    layout: Ints,
+    blocks: Blocks,
     log_choice: Floats,
     shape: Floats,
     log_rate: Floats,
@@ -31,12 +31,12 @@ def jump_and_draw(
     orders = np.empty(uniforms.shape, dtype=np.int64)
     log_joints, log_scales = np.empty(n_sweeps), np.empty(n_sweeps)
     current = 0
-    table = lattice_table(cells, layout, points[:1], log_choice)
+    table = lattice_table(blocks, points[:1], log_choice)
     prior, log_scale = support_prior(points[0], shape, log_rate)
     for sweep in range(n_sweeps):
         for attempt in range(n_tries):
             index = 1 + sweep * n_tries + attempt
-            new_table = lattice_table(cells, layout, points[index : index + 1], log_choice)
+            new_table = lattice_table(blocks, points[index : index + 1], log_choice)
             new_prior, new_scale = support_prior(points[index], shape, log_rate)
             gain = new_table[1, 0, 0] + new_prior - table[1, 0, 0] - prior
             log_ratio = gain + densities[current] - densities[index]

@@ -7,7 +7,7 @@ import numpy as np
 from pytensor.graph.basic import Variable
 from pytensor.tensor.random.basic import DirichletRV
 
-from pymc_epl.distributions.epl import EPLRV
+from pymc_epl.distributions.epl import EPLRV, parameters_of
 from pymc_epl.distributions.mixture import mixed_components
 from pymc_epl.step.graph.queries import evaluate, unwrapped
 from pymc_epl.step.graph.structure import Structure, Term, has_conjugate_family
@@ -48,7 +48,7 @@ def _plan(
         assert order is not None and terms[0] is not None
         if (term.support_rows != term.support_rows[0]).any() or (order != order[0]).any():
             return "a component's supports or order differ between rankers"
-        if not np.array_equal(term.available, terms[0].available):
+        if not term.data.equals(terms[0].data):
             return "its components differ in `available`"
         row, is_free = int(term.support_rows[0]), term.order_starts is not None
         components.append((term.supports, row))
@@ -90,12 +90,12 @@ def read_mixtures(structure: Structure) -> list[MixturePlan]:
     plans, orders = [], set(structure.orders)
     for rv in structure.model.observed_RVs:
         if isinstance(rv.owner.op, EPLRV):
-            sources = structure.free_parents(rv.owner.op.dist_params(rv.owner)[1])
+            sources = structure.free_parents(parameters_of(rv).rho)
             if sources & orders and any(s.dtype.startswith("int") for s in sources - orders):
                 _refuse(rv, "a discrete variable picks each ranking's order")
         elif parts := mixed_components(rv):
             plan = _plan(structure, rv, unwrapped(rv.owner.inputs[1]), parts)
-            logits = [part.owner.op.dist_params(part.owner)[0] for part in parts]
+            logits = [parameters_of(part).logits for part in parts]
             if isinstance(plan, MixturePlan):
                 plans.append(plan)
             elif structure.parents[rv] & orders and structure.free_parents(*logits):

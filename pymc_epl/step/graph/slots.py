@@ -4,6 +4,7 @@ import numpy as np
 import pytensor.tensor as pt
 from pytensor.graph.basic import Variable
 
+from pymc_epl.core.dense import Dense
 from pymc_epl.core.observations import Observations
 from pymc_epl.core.targets.slot import Slot
 from pymc_epl.step.graph.structure import Structure, Term
@@ -14,23 +15,21 @@ def parameter_vector(structure: Structure, terms: list[Term]) -> Variable:
     pieces = [term.logits for term in terms]
     for order in structure.orders:
         *batch, n_items = structure.value_of(order).shape
-        [p_top] = order.owner.op.dist_params(order.owner)
+        p_top = order.owner.op.dist_params(order.owner)[0]
         pieces.append(pt.broadcast_to(p_top, (*batch, n_items - 1)))
     return pt.concatenate([piece.ravel() for piece in pieces])
 
 
 def read_slots(structure: Structure, terms: list[Term]) -> list[Slot]:
-    sizes = [term.n_logit_rows * term.orderings.shape[1] for term in terms]
+    sizes = [term.n_logit_rows * term.data.orderings.shape[1] for term in terms]
     *offsets, p_top_offset = np.cumsum([0, *sizes]).tolist()
     slots = []
     for start, order in structure.owner_of.items():
         n_items = structure.value_of(order).shape[-1]
-        empty = np.empty((0, n_items), dtype=np.int64)
-        orderings, available, firsts = [empty], [empty.astype(bool)], [empty[:, 0]]
+        parts, firsts = [], [np.empty(0, dtype=np.int64)]
         for term, offset in zip(terms, offsets, strict=True):
             if np.any(own := term.order_starts == start):
-                orderings.append(term.orderings[own])
-                available.append(term.available[own])
+                parts.append(term.data.take(own))
                 firsts.append(offset + term.logit_rows[own] * n_items)
         used, sources = np.unique(np.concatenate(firsts), return_inverse=True)
         p_top_cells = p_top_offset + np.arange(n_items - 1)
@@ -38,11 +37,10 @@ def read_slots(structure: Structure, terms: list[Term]) -> list[Slot]:
         slots.append(
             Slot(
                 slice(start, start + n_items),
-                Observations.collapse(
-                    np.concatenate(orderings), np.concatenate(available), sources
-                ),
+                Observations.of(Dense.joined(parts, n_items), sources),
                 used[:, None] + np.arange(n_items),
-                p_top_cells if order.owner.op.constrained else None,
+                p_top_cells,
+                structure.spaces[order],
                 order in structure.entangled,
             )
         )

@@ -11,12 +11,13 @@ import pymc as pm
 from pytensor.graph.basic import Variable
 from pytensor.tensor.random.basic import DirichletRV, GammaRV
 
-from pymc_epl.core.arrays import Bools, Ints
-from pymc_epl.core.orders.limits import check_supported
+from pymc_epl.core.arrays import Ints
+from pymc_epl.core.dense import Dense
+from pymc_epl.core.orders.limits import check_fixed, check_supported
 from pymc_epl.core.validation import check_orderings
-from pymc_epl.distributions.epl import EPLRV
+from pymc_epl.distributions.epl import EPLRV, parameters_of
 from pymc_epl.distributions.parameters import before_cast, check_order
-from pymc_epl.distributions.reference_order import ReferenceOrderRV
+from pymc_epl.distributions.reference_order import ReferenceOrderRV, space_of
 from pymc_epl.step.graph.queries import (
     Compiler,
     Point,
@@ -46,8 +47,7 @@ class Term:
 
     rv: Variable
     logits: Variable
-    orderings: Ints
-    available: Bools
+    data: Dense
     n_logit_rows: int
     logit_rows: Ints  # each ranking's row of `logits`
     order_starts: Ints | None  # where each ranking's order begins in the vector of free orders
@@ -73,6 +73,7 @@ class Structure:
         self.point = point
         self._rvs, self._free = set(model.basic_RVs), set(model.free_RVs)
         self.orders = [rv for rv in model.free_RVs if is_order(rv)]
+        self.spaces = {rv: space_of(rv, self.value_of(rv).shape[-1]) for rv in self.orders}
         self.offsets: dict[Variable, int] = {}
         self.owner_of: dict[int, Variable] = {}  # by where a single order starts
         end = 0
@@ -131,22 +132,22 @@ class Structure:
 
     def read_term(self, rv: Variable, epl: Variable, component: int | None = None) -> Term | None:
         """The data of `rv` under the distribution `epl`, or under one component of its batch."""
-        logits, rho, available = epl.owner.op.dist_params(epl.owner)
+        logits, rho, *design = parameters_of(epl)
         is_fixed = not self.free_parents(rho)
         if not is_fixed:
             leaves = copied_leaves(rho, self._rvs, self._free)
             if leaves is None or not all(map(is_order, leaves)):
                 return None
             rho = labelled(rho, {leaf: self.offsets[leaf] for leaf in leaves})
-        if self.free_parents(available):
+        if self.free_parents(*design):
             return None
         supports, labels = self._support_labels(logits) or (None, logits)
-        wanted = [before_cast(self.model.rvs_to_values[rv]), available, rho, labels]
-        observed, shown, order, cells = evaluate(self.model, wanted, self.point)
+        wanted = [before_cast(self.model.rvs_to_values[rv]), rho, labels, *design]
+        observed, order, cells, shown, tiers, weights = evaluate(self.model, wanted, self.point)
         if component is not None:
-            shown, order, cells = (
+            order, cells, shown, tiers = (
                 np.take(np.atleast_2d(values), component, axis=-2, mode="clip")
-                for values in (shown, order, cells)
+                for values in (order, cells, shown, tiers)
             )
 
         n_items = cells.shape[-1]
@@ -161,19 +162,22 @@ class Structure:
                     f"The orderings have shape {observed.shape}, the supports {cells.shape} and "
                     f"`rho` {order.shape}. Give each one row for all rankings, or one for each."
                 )
+            data = Dense.of(orderings, shown, tiers, weights)
             starts = None if is_fixed else _row_starts(order, shape)
+            owners = {} if starts is None else {s: self.owner_of.get(s) for s in np.unique(starts)}
             if is_fixed:
                 check_order(order)
-            owners = [] if starts is None else [self.owner_of.get(s) for s in np.unique(starts)]
-            is_unrestricted = any(o is not None and not o.owner.op.constrained for o in owners)
-            check_supported(
-                orderings, shown, order if is_fixed else None, is_unrestricted=is_unrestricted
-            )
+                order = np.broadcast_to(order, shape).reshape(-1, n_items)
+                check_fixed(data, order)
+            elif not owners or any(
+                rv is None or self.spaces[rv].n_items != n_items for rv in owners.values()
+            ):
+                return None
+            for owner in dict.fromkeys(owners.values()):
+                own = np.flatnonzero(np.isin(starts, [s for s in owners if owners[s] is owner]))
+                check_supported(data.take(own), self.spaces[owner], own)
         except ValueError as error:
             raise ValueError(f"In the data of `{rv.name}`: {error}") from None
-        is_whole = [o is not None and self.value_of(o).shape[-1] == n_items for o in owners]
-        if not is_fixed and (starts is None or not all(is_whole)):
-            return None
 
         support_starts = None if supports is None else _row_starts(cells, shape)
         if supports is not None:
@@ -185,12 +189,11 @@ class Structure:
         return Term(
             rv,
             logits,
-            orderings.reshape(-1, n_items),
-            np.broadcast_to(shown, shape).reshape(-1, n_items),
+            data,
             n_logit_rows,
             np.broadcast_to(logit_rows, shape[:-1]).ravel(),
             starts,
-            np.broadcast_to(order, shape).reshape(-1, n_items) if is_fixed else None,
+            order if is_fixed else None,
             supports,
             None if support_starts is None else support_starts // n_items,
         )

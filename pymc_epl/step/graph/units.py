@@ -12,8 +12,10 @@ from pytensor.graph.basic import Variable
 from pytensor.tensor.random.basic import DirichletRV
 
 from pymc_epl.core.arrays import Floats, Ints
+from pymc_epl.core.dense import Dense
 from pymc_epl.core.observations import Observations
-from pymc_epl.core.orders.spaces import FixedOrder, OrderSpace, TopOrBottom, Unrestricted
+from pymc_epl.core.orders.listed import Listed
+from pymc_epl.core.orders.spaces import OrderSpace
 from pymc_epl.core.targets.posterior import Posterior, State, SupportPrior
 from pymc_epl.step.graph.queries import Point, evaluate
 from pymc_epl.step.graph.structure import Structure
@@ -52,14 +54,14 @@ def check_start(name: str, rho: Ints, space: OrderSpace) -> None:
         raise ValueError(
             f"`{name}` starts at {rho.tolist()}, which its prior does not allow. In `initvals`, "
             "list each 0-based place once; if the order is constrained, take the best or the worst "
-            "open place at each stage."
+            "open place at each stage; if it has `among`, take one of those."
         )
 
 
 @dataclass(frozen=True)
 class _Unit:
     rows: Observations
-    fixed: FixedOrder | None = None
+    space: OrderSpace  # under any `p_top`
     order: Variable | None = None
     order_row: int = 0
     start: int | None = None  # where its order lies in the vector of orders
@@ -97,16 +99,17 @@ class Family:
 
     def _unit(self, structure: Structure, row: int, partner: Partner | None) -> _Unit:
         own = [term for term in structure.terms if term.supports is self.supports]
-        none = np.empty((0, self.n_items), dtype=bool)
-        rows = Observations.collapse(
-            np.concatenate([none, *(term.orderings[term.support_rows == row] for term in own)]),
-            np.concatenate([none, *(term.available[term.support_rows == row] for term in own)]),
-        )
+        parts = [term.data.take(term.support_rows == row) for term in own]
+        rows = Observations.of(Dense.joined(parts, self.n_items))
         if not isinstance(partner, int):
-            return _Unit(rows, FixedOrder(np.array(partner or range(self.n_items))))
+            return _Unit(rows, Listed(np.array(partner or range(self.n_items))))
         order = structure.owner_of[partner]
         return _Unit(
-            rows, None, order, (partner - structure.offsets[order]) // self.n_items, partner
+            rows,
+            structure.spaces[order],
+            order,
+            (partner - structure.offsets[order]) // self.n_items,
+            partner,
         )
 
     def _posteriors(self, parameters: list[Floats]) -> list[Posterior]:
@@ -128,14 +131,9 @@ class Family:
         }
         posteriors = []
         for row, unit in enumerate(self.units):
-            space: OrderSpace
-            if unit.order is None:
-                assert unit.fixed is not None
-                space = unit.fixed
-            elif unit.order.owner.op.constrained:
-                space = TopOrBottom(p_tops[unit.order][unit.order_row])
-            else:
-                space = Unrestricted(self.n_items)
+            space = unit.space
+            if unit.order is not None:
+                space = space.given(p_tops[unit.order][unit.order_row])
             prior = SupportPrior(own[0][row], None if self.is_dirichlet else 1.0 / own[1][row])
             posteriors.append(Posterior(unit.rows, space, prior))
         return posteriors

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from pymc_epl.core.orders.spaces import Unrestricted
 from pymc_epl.core.targets.mixture import Mixture
 from pymc_epl.core.targets.posterior import Posterior
 from pymc_epl.moves import AugmentedGibbs, ModeJump, OrderGibbs, Swap, TunedJoint
@@ -11,25 +10,34 @@ from pymc_epl.moves._base import Move
 GENERAL_MOVES = (ModeJump(), OrderGibbs())
 
 _MANY_ITEMS = 25  # from here the jump accepts less, and Gibbs costs less than the lattice
-_IMPUTATION_COST = 400  # nanoseconds per ranking, on the scale of `Observations.cost`
+# In nanoseconds, on the scale of `Observations.cost`.
+_IMPUTATION_COST = 80  # for each item of each ranking
+_TOO_COSTLY = 2e7
+
+
+def _imputation_cost(posterior: Posterior) -> float:
+    """Imputing costs per ranker, while all else costs per distinct ranking."""
+    rows = posterior.rows
+    return _IMPUTATION_COST * float((rows.counts * rows.lengths) @ rows.is_tiered)
 
 
 def _imputation_rate(posterior: Posterior) -> int:
-    """Imputing costs per ranker, while all else costs per distinct ranking."""
-    rows = posterior.rows
-    cost = _IMPUTATION_COST * rows.counts[rows.n_unreported > 0].sum()
-    return int(np.clip(4 * cost / (rows.cost + 20_000), 1, 400))
+    if not posterior.rows.can_impute:
+        return 1
+    return int(np.clip(4 * _imputation_cost(posterior) / (posterior.rows.cost + 20_000), 1, 400))
 
 
 def _with_tuned_joint(posteriors: list[Posterior], moves: list[Move]) -> list[Move]:
-    if any(isinstance(posterior.space, Unrestricted) for posterior in posteriors):
-        return moves
-    return [TunedJoint(every=400), *moves]
+    if all(own.space.is_top_or_bottom or own.space.is_fixed for own in posteriors):
+        return [TunedJoint(every=400), *moves]
+    return moves
 
 
 def default_moves(posteriors: list[Posterior], *, priors_vary: bool) -> list[Move]:
-    """All five moves. The costly ones are rare wherever the jump does their work."""
-    summed = all(posterior.can_sum or posterior.space.is_fixed for posterior in posteriors)
+    """All five moves. The costly ones are rare, or left out, wherever the jump does their work."""
+    summed = all(posterior.can_sum for posterior in posteriors)
+    if summed and max(map(_imputation_cost, posteriors)) > _TOO_COSTLY:
+        return [ModeJump(), OrderGibbs()]
     n_items = max(posterior.space.n_items for posterior in posteriors)
     imputing = max(map(_imputation_rate, posteriors))
     jump_suffices = summed and not priors_vary and n_items < _MANY_ITEMS
@@ -37,7 +45,7 @@ def default_moves(posteriors: list[Posterior], *, priors_vary: bool) -> list[Mov
         Swap(every=100 if summed else 1),
         AugmentedGibbs(every=max(imputing, 200 if jump_suffices else 1)),
         ModeJump(),
-        OrderGibbs(every=imputing),
+        OrderGibbs(every=1 if summed else imputing),
     ]
     return _with_tuned_joint(posteriors, moves)
 

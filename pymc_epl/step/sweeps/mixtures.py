@@ -1,5 +1,7 @@
 """One sweep over a mixture. Memberships are drawn inside it, and never reach the trace."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from pymc_epl.core.arrays import Floats, log_gamma_draw, log_sum
@@ -29,17 +31,15 @@ class MixtureSweep:
         )
         # Rankings with weights of their own cannot be collapsed with others.
         n_weight_rows = self._weights.size // len(self._units)
-        if n_weight_rows not in (1, len(term.orderings)):
+        n_rankings = len(term.data.orderings)
+        if n_weight_rows not in (1, n_rankings):
             raise ValueError(
                 f"The weights of `{plan.rv.name}` have shape {self._weights.shape}. Give them one "
                 "row for all rankings, or one for each."
             )
-        own = np.arange(len(term.orderings)) % n_weight_rows
-        rows = Observations.collapse(term.orderings, term.available, own)
+        rows = Observations.of(term.data, np.arange(n_rankings) % n_weight_rows)
         self._weight_rows = rows.sources if n_weight_rows > 1 else np.zeros(1, dtype=np.int64)
-        self.rows = Observations(
-            rows.orderings, rows.available, np.zeros_like(rows.sources), rows.counts
-        )
+        self.rows = replace(rows, sources=np.zeros_like(rows.sources))
 
     def read(self, point: Point, *, check: bool) -> tuple[Mixture, MixtureState]:
         states = [family.read(point, check=check) for family in self.families]

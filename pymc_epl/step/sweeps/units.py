@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from pymc_epl.core.orders.spaces import TopOrBottom
 from pymc_epl.moves._base import Adaptive
 from pymc_epl.moves._order_gibbs import order_gibbs
 from pymc_epl.moves._support_jump import SupportJump
@@ -20,7 +19,7 @@ def can_run_ahead(family: Family, chain: FamilyChain) -> bool:
     Python would then take longer than the moves, so they are made ahead in one compiled call.
     """
     [posterior, *others] = family.posteriors
-    if others or family.hyperparameters or not isinstance(posterior.space, TopOrBottom):
+    if others or family.hyperparameters or posterior.space.log_choice is None:
         return False
     frequent = [move for move in chain.moves if move.every == 1]
     return (

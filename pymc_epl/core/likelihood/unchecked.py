@@ -1,0 +1,70 @@
+"""Each ranking's log likelihood and its gradient, for dense inputs that nobody has checked."""
+
+import numpy as np
+
+from pymc_epl.core.arrays import Bools, Floats, Ints, kernel, scaled_supports
+from pymc_epl.core.likelihood.complete import complete_log_likelihoods
+from pymc_epl.core.likelihood.integral import add_integrals
+from pymc_epl.core.likelihood.packing import pack_dense
+from pymc_epl.core.likelihood.rows import (
+    COMPLETE,
+    ROW_RANGE,
+    SUBSETS_NEED_CONSTRAINT,
+    Given,
+    Rows,
+    Slopes,
+    order_kind,
+    same_order,
+)
+from pymc_epl.core.likelihood.tiers import add_routes
+
+
+@kernel
+def _complete_part(
+    orderings: Ints, logits: Floats, orders: Ints, available: Bools, ties: Ints
+) -> tuple[Rows, Given, Slopes, Floats]:
+    n_rows, n_items = orderings.shape
+    for height, width in (logits.shape, orders.shape, available.shape, ties.shape):
+        if width != n_items or (height != 1 and height != n_rows):
+            raise ValueError(
+                "The orderings, the supports, `rho` and `available` differ in shape. Each needs "
+                "one column per item, and one row per ranking or a single row for all."
+            )
+    rows, is_valid = pack_dense(orderings, available, ties)
+    sources, targets = np.empty(n_rows, dtype=np.int64), np.empty(n_rows, dtype=np.int64)
+    seen, kind = np.empty(n_items, dtype=np.bool_), 0
+    for row in range(n_rows):
+        sources[row], targets[row] = min(row, len(logits) - 1), row
+        if row == 0 or not same_order(orders, row, row - 1):
+            kind = order_kind(orders, row, seen)
+        if kind == 0:
+            is_valid[row], rows.lengths[row], rows.patterns[row] = False, 0, COMPLETE
+        elif kind == 1 and is_valid[row] and rows.lengths[row] < n_items:
+            raise ValueError(SUBSETS_NEED_CONSTRAINT)
+    supports, in_logs = scaled_supports(logits, ROW_RANGE)
+    given = Given(supports, in_logs, sources, orders)
+    slopes = Slopes(np.zeros((n_rows, n_items)), targets, np.ones(n_rows))
+    each = complete_log_likelihoods(rows, given, slopes)
+    for row in range(n_rows):
+        each[row] = each[row] if is_valid[row] else -np.inf
+    return rows, given, slopes, each
+
+
+@kernel
+def of_complete_rows(
+    orderings: Ints, logits: Floats, orders: Ints, available: Bools, ties: Ints
+) -> tuple[Floats, Floats]:
+    """For rows known to have no tiers. It compiles into a model in a fraction of the time."""
+    _, _, slopes, each = _complete_part(orderings, logits, orders, available, ties)
+    return each, slopes.table
+
+
+@kernel
+def of_any_rows(
+    orderings: Ints, logits: Floats, orders: Ints, available: Bools, ties: Ints
+) -> tuple[Floats, Floats]:
+    rows, given, slopes, each = _complete_part(orderings, logits, orders, available, ties)
+    due = add_routes(rows, given, slopes, each)
+    if len(due):
+        add_integrals(rows, given, slopes, each, due)
+    return each, slopes.table
