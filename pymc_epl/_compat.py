@@ -110,3 +110,17 @@ def find_caller(function: str) -> tuple[int, dict[str, Any]] | None:
             return depth, frame.f_locals
         frame, depth = frame.f_back, depth + 1
     return None
+
+
+def step_assignment() -> tuple[pm.Model | None, set[Any]]:
+    """The model that PyMC is assigning steps for, and the value variables already taken.
+
+    `competence` is given one variable, which does not know what uses it, and under
+    `pm.sample(model=m)` no model is in context. So they are read from its caller. Should that fail,
+    NUTS gets the supports, which is slower but as right.
+    """
+    _, known = find_caller("assign_step_methods") or (0, {})
+    model, taken = known.get("model"), known.get("assigned_vars")
+    return (
+        (model, set(taken)) if isinstance(model, pm.Model) and taken is not None else (None, set())
+    )

@@ -14,6 +14,7 @@ import pymc as pm
 from pymc_epl.analysis.checks import predictive
 from pymc_epl.analysis.checks.convergence import diagnostics
 from pymc_epl.analysis.draws.reading import read_draws
+from pymc_epl.analysis.draws.standard import NOTE_KEY
 from pymc_epl.analysis.tables import given_order
 from pymc_epl.analysis.tables.orders import order_probabilities, top_choice_probabilities
 from pymc_epl.analysis.tables.pointwise import component_weights
@@ -88,7 +89,10 @@ class Summary:
         yield "Posterior predictive checks", self.checks, remark
 
     def __repr__(self) -> str:
-        blocks = [self.description, *(_wrapped(f"WARNING: {each}") for each in self.problems)]
+        blocks = [
+            _wrapped(self.description),
+            *(_wrapped(f"WARNING: {each}") for each in self.problems),
+        ]
         for title, table, remark in self._sections():
             if len(table):
                 blocks.append(
@@ -172,6 +176,14 @@ def summary(
     description = f"{draws!r}."
     if (n_shown := min(part.n_shown for part in draws.parts)) < draws.n_items:
         description += f" Ranks are among {n_shown} items shown at random."
+    if note := draws.groups["posterior"].attrs.get(NOTE_KEY):
+        description += f" {note}"
+    if draws.data.tiers is not None:
+        description += " Tied items are taken to have an order that was not reported."
+    if draws.data.weights is not None:
+        description += (
+            " Rankings are weighted, and intervals take no account of the survey's design."
+        )
     if lost := [part.underflowed for part in draws.parts if part.underflowed is not None]:
         description += (
             f" In {np.any(lost, axis=0).sum():,} draws supports are stored as zero or infinity; "

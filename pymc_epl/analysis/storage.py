@@ -15,13 +15,24 @@ import xarray as xr
 
 from pymc_epl._compat import IS_PYMC_5, groups_of, result_from
 from pymc_epl.analysis import labels
+from pymc_epl.analysis.draws.standard import ORDERS_KEY
+from pymc_epl.distributions.observed import stored_name
 
 FORMAT_VERSION = 1
 _VERSION_KEY, _FEATURES_KEY = "epl_format_version", "epl_features"
 # What a reader of version 1 would misread, and how to tell that the stored groups have it.
 _FEATURES: dict[str, Callable[[dict[str, xr.Dataset]], bool]] = {
     "labels": lambda groups: any(labels.KEY in group.attrs for group in groups.values()),
+    "orders": lambda groups: any(ORDERS_KEY in group.attrs for group in groups.values()),
+    "tiers": lambda groups: _has_design(groups, "tiers"),
+    "weights": lambda groups: _has_design(groups, "weights"),
 }
+
+
+def _has_design(groups: dict[str, xr.Dataset], field: str) -> bool:
+    return any(
+        str(name).endswith(stored_name("", field)) for name in groups.get("constant_data", ())
+    )
 
 
 @contextlib.contextmanager

@@ -22,7 +22,7 @@ from pymc_epl.models.standard import fit
 
 
 def _digest(data: Rankings) -> str:
-    content = [data.items, data.orderings.tolist(), data.available.tolist()]
+    content = [data.items, *(own.tolist() for own in data._dense if own is not None)]
     return hashlib.sha256(json.dumps(content).encode()).hexdigest()
 
 

@@ -13,11 +13,11 @@ from pymc_epl.core.dense import Dense
 from pymc_epl.core.likelihood.blocks import Blocks, full_log_likelihood, pack_blocks
 from pymc_epl.core.likelihood.complete import complete_log_likelihoods
 from pymc_epl.core.likelihood.completions import draw_completions
-from pymc_epl.core.likelihood.integral import add_integrals
 from pymc_epl.core.likelihood.packing import merge_repeats, pack_dense, sort_keys
 from pymc_epl.core.likelihood.routes import MAX_OPEN, Plan, plan_routes
 from pymc_epl.core.likelihood.rows import COMPLETE, ROW_RANGE, Given, Rows, Slopes, fill_places
-from pymc_epl.core.likelihood.tiers import add_routes, smallest_integral
+from pymc_epl.core.likelihood.tiers import smallest_integral
+from pymc_epl.core.likelihood.unchecked import add_tiered_part
 
 _NO_GRADIENT = np.empty((0, 0))
 
@@ -126,6 +126,11 @@ class Observations:
         return cost if cost < math.inf else min(self.cost_under(stages[::-1]), 1e10)
 
     @cached_property
+    def imputation_cost(self) -> float:
+        """On the scale of `cost`. It grows with the rankers, not just the distinct rows."""
+        return 80 * float((self.counts * self.lengths) @ self.is_tiered)
+
+    @cached_property
     def blocks(self) -> Blocks:
         return pack_blocks(self.rows, self.sources, self.counts, self.n_items)
 
@@ -160,8 +165,8 @@ class Observations:
     def _each(self, logits: Floats, rho: Ints, slopes: Slopes) -> Floats:
         given = self._given(logits, rho)
         each = complete_log_likelihoods(self.rows, given, slopes)
-        if not self.is_complete and len(due := add_routes(self.rows, given, slopes, each)):
-            add_integrals(self.rows, given, slopes, each, due)
+        if not self.is_complete:
+            add_tiered_part(self.rows, given, slopes, each)
         return each
 
     def each_log_likelihood(

@@ -1,6 +1,6 @@
 """The Extended Plackett-Luce distribution of one ordering."""
 
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 import pytensor.tensor as pt
@@ -28,15 +28,15 @@ from pymc_epl.distributions.parameters import (
 )
 from pymc_epl.distributions.reference_order import ReferenceOrderRV, space_of
 
-_NO_TIES = np.empty(0, dtype=np.int64)
+_NO_TIES, _NO_WEIGHTS = pt.constant(np.empty(0, dtype=np.int64)), pt.constant(np.float64(1))
 
 
 class Parameters(NamedTuple):
     logits: TensorVariable
     rho: TensorVariable
     available: TensorVariable
-    tiers: TensorVariable  # as in `Dense`, or empty; they and the weights bear on the density alone
-    weights: TensorVariable
+    tiers: TensorVariable = _NO_TIES  # as in `Dense`
+    weights: TensorVariable = _NO_WEIGHTS
 
 
 def parameters_of(rv: TensorVariable) -> Parameters:
@@ -64,7 +64,7 @@ def gumbel_keys(logits: TensorVariable, uniforms: TensorVariable) -> TensorVaria
 
 class EPLRV(SymbolicRandomVariable):
     name = "EPL"
-    extended_signature = "[rng],[size],(k),(k),(k),(t),()->[rng],(k)"
+    extended_signature = "[rng],[size],(k),(k),(k)->[rng],(k)"
     _print_name = ("EPL", "\\operatorname{EPL}")
 
     @classmethod
@@ -75,7 +75,14 @@ class EPLRV(SymbolicRandomVariable):
         next_rng, uniforms = draw_uniform(rng, (*batch, logits.shape[-1]))
         ordering = ordering_by_keys(gumbel_keys(logits, uniforms), rho, available)
         inputs = [rng, size, *parameters]
-        return cls(inputs=inputs, outputs=[next_rng, ordering])(*inputs)
+        kind = EPLRV if len(parameters) == 3 else DesignedEPLRV
+        return kind(inputs=inputs, outputs=[next_rng, ordering])(*inputs)
+
+
+class DesignedEPLRV(EPLRV):
+    """With ties or weights, which bear on the density and not on draws."""
+
+    extended_signature = "[rng],[size],(k),(k),(k),(t),()->[rng],(k)"
 
 
 def _check_shapes(parameters: dict[str, TensorVariable], shape: Any) -> None:
@@ -106,7 +113,7 @@ def _check_shapes(parameters: dict[str, TensorVariable], shape: Any) -> None:
 
 def _checked_observations(values: Any, given: dict[str, Any]) -> np.ndarray:
     n_items = known_shape(as_logits(given.get("p"), given.get("logit_p")))[-1]
-    available, rho = known_value(given.get("available")), given.get("rho")
+    available, rho = known_value(given.get("available")), cast(Any, given.get("rho"))
     orderings = check_orderings(values, n_items=n_items, available=available)
     order = np.arange(orderings.shape[-1]) if rho is None else known_value(rho)
     if order is not None:
@@ -118,9 +125,9 @@ def _checked_observations(values: Any, given: dict[str, Any]) -> np.ndarray:
     data = Dense.of(orderings, shown, known_value(given.get("_tiers")))
     if order is not None and np.shape(order) in (shape, shape[-1:]):
         check_fixed(data, np.broadcast_to(order, shape).reshape(-1, shape[-1]))
-    elif order is None and isinstance(rho.owner and rho.owner.op, ReferenceOrderRV):
-        if known_shape(rho)[-1] == shape[-1]:
-            check_supported(data, space_of(rho, shape[-1]))
+    is_direct = order is None and isinstance(getattr(rho.owner, "op", None), ReferenceOrderRV)
+    if is_direct and known_shape(rho)[-1] == shape[-1]:
+        check_supported(data, space_of(rho, shape[-1]))
     return orderings
 
 
@@ -193,9 +200,9 @@ class EPL(Discrete):
         available = pt.ones((n_items,), "bool") if available is None else pt.as_tensor(available)
         parameters = {"the supports": logits, "`rho`": rho, "`available`": available}
         _check_shapes(parameters, kwargs.get("shape"))
-        tiers = pt.as_tensor(kwargs.pop("_tiers", _NO_TIES))
-        weights = pt.as_tensor(kwargs.pop("_weights", np.float64(1)))
-        listed = [logits, rho.astype("int64"), available.astype("bool"), tiers, weights]
+        listed = [logits, rho.astype("int64"), available.astype("bool")]
+        if kwargs.keys() & {"_tiers", "_weights"}:
+            listed += [kwargs.pop("_tiers", _NO_TIES), kwargs.pop("_weights", _NO_WEIGHTS)]
         return super().dist(listed, **kwargs)
 
     def support_point(rv: TensorVariable, size: Any, *parameters: Any) -> Any:
@@ -204,7 +211,7 @@ class EPL(Discrete):
         return ordering_by_keys(pt.broadcast_to(logits, (*batch, logits.shape[-1])), rho, available)
 
     def logp(value: TensorVariable, *parameters: Any) -> TensorVariable:
-        logits, rho, available, tiers, weights = parameters
+        logits, rho, available, tiers, weights = Parameters(*parameters)
         ties = None if tiers.type.shape[-1] == 0 else tiers
         each = ranking_log_likelihood(value, logits, rho, available, ties)
         if weights.ndim and not all(weights.type.broadcastable):

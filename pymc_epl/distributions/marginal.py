@@ -15,12 +15,13 @@ from pytensor.tensor.random.utils import normalize_size_param
 
 from pymc_epl._compat import draw_uniform, find_caller
 from pymc_epl.core.validation import check_orderings
+from pymc_epl.data import Rankings
+from pymc_epl.distributions.broadcasting import batch_shape, spread
 from pymc_epl.distributions.epl import gumbel_keys, ordering_by_keys
 from pymc_epl.distributions.ops import MarginalLogLikelihood
 from pymc_epl.distributions.parameters import (
     as_logits,
     as_p_top,
-    batch_shape,
     before_cast,
     check_last_axis,
     known_shape,
@@ -78,7 +79,8 @@ class MarginalEPLRV(SymbolicRandomVariable):
         shape = _sample_shape(size, logits, p_top, n_rankings)
         later_rng, tosses = draw_uniform(rng, (*shape[:-2], p_top.shape[-1]))
         next_rng, uniforms = draw_uniform(later_rng, shape)
-        orderings = _orderings(gumbel_keys(logits, uniforms), tosses < p_top)
+        keys = gumbel_keys(spread(logits, shape[:-1]), uniforms)
+        orderings = _orderings(keys, tosses < spread(p_top, shape[:-2]))
         inputs = [rng, size, logits, p_top, n_rankings]
         return cls(inputs=inputs, outputs=[next_rng, orderings])(*inputs)
 
@@ -114,6 +116,12 @@ class MarginalEPL(Discrete):
     rv_op = MarginalEPLRV.rv_op
 
     def __new__(cls, name: str, *args: Any, **kwargs: Any) -> Any:
+        if isinstance(data := kwargs.get("observed"), Rankings):
+            if data._dense.tiers is not None or data.weights is not None:
+                raise ValueError(
+                    "MarginalEPL takes neither ties nor weights. Use EPL with a ReferenceOrder."
+                )
+            kwargs["observed"] = data.orderings
         observed = kwargs.get("observed")
         if (values := known_value(before_cast(observed))) is not None:
             logits = as_logits(args[0] if args else kwargs.get("p"), kwargs.get("logit_p"))
@@ -161,7 +169,8 @@ class MarginalEPL(Discrete):
     def support_point(
         rv: TensorVariable, size: Any, logits: Any, p_top: Any, n_rankings: Any
     ) -> Any:
-        keys = pt.broadcast_to(logits, _sample_shape(size, logits, p_top, n_rankings))
+        shape = _sample_shape(size, logits, p_top, n_rankings)
+        keys = pt.broadcast_to(spread(logits, shape[:-1]), shape)
         return _orderings(keys, p_top >= 0.5)
 
     def logp(value: TensorVariable, logits: Any, p_top: Any, n_rankings: Any) -> TensorVariable:

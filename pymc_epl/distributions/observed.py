@@ -23,7 +23,7 @@ def _constant(name: str, field: str, values: np.ndarray, dims: Any) -> TensorVar
 
 
 def register_design(name: str, data: Dense, dims: Any, *, with_mask: bool) -> dict[str, Any]:
-    """Put the ties, the weights and the mask in the model. Returns them as `EPL.dist` takes them."""
+    """Put the ties, weights and mask in the model. Returns them as `EPL.dist` takes them."""
     is_named = isinstance(dims, tuple | list) and len(dims) == 2 and all(dims)
     design = {}
     if with_mask:

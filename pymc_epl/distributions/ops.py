@@ -18,7 +18,7 @@ from pytensor.tensor import TensorVariable
 from pymc_epl import core
 from pymc_epl._compat import DifferentiableOp
 from pymc_epl.core.dense import Dense
-from pymc_epl.core.likelihood.unchecked import of_any_rows, of_complete_rows
+from pymc_epl.core.likelihood.unchecked import add_tiered_part, complete_part, log_likelihoods
 from pymc_epl.core.observations import Observations
 from pymc_epl.core.orders.marginal import marginal_log_likelihood
 from pymc_epl.core.validation import check_orderings
@@ -39,14 +39,7 @@ class RankingLogLikelihood(DifferentiableOp):
     All inputs are matrices. All but the orderings may have a single row that serves every ranking.
     """
 
-    __props__ = ("is_complete",)
-
-    def __init__(self, is_complete: bool) -> None:
-        self.is_complete = is_complete
-
-    @property
-    def kernel(self) -> Callable[..., Any]:
-        return of_complete_rows if self.is_complete else of_any_rows
+    __props__ = ()
 
     def make_node(self, *inputs: TensorVariable) -> Apply:
         n_rows, n_items = inputs[0].type.shape
@@ -55,7 +48,7 @@ class RankingLogLikelihood(DifferentiableOp):
 
     def perform(self, node: Apply, inputs: Sequence[np.ndarray], outputs: list[Any]) -> None:
         arrays = [np.require(array, requirements=["C", "W"]) for array in inputs]
-        outputs[0][0], outputs[1][0] = self.kernel(*arrays)
+        outputs[0][0], outputs[1][0] = log_likelihoods(*arrays)
 
     def output_shapes(self, shapes: list[Any]) -> list[Any]:
         return [shapes[0][:1], shapes[0]]
@@ -82,8 +75,8 @@ def _is_shared(array: TensorVariable) -> bool:
     return all(array.type.broadcastable[:-1])
 
 
-def _batched(op: RankingLogLikelihood, *inputs: TensorVariable) -> list[TensorVariable]:
-    orderings, *others = inputs
+def _batched(*inputs: TensorVariable) -> list[TensorVariable]:
+    op, (orderings, *others) = RankingLogLikelihood(), inputs
     if orderings.ndim == 2 == max(array.ndim for array in inputs) and not _is_shared(orderings):
         return op(orderings, *map(pt.atleast_2d, others))
     batch = batch_shape(None, *inputs)
@@ -127,16 +120,15 @@ def ranking_log_likelihood(
 ) -> TensorVariable:
     """The log probability of each ordering. All inputs broadcast over their leading axes."""
     whole, known = orderings.astype("int64"), constant_value(orderings)
-    op = RankingLogLikelihood(tiers is None and known is not None and bool((known >= 0).all()))
     tiers = pt.arange(whole.shape[-1]) if tiers is None else tiers
     inputs = [whole, logits.astype("float64"), rho.astype("int64"), available, tiers]
     kinds = None
     if known is not None and _is_shared(logits) and _is_shared(rho):
         kinds = _distinct(known, available, tiers) if max(a.ndim for a in inputs) == 2 else None
     if kinds is None:
-        each = _batched(op, *inputs)[0]
+        each = _batched(*inputs)[0]
     else:
-        each = _batched(op, *(own if _is_shared(own) else own[kinds[0]] for own in inputs))[0]
+        each = _batched(*(own if _is_shared(own) else own[kinds[0]] for own in inputs))[0]
         each = each[kinds[1]]
     if orderings.dtype.startswith("float"):
         each = pt.switch(pt.eq(whole, orderings).all(axis=-1), each, -np.inf)
@@ -145,7 +137,7 @@ def ranking_log_likelihood(
 
 @_vectorize_node.register(RankingLogLikelihood)
 def _vectorize(op: RankingLogLikelihood, node: Apply, *inputs: TensorVariable) -> Any:
-    return _batched(op, *inputs)
+    return _batched(*inputs)
 
 
 class MarginalLogLikelihood(DifferentiableOp):
@@ -186,13 +178,18 @@ def _source_digest() -> str:
 # Copies give every call one memory layout, so the kernels are compiled only once.
 @register_funcify_and_cache_key(RankingLogLikelihood)
 def _ranking_to_numba(op: RankingLogLikelihood, **_: Any) -> tuple[Callable[..., Any], str]:
-    kernel = op.kernel
-
     @numba.njit
     def ranking(orderings: Any, logits: Any, rho: Any, available: Any, tiers: Any) -> Any:
-        return kernel(orderings.copy(), logits.copy(), rho.copy(), available.copy(), tiers.copy())
+        rows, given, slopes, each = complete_part(
+            orderings.copy(), logits.copy(), rho.copy(), available.copy(), tiers.copy()
+        )
+        if len(rows.tiers):
+            # Through Python, or each model would take many seconds to optimise these kernels again.
+            with numba.objmode():
+                add_tiered_part(rows, given, slopes, each)
+        return each, slopes.table
 
-    return ranking, f"ranking{op.is_complete}{_source_digest()}"
+    return ranking, f"ranking{_source_digest()}"
 
 
 @register_funcify_and_cache_key(MarginalLogLikelihood)

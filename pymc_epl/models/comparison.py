@@ -5,9 +5,7 @@ import warnings
 from collections.abc import Callable, Iterable
 from typing import Any
 
-import numpy as np
 import pandas as pd
-import pymc as pm
 
 from pymc_epl.analysis.checks.convergence import ConvergenceWarning, diagnostics
 from pymc_epl.analysis.checks.loo import compare
@@ -16,26 +14,13 @@ from pymc_epl.analysis.draws.record import Draws
 from pymc_epl.analysis.overview import PROBLEM_KEY
 from pymc_epl.core.arguments import whole_number
 from pymc_epl.data import Rankings
-from pymc_epl.distributions.epl import EPL
 from pymc_epl.models.sampling import (
     INTERRUPT,
     check_options,
-    sample,
     stopped_by,
     warnings_not_raised,
 )
 from pymc_epl.models.standard import build_model, fit
-from pymc_epl.step.method import EPLStep
-
-
-def _fit_plain(data: Rankings, rho: np.ndarray, options: dict[str, Any]) -> Draws:
-    with pm.Model(coords=data.coords) as model:
-        p = pm.Dirichlet("p", np.ones(data.n_items), dims="item")
-        available = None if data.available.all() else np.array(data.available)
-        EPL("y", p, rho, available=available, observed=data.orderings)
-        return read_draws(
-            sample(model, options | {"step": EPLStep(), "var_names": None}), model=model
-        )
 
 
 def _fit_each(plans: dict[str, Callable[[], Draws]]) -> tuple[dict[str, Draws], list[str]]:
@@ -88,7 +73,7 @@ def compare_models(
     plain : bool, default True
         Whether to add Plackett-Luce with the forward order and with the backward order.
     **sample_kwargs
-        For `pm.sample`.
+        For `fit`: `order`, and the keywords of `pm.sample`.
 
     Returns
     -------
@@ -105,20 +90,21 @@ def compare_models(
         whole_number("components", size)
     if not sizes or len(sizes) + plain < 2:
         raise ValueError(f"components is {sizes}, which leaves nothing to compare. Try [1, 2].")
+    options = {"constrained": constrained, "order": sample_kwargs.pop("order", None)}
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # The fits give them again.
+        for size in sizes:
+            check_options(build_model(data, components=size, **options), sample_kwargs)
+
+    def fitted(**model: Any) -> Draws:
+        return read_draws(fit(data, **sample_kwargs | model))
+
+    plans: dict[str, Callable[[], Draws]] = {}
     for size in sizes:
-        check_options(build_model(data, components=size), sample_kwargs)
-
-    def fit_extended(size: int) -> Draws:
-        return read_draws(fit(data, constrained=constrained, components=size, **sample_kwargs))
-
-    plans: dict[str, Callable[[], Draws]] = {
-        "1 component" if size == 1 else f"{size} components": functools.partial(fit_extended, size)
-        for size in sizes
-    }
-    if plain:
-        forward = np.arange(data.n_items)
-        for name, rho in (("forward", forward), ("backward", forward[::-1].copy())):
-            plans[name] = functools.partial(_fit_plain, data, rho, sample_kwargs)
+        name = "1 component" if size == 1 else f"{size} components"
+        plans[name] = functools.partial(fitted, components=size, **options)
+    for name in ("forward", "backward") if plain else ():
+        plans[name] = functools.partial(fitted, order=name, var_names=None, step=None)
     with warnings_not_raised():
         fits, missing = _fit_each(plans)
         problems = {name: _problem(draws) for name, draws in fits.items()}

@@ -8,13 +8,60 @@ import pymc as pm
 
 from pymc_epl.analysis.checks.convergence import warn_if_unreliable
 from pymc_epl.analysis.draws.relabel import relabel
+from pymc_epl.core.orders.limits import check_supported
 from pymc_epl.data import Rankings
 from pymc_epl.distributions.epl import EPL
+from pymc_epl.distributions.observed import register_design
 from pymc_epl.distributions.reference_order import ReferenceOrder
+from pymc_epl.models.orders import OrderChoice, choose_orders, warn_if_slow
 from pymc_epl.models.sampling import check_options, sample, survived, warnings_not_raised
 
 
-def build_model(data: Rankings, *, constrained: bool = True, components: int = 1) -> pm.Model:
+def _check(data: Rankings, components: int) -> None:
+    if not isinstance(data, Rankings):
+        raise TypeError(
+            f"`data` is a {type(data).__name__}, which could hold ranks or orderings. Say which, "
+            "with Rankings.from_ranks(data) or Rankings.from_orderings(data), or use read_rankings."
+        )
+    if not isinstance(components, Integral) or components < 1:
+        raise ValueError(f"components={components!r} is not a count. Use a whole number from 1.")
+    if components > 1 and data.weights is not None:
+        raise ValueError(
+            "A mixture takes no survey weights, as a ranker who counts for a fraction cannot be "
+            "given to a component. Leave out `weights` or `components`; the weighted mean of "
+            "epl.analysis.memberships then estimates the population's shares."
+        )
+
+
+def _model(data: Rankings, choice: OrderChoice, components: int) -> pm.Model:
+    batch, dense = {"component": range(components)} if components > 1 else {}, data._dense
+    check_supported(dense, choice.space(data.n_items))
+    with pm.Model(coords={**data.coords, **batch}) as model:
+        p = pm.Dirichlet("p", np.ones(data.n_items), dims=(*batch, "item"))
+        rho = ReferenceOrder(
+            "rho",
+            data.n_items,
+            constrained=choice.constrained,
+            among=choice.orders,
+            dims=(*batch, "stage"),
+        )
+        observations = {"observed": dense.orderings, "dims": ("ranker", "place")}
+        design = register_design("y", dense, observations["dims"], with_mask=False)
+        if not dense.available.all():
+            shown = np.array(dense.available)
+            design["available"] = pm.Data("available", shown, dims=("ranker", "item"))
+        if components == 1:
+            EPL("y", p, rho, **design, **observations)
+        else:
+            w = pm.Dirichlet("w", np.ones(components), dims="component")
+            design = {name: values[:, None] for name, values in design.items()}
+            pm.Mixture("y", w, EPL.dist(p, rho, **design), **observations)
+    return model
+
+
+def build_model(
+    data: Rankings, *, constrained: bool = True, components: int = 1, order: Any = None
+) -> pm.Model:
     """The model of Mollica and Tardella (2018), or a mixture of such models.
 
     Its variables are the supports ``p`` (Dirichlet(1): the paper's Gamma(1, 1) supports,
@@ -29,39 +76,28 @@ def build_model(data: Rankings, *, constrained: bool = True, components: int = 1
         Whether each stage fills the best or the worst open place.
     components : int, default 1
         The number of populations, each with its own supports and order.
+    order : str, array_like or list of these, optional
+        "forward", "backward", an order of 0-based places, or several with equal prior mass. By
+        default the order is free; where ties or unreported places are too many for that, it is
+        forward or backward, and a warning says so.
     """
-    if not isinstance(data, Rankings):
-        raise TypeError(
-            f"`data` is a {type(data).__name__}, which could hold ranks or orderings. Say which, "
-            "with Rankings.from_ranks(data) or Rankings.from_orderings(data), or use read_rankings."
-        )
-    if not isinstance(components, Integral) or components < 1:
-        raise ValueError(f"components={components!r} is not a count. Use a whole number from 1.")
-    batch = {"component": range(components)} if components > 1 else {}
-    with pm.Model(coords={**data.coords, **batch}) as model:
-        p = pm.Dirichlet("p", np.ones(data.n_items), dims=(*batch, "item"))
-        rho = ReferenceOrder("rho", data.n_items, constrained=constrained, dims=(*batch, "stage"))
-        available = None
-        if not data.available.all():
-            available = pm.Data("available", np.array(data.available), dims=("ranker", "item"))
-        observations = {"observed": data.orderings, "dims": ("ranker", "place")}
-        if components == 1:
-            EPL("y", p, rho, available=available, **observations)
-        else:
-            w = pm.Dirichlet("w", np.ones(components), dims="component")
-            shown = None if available is None else available[:, None]
-            pm.Mixture("y", w, EPL.dist(p, rho, available=shown), **observations)
-    return model
+    _check(data, components)
+    return _model(data, choose_orders(data, order, constrained=constrained), components)
 
 
 def fit(
-    data: Rankings, *, constrained: bool = True, components: int = 1, **sample_kwargs: Any
+    data: Rankings,
+    *,
+    constrained: bool = True,
+    components: int = 1,
+    order: Any = None,
+    **sample_kwargs: Any,
 ) -> Any:
     """Sample `build_model`, and warn if the result cannot be trusted.
 
     Parameters
     ----------
-    data, constrained, components
+    data, constrained, components, order
         As for `build_model`.
     **sample_kwargs
         For `pm.sample`. The default is four chains in one process, as a draw usually costs less
@@ -78,11 +114,15 @@ def fit(
     else the draws so far; a warning and `summary` say so. Warnings are shown and never raised.
     `var_names` that leave a variable out, and ``return_inferencedata=False``, are refused at once.
     """
-    model = build_model(data, constrained=constrained, components=components)
+    _check(data, components)
+    choice = choose_orders(data, order, constrained=constrained)
+    model = _model(data, choice, components)
     check_options(model, sample_kwargs)
+    n_sweeps = sum(sample_kwargs.get(name) or 1000 for name in ("tune", "draws"))
+    warn_if_slow(data, choice, n_sweeps * (sample_kwargs.get("chains") or 4), components)
     with warnings_not_raised():
         idata = sample(model, sample_kwargs)
-        idata.posterior.attrs |= {"epl_standard_model": 1, "epl_constrained": int(constrained)}
+        idata.posterior.attrs |= choice.attributes
         if components > 1:
             with survived("relabelling the components with epl.relabel", idata):
                 relabel(idata)

@@ -21,6 +21,7 @@ _SETTLED = 20  # the tuning sweep from which draws are kept for refitting
 _REFITS = (100, 300, 700, 1500, 3100)  # the last refit comes when tuning ends
 _MOST_KEPT = 20_000
 _MOST_TRIES = 10
+_IMPUTED_TRIES = 4
 _ORDER_PENALTY = 3.0  # per unit of distance between the chain's order and a component's
 _GOOD_ENOUGH = 0.8  # an acceptance rate that refitting would not improve
 _TOO_RARE = 0.25  # an acceptance rate at which Hamiltonian steps are worth their cost
@@ -36,14 +37,35 @@ def _components(modes: Modes, limit: int) -> list[OrderFit]:
     return [modes.fits[index] for index in np.argsort(priorities)[::-1][:limit]]
 
 
-def _mixture(posterior: Posterior, fits: list[OrderFit]) -> StudentMixture:
+def _imputed(posterior: Posterior, state: State, rng: np.random.Generator) -> Posterior:
+    rows = posterior.rows.completed(state.log_p[None], state.rho, rng)
+    return Posterior(rows, posterior.space, posterior.support_prior)
+
+
+def _can_sum_if_imputed(posterior: Posterior, fit: OrderFit, rng: np.random.Generator) -> bool:
+    rows = posterior.rows
+    if posterior.can_sum or rows.is_complete or not rows.can_impute:
+        return False
+    is_cheap = rows.imputation_cost < 4 * rows.cost + 100_000
+    return is_cheap and _imputed(posterior, State(log_supports(fit.mode), fit.rho), rng).can_sum
+
+
+def _log_marginal(posterior: Posterior, fit: OrderFit, rng: np.random.Generator) -> float:
+    """At the fit's mode. With tiers, the order's share of it is judged from one imputation."""
+    state = State(log_supports(fit.mode), fit.rho)
+    if posterior.can_sum:
+        return posterior.log_marginal(state)
+    imputed = _imputed(posterior, state, rng)
+    return fit.log_joint + imputed.log_marginal(state) - imputed.log_joint(state)
+
+
+def _mixture(fits: list[OrderFit], summed: list[float]) -> StudentMixture:
     means = np.array([fit.mode for fit in fits])
     covariances = np.linalg.inv(np.array([fit.precision for fit in fits]))
     log_masses = np.array([fit.log_evidence for fit in fits])
-    if posterior.can_sum:
+    if summed:
         # Each fit also stands for the unfitted orders whose supports are like its own.
         centres = np.array([log_supports(mean) for mean in means])
-        summed = [posterior.log_marginal(State(centre, fits[0].rho)) for centre in centres]
         by_evidence = StudentMixture(softmax(log_masses / 2) + 1e-9, means, covariances)
         log_masses = np.log(by_evidence.weights) + summed - by_evidence.log_densities(centres)[1]
     return StudentMixture(softmax(0.9 * log_masses) + 0.02 / len(fits), means, covariances)
@@ -66,7 +88,7 @@ class SupportJump(Adaptive):
         self.tolerated_miss = 0.05 if posterior.rows.cost * n_items < 1e6 else 0.35
         self.most_tries = _MOST_TRIES if posterior.can_sum else 3
         self.tries = 1
-        # Given imputed places the conjugate step crawls, so these rows need a local move of their own.
+        # Given imputed places the conjugate step crawls, so these rows need a local move.
         self.hamiltonian = None if posterior.rows.is_complete else Hamiltonian(n_items - 1)
         self.glides = False
         self._search(posterior, rng)
@@ -79,7 +101,10 @@ class SupportJump(Adaptive):
         self.orders = np.array([fit.rho for fit in fits])
         self.first_places = modes.first_place_mass()
         self.searched_shape = posterior.support_prior.shape, posterior.support_prior.log_rate
-        self.laplace = _mixture(posterior, fits)
+        # With few places hidden, a jump given a draw of them is as good as one on complete rows.
+        self.imputes = _can_sum_if_imputed(posterior, fits[0], rng)
+        sums = posterior.can_sum or self.imputes
+        self.laplace = _mixture(fits, [_log_marginal(posterior, f, rng) for f in fits if sums])
         self.visited: list[Floats] = []
         self.n_moved = 0
         self._use(self.laplace)
@@ -89,12 +114,16 @@ class SupportJump(Adaptive):
         self.proposals: list[tuple[Floats, int, float]] = []
         self.known: tuple[Floats | None, float] = (None, 0.0)
         self.located: tuple[State | None, Floats] = (None, np.empty(0))
-        self.n_tried = self.n_accepted = 0
+        self.n_tried = self.n_accepted = self.n_imputed = 0
+        self.n_imputed_accepted = 0
 
     def _refit(self) -> None:
         if self.n_tried < 50:
             return
         rate = (self.n_accepted + 0.5) / (self.n_tried + 1)
+        if self.imputes:
+            imputed_rate = (self.n_imputed_accepted + 0.5) / (self.n_imputed + 1)
+            self.imputes = imputed_rate > rate / 2
         needed = math.log(self.tolerated_miss) / math.log1p(-rate)
         self.tries = min(math.ceil(needed), self.most_tries)
         self.glides = rate < _TOO_RARE and self.hamiltonian is not None
@@ -169,6 +198,16 @@ class SupportJump(Adaptive):
         self.located = candidate, onward
         return candidate
 
+    def _try_imputed(self, posterior: Posterior, state: State, rng: np.random.Generator) -> State:
+        imputed, own = _imputed(posterior, state, rng), State(state.log_p, state.rho, state.prior)
+        for _ in range(_IMPUTED_TRIES):
+            moved = self._try_summed(imputed, own, rng)
+            self.n_imputed += 1
+            self.n_imputed_accepted += moved is not None
+            own = moved or own
+        # What was cached belongs to the imputed rankings.
+        return state if own.log_p is state.log_p else State(own.log_p, own.rho, own.prior)
+
     def _takes(self, gain: float, correction: float, rng: np.random.Generator) -> bool:
         if self.tuning and gain > plain_gain(self.orders.shape[1]):
             return True
@@ -183,6 +222,8 @@ class SupportJump(Adaptive):
             state = self.hamiltonian(
                 posterior, state, self.mixture.colour[nearest], self.tuning, rng
             )
+        if self.imputes:
+            state = self._try_imputed(posterior, state, rng)
         accepted = 0
         for _ in range(self.tries):
             moved = attempt(posterior, state, rng)

@@ -1,6 +1,5 @@
 """The step method, and how it joins `pm.sample`."""
 
-import inspect
 import math
 import pickle
 from collections.abc import Sequence
@@ -17,6 +16,7 @@ from pytensor.graph.basic import Variable
 from pytensor.graph.traversal import ancestors
 from pytensor.tensor.sharedvar import TensorSharedVariable
 
+from pymc_epl._compat import step_assignment
 from pymc_epl.distributions.epl import EPLRV
 from pymc_epl.distributions.marginal import MarginalEPLRV
 from pymc_epl.moves._base import Move, checked_moves
@@ -30,20 +30,6 @@ from pymc_epl.step.sweeps.whole import Sweep
 class EPLStepState(StepMethodState):
     tune: bool
     snapshot: bytes
-
-
-def _assignment() -> tuple[pm.Model | None, set[Variable]]:
-    """The model that PyMC is assigning steps for, and the value variables already taken.
-
-    `competence` is given neither, and under `pm.sample(model=m)` there is no context, so they are
-    read from its caller. Should that fail, NUTS gets the supports, which is slower but as right.
-    """
-    frame = inspect.currentframe()
-    while frame is not None:
-        if frame.f_code.co_name == "assign_step_methods":
-            return frame.f_locals.get("model"), frame.f_locals.get("assigned_vars", set())
-        frame = frame.f_back
-    return pm.Model.get_context(error_if_none=False), set()
 
 
 def _is_ranking(rv: Variable) -> bool:
@@ -170,7 +156,7 @@ class EPLStep(BlockedStep):
     def competence(var: Variable, has_grad: bool) -> Competence:
         if is_order(var) or _is_ranking(var):
             return Competence.IDEAL
-        model, taken = _assignment()
+        model, taken = step_assignment()
         if model is None or var not in model.rvs_to_values or not has_conjugate_family(model, var):
             return Competence.INCOMPATIBLE
         orders = [model.rvs_to_values[rv] for rv in model.free_RVs if is_order(rv)]

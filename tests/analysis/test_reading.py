@@ -7,7 +7,7 @@ import pytest
 
 import pymc_epl as epl
 from pymc_epl import analysis
-from pymc_epl.analysis.checks.loo import log_likelihood
+from pymc_epl.analysis.checks.loo import log_likelihood_by_kind
 from tests import oracle
 from tests.analysis.conftest import BACKWARD, FORWARD, MIRRORED, ZIGZAG, P
 from tests.analysis.results import around, constant, exact_preferences, own, posterior_of
@@ -15,6 +15,11 @@ from tests.analysis.results import around, constant, exact_preferences, own, pos
 SHAPE = (2, 20)
 Y = oracle.simulate(P, ZIGZAG, 60, np.random.default_rng(0))
 GROUP = np.arange(60) % 2
+
+
+def log_likelihood(draws):
+    values, kinds = log_likelihood_by_kind(draws)
+    return values[..., kinds]
 
 
 def assert_likelihood(draws, y, logits, orders, available=None):

@@ -126,11 +126,14 @@ def test_moves_on_ties_weights_and_lists(case, moves):
     assert_invariant(epl.EPLStep(model=model, moves=moves), points, n_sweeps=3)
 
 
-def test_hamiltonian_steps():
-    model, points = designed_case("tied and weighted")
+@pytest.mark.parametrize("part", ["glides", "imputes", "transported"])
+def test_each_part_of_the_jump_on_tiers(part):
+    model, points = designed_case("tied")
     step = epl.EPLStep(model=model, moves=[ModeJump()])
     [jump] = step._sweep.fresh_chain.families[0].moves[0].kernels
-    jump.glides, jump.hamiltonian.step_size, jump._try_transported = True, 1.5, lambda *_: None
+    jump.glides, jump.imputes, jump.hamiltonian.step_size = part == "glides", part == "imputes", 1.5
+    if part != "transported":
+        jump._try_transported = lambda *_: None
     step._fresh = cloudpickle.dumps(step._sweep.fresh_chain)
     assert_invariant(step, points, n_sweeps=3)
 

@@ -10,13 +10,13 @@ import pymc as pm
 
 from pymc_epl.analysis.checks.convergence import ConvergenceWarning
 from pymc_epl.analysis.checks.importance import Estimate, estimate_evidence
-from pymc_epl.analysis.draws.by_name import PASS_THE_MODEL, is_standard
+from pymc_epl.analysis.draws.by_name import PASS_THE_MODEL
 from pymc_epl.analysis.draws.reading import read_draws
 from pymc_epl.analysis.draws.record import Draws, values_of
+from pymc_epl.analysis.draws.standard import is_standard, marked_space
 from pymc_epl.core.arrays import Ints
 from pymc_epl.core.observations import Observations
-from pymc_epl.core.orders.limits import check_supported
-from pymc_epl.core.orders.spaces import FixedOrder, TopOrBottom, Unrestricted
+from pymc_epl.core.orders.listed import Listed
 from pymc_epl.core.targets.posterior import Posterior, SupportPrior
 from pymc_epl.step.graph.structure import Structure
 from pymc_epl.step.graph.units import Family, pair_with_orders
@@ -30,10 +30,10 @@ Units = list[tuple[Posterior, Ints | None]]
 
 def _standard_unit(draws: Draws) -> Units:
     [part], n_items = draws.parts, draws.n_items
-    space = (
-        Unrestricted(n_items) if part.is_unrestricted else TopOrBottom(np.full(n_items - 1, 0.5))
+    rows, space = (
+        Observations.of(draws.data),
+        marked_space(draws.groups["posterior"].attrs, n_items),
     )
-    rows = Observations.collapse(draws.orderings, draws.available)
     return [(Posterior(rows, space, SupportPrior(np.ones(n_items))), part.rho)]
 
 
@@ -67,11 +67,9 @@ def _with_order(units: Units, *, is_forward: bool) -> Units:
     for posterior, _ in units:
         rows = posterior.rows
         rho = np.arange(rows.n_items)[:: 1 if is_forward else -1]
-        try:
-            check_supported(rows.orderings, rows.available, rho, is_unrestricted=False)
-        except ValueError:
+        if rows.cost_under(rho) == math.inf:
             return []
-        fixed.append((Posterior(rows, FixedOrder(rho), posterior.support_prior), None))
+        fixed.append((Posterior(rows, Listed(rho), posterior.support_prior), None))
     return fixed
 
 
@@ -99,8 +97,8 @@ def evidence(idata: Any, *, random_seed: Any = 0, model: pm.Model | None = None)
     DataFrame
         Rows "fitted", "forward" and "backward": the ``log_evidence``, its ``mcse``, and the
         ``log_bayes_factor`` of the fitted model against that row. Positive favours the fitted
-        model, and above 3 (odds of 20 to 1) strongly. A plain order is left out if it would
-        need a sum over too many unreported places.
+        model, and above 3 (odds of 20 to 1) strongly. A plain order is left out only where it
+        would fill the many unreported places of a row in turns with its reported ones.
     """
     draws, rng = read_draws(idata, model=model), np.random.default_rng(random_seed)
     if draws.weights is not None:

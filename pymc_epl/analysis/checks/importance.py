@@ -12,8 +12,6 @@ from pymc_epl.core.arrays import Floats, Ints
 from pymc_epl.core.modes.laplace import OrderFit
 from pymc_epl.core.modes.student import StudentMixture
 from pymc_epl.core.modes.supports import find_modes
-from pymc_epl.core.orders.algebra import to_choices
-from pymc_epl.core.orders.spaces import TopOrBottom
 from pymc_epl.core.targets.posterior import Posterior, State
 
 _BATCH = 1000
@@ -73,7 +71,6 @@ def _order_by_order(
 
     The orders come from the search and not from the draws, so that the share is unbiased.
     """
-    space, n_items = posterior.space, posterior.space.n_items
     n_stages = max(1, int(posterior.rows.lengths.max(initial=2)) - 1)
     distinct = {fit.rho[:n_stages].tobytes(): fit for fit in reversed(found)}
     fits = sorted(distinct.values(), key=lambda fit: -fit.log_evidence)[:_MAX_FITS]
@@ -86,11 +83,8 @@ def _order_by_order(
 
         own = [other for other in found if np.array_equal(other.rho, fit.rho)]
         value, error = _integrate(log_joint, own, _WANTED_ERROR / math.sqrt(share), rng)
-        if isinstance(space, TopOrBottom):
-            # Choices that nobody reaches are summed out, which removes their prior.
-            unreached = np.arange(n_stages, n_items - 1)
-            value -= space.log_choice[unreached, 1 - to_choices(fit.rho)[unreached]].sum()
-        values.append(value)
+        # Choices that nobody reaches are summed out, which removes their prior.
+        values.append(value - posterior.space.log_prior_beyond(fit.rho, n_stages))
         errors.append(error)
     total, error = float(logsumexp(values)), float(np.linalg.norm(softmax(values) * errors))
     if visited is None:

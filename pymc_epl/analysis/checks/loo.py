@@ -14,27 +14,33 @@ from pymc_epl.analysis.draws.chain_statistics import effective_size
 from pymc_epl.analysis.draws.reading import read_draws
 from pymc_epl.analysis.draws.record import Draws
 from pymc_epl.analysis.tables.pointwise import Pointwise
-from pymc_epl.core.arrays import Floats
+from pymc_epl.core.arrays import Floats, Ints
 
 _MAX_CELLS = 40_000_000
 _FEWEST_DRAWS = 1000
 
 
-def log_likelihood(draws: Draws, step: int = 1) -> Floats:
-    """By (chain, draw, ranker), with mixture components summed out."""
-    pointwise = Pointwise(draws)
-    each = [np.logaddexp.reduce(table) for table in pointwise.joint_log_probabilities(step)]
-    return np.reshape(each, (draws.shape[0], -1, pointwise.n_kinds))[..., pointwise.kinds]
+def log_likelihood_by_kind(draws: Draws) -> tuple[Floats, Ints]:
+    """Weighted, by (chain, draw, kind of ranker), with components summed out; each ranker's kind.
+
+    A ranking that says nothing, or has no weight, is no observation and is left out.
+    """
+    pointwise, weights, total = Pointwise(draws), draws.data.filled()[3], math.prod(draws.shape)
+    rankers = np.column_stack([pointwise.kinds, weights])[pointwise.is_telling & (weights > 0)]
+    distinct, kinds = np.unique(rankers, axis=0, return_inverse=True)
+    rows, weights = distinct[:, 0].astype(np.int64), distinct[:, 1]
+    step = min(math.ceil(total * len(rows) / _MAX_CELLS), total // _FEWEST_DRAWS)
+    each = [
+        np.logaddexp.reduce(table)[rows] * weights
+        for table in pointwise.joint_log_probabilities(max(step, 1))
+    ]
+    return np.reshape(each, (draws.shape[0], -1, len(rows))), kinds.ravel()
 
 
 def _scores(draws: Draws) -> tuple[Floats, float, float]:
     """Each ranker's elpd, the effective number of parameters, and the largest Pareto k."""
-    total = math.prod(draws.shape)
-    step = min(math.ceil(total * len(draws.orderings) / _MAX_CELLS), total // _FEWEST_DRAWS)
-    # A ranking that says nothing has probability one at every draw, and is no observation.
-    telling = (draws.orderings >= 0).any(axis=1) & (draws.available.sum(axis=1) > 1)
-    values = log_likelihood(draws, max(step, 1))[..., telling]
-    whole = values.sum(axis=-1)
+    values, kinds = log_likelihood_by_kind(draws)
+    whole = values @ np.bincount(kinds)
     fitted = logsumexp(values, axis=(0, 1)) - math.log(whole.size)
     elpd, pareto_k = fitted.copy(), np.zeros(1)
     # Smoothing cannot take a likelihood that is the same at every draw, nor is it needed there.
@@ -45,7 +51,7 @@ def _scores(draws: Draws) -> tuple[Floats, float, float]:
         elpd[varies] += loss
     # A tail that could not be fitted is NaN in ArviZ 1, which would pass for reliable.
     worst = math.inf if np.isnan(pareto_k).any() else float(pareto_k.max())
-    return elpd, float((fitted - elpd).sum()), worst
+    return elpd[kinds], float((fitted - elpd)[kinds].sum()), worst
 
 
 def stacking_weights(elpd: Floats) -> Floats:
@@ -79,7 +85,7 @@ def compare(fits: Mapping[str, Any]) -> pd.DataFrame:
     """Rank fits of the same rankings by PSIS-LOO, leaving out one ranker at a time.
 
     The log likelihood is computed here, so the fits need not store it. Large ones are thinned,
-    to no fewer than 1,000 draws.
+    to no fewer than 1,000 draws. Survey weights multiply each ranker's log likelihood here too.
 
     Parameters
     ----------
@@ -98,11 +104,10 @@ def compare(fits: Mapping[str, Any]) -> pd.DataFrame:
     read = {str(name): read_draws(fit) for name, fit in fits.items()}
     (first_name, first), *others = read.items()
     for name, draws in others:
-        is_same = np.array_equal(draws.orderings, first.orderings)
-        if not (is_same and np.array_equal(draws.available, first.available)):
+        if not draws.data.equals(first.data):
             raise ValueError(
                 f"{name!r} and {first_name!r} were fitted to different rankings. LOO compares "
-                "fits of the same rows, in the same order."
+                "fits of the same rows, in the same order and with the same weights."
             )
     each, sizes, pareto_k = zip(*map(_scores, read.values()), strict=True)
     elpd = np.column_stack(each)

@@ -15,7 +15,8 @@ from pymc_epl.analysis.draws.simulate import draw_ranks, parameters_of
 from pymc_epl.analysis.tables.preferences import place_counts, win_counts
 from pymc_epl.analysis.tables.wording import ordinal
 from pymc_epl.core.arguments import whole_number
-from pymc_epl.core.arrays import Bools, Floats, Ints
+from pymc_epl.core.arrays import Floats, Ints
+from pymc_epl.core.dense import Dense
 from pymc_epl.data.rankings import invert
 
 CHECKS = ("first choices", "pairwise preferences", "item by place", "rank correlations")
@@ -48,32 +49,43 @@ class PredictiveChecks:
 
 
 class _Design:
-    """Who was shown what and reported which places. Replicates are censored as the data were."""
+    """Who was shown what, and which places they told apart. Replicates are censored likewise."""
 
-    def __init__(self, orderings: Ints, available: Bools) -> None:
-        self.available = available
-        self.shown = available.astype(np.float64)
-        self.reported = orderings >= 0
-        self.lengths = available.sum(axis=1, keepdims=True)
+    def __init__(self, data: Dense) -> None:
+        orderings, self.available, tiers, weights = data.filled()
+        self.weights = data.weights
+        self.shown = self.available * np.sqrt(weights)[:, None]
+        self.lengths = self.available.sum(axis=1, keepdims=True)
         self.n_places = int(self.lengths.max())
-        places = np.arange(orderings.shape[1])
-        holes = ~self.reported & (places < self.lengths)
-        self.middle = (holes @ places / np.maximum(holes.sum(axis=1), 1))[:, None]
-        self.pairs = np.triu_indices(orderings.shape[1], k=1)
-        self.together = np.maximum(self.shown.T @ self.shown, 1)
-
-    def censored(self, ranks: Ints) -> Ints:
-        return np.where(np.take_along_axis(self.reported, ranks.clip(0), axis=1), ranks, -1)
+        n_rankers, n_items = orderings.shape
+        places = np.broadcast_to(np.arange(n_items), orderings.shape)
+        # Unreported places are one more tier, and places beyond those shown are yet another.
+        tiers = np.where(orderings < 0, n_items + (places >= self.lengths), tiers)
+        cells = tiers + (n_items + 2) * np.arange(n_rankers)[:, None]
+        sizes = np.bincount(cells.ravel())[cells]
+        self.middle = np.bincount(cells.ravel(), places.ravel())[cells] / sizes
+        self.is_settled = (sizes == 1) & (orderings >= 0)
+        self.pairs = np.triu_indices(n_items, k=1)
+        together = self.shown.T @ self.shown
+        self.together = np.where(together > 0, together, 1)
+        # Any way of filling the unreported places is censored back to the data.
+        unreported = ((orderings < 0) & (places < self.lengths)).argmax(axis=1, keepdims=True)
+        ranks = invert(orderings)
+        self.observed = np.where(self.available & (ranks < 0), unreported, ranks)
 
     def statistics(self, ranks: Ints) -> list[Floats]:
-        """Those of each check. An unreported item counts as in the middle of the free places."""
-        filled = np.where(ranks < 0, self.middle, ranks)
-        shares = place_counts(ranks, self.n_places) / np.diag(self.together)[:, None]
-        wins = win_counts(np.where(self.available, filled, np.nan))
+        """Those of each check. A tied or unreported item counts as in the middle of its tier."""
+        filled = np.take_along_axis(self.middle, ranks.clip(0), axis=1)
+        settled = np.where(np.take_along_axis(self.is_settled, ranks.clip(0), axis=1), ranks, -1)
+        shares = (
+            place_counts(settled, self.n_places, self.weights) / np.diag(self.together)[:, None]
+        )
+        wins = win_counts(np.where(self.available, filled, np.nan), self.weights)
         preferred = (wins + 0.5 * (self.together - wins - wins.T)) / self.together
-        scores = self.shown * (filled + 0.5) / np.maximum(self.lengths, 1)
+        places = (filled + 0.5) / np.maximum(self.lengths, 1)
+        scores = self.shown * places
         means = scores.T @ self.shown / self.together
-        variances = (scores**2).T @ self.shown / self.together - means**2
+        variances = (scores * places).T @ self.shown / self.together - means**2
         covariances = scores.T @ scores / self.together - means * means.T
         is_defined = (variances > 1e-12) & (variances.T > 1e-12)
         correlations = covariances / np.sqrt(np.where(is_defined, variances * variances.T, np.inf))
@@ -111,7 +123,7 @@ def _compare(values: Floats, names: list[str]) -> tuple[tuple[float, str, str], 
 
 def _rankers(draws: Draws, rng: np.random.Generator) -> Ints:
     most = max(500, _WORK // draws.n_items**2)
-    return np.sort(rng.permutation(len(draws.orderings))[:most])
+    return np.sort(rng.permutation(draws.n_rankers)[:most])
 
 
 def predictive_checks(
@@ -122,8 +134,8 @@ def predictive_checks(
     The checks are on first choices, pairwise preferences, the item-by-place table and the
     correlations between items' ranks. Each sums its statistics' squared standard scores, and its
     p-value is the share of replicates that lie as far out as the data. A replicate keeps each
-    ranker's subset and unreported places. Beyond 2,000,000 / K^2 rankers (and 500), a random
-    sample of that many is checked.
+    ranker's subset, ties, unreported places and weight. Beyond 2,000,000 / K^2 rankers (and 500),
+    a random sample of that many is checked.
 
     Parameters
     ----------
@@ -148,13 +160,13 @@ def predictive_checks(
             f"{draws.n_items}. Use pm.sample_posterior_predictive and statistics of your own."
         )
     rankers = _rankers(draws, rng)
-    design = _Design(draws.orderings[rankers], draws.available[rankers])
-    rows = [design.statistics(invert(draws.orderings[rankers]))]
+    design = _Design(draws.data.take(rankers))
+    rows = [design.statistics(design.observed)]
     for sample in rng.integers(np.prod(draws.shape), size=n_replicates):
         samples = np.full(len(rankers), sample)
         logits, rho = parameters_of(draws, draws.parts, samples, rankers, rng)
         ranks = draw_ranks(logits, rho, design.available, rng)
-        rows.append(design.statistics(design.censored(ranks)))
+        rows.append(design.statistics(ranks))
     compared = [
         _compare(np.array([row[index] for row in rows]), names)
         for index, names in enumerate(statistic_names(draws.items, design.n_places))

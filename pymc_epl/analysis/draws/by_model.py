@@ -13,8 +13,9 @@ from scipy.special import softmax
 
 from pymc_epl.analysis.draws.record import Draws, Part, item_names, make_part, values_of
 from pymc_epl.analysis.draws.replay import Replay
-from pymc_epl.core.arrays import Bools, Floats, Ints
-from pymc_epl.distributions.epl import EPLRV
+from pymc_epl.core.arrays import Floats, Ints
+from pymc_epl.core.dense import Dense
+from pymc_epl.distributions.epl import EPLRV, parameters_of
 from pymc_epl.distributions.marginal import MarginalEPLRV
 from pymc_epl.distributions.mixture import mixed_components
 
@@ -50,10 +51,6 @@ def read_by_model(
         posterior = posterior.assign_coords(item=list(model.coords["item"]))
     found = _find_row(posterior, draws.parts[0].log_p[:, :, 0])
     return replace(draws, items=item_names(posterior, found and found[0], draws.n_items))
-
-
-def _flat(values: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
-    return np.array(np.broadcast_to(values, shape)).reshape(-1, shape[-1])
 
 
 def _find_row(posterior: xr.Dataset, log_p: Floats) -> tuple[str, int] | None:
@@ -100,12 +97,11 @@ def _labelled(posterior: xr.Dataset, parts: list[Part], origins: list[Any]) -> t
 def _read_groups(replay: Replay, rv: Variable, recovered: str) -> Draws:
     observed = np.atleast_2d(replay.observed(rv))
     shape, n_items = observed.shape, observed.shape[-1]
-    logits, rho, mask = rv.owner.op.dist_params(rv.owner)
+    logits, rho, *design = rv.owner.op.dist_params(rv.owner)
     if isinstance(rv.owner.op, MarginalEPLRV):
-        available: Bools = np.ones((observed.size // n_items, n_items), dtype=bool)
-        orders = replay.recovered_orders(recovered, shape)
+        data, orders = Dense.of(observed), replay.recovered_orders(recovered, shape)
     else:
-        available = _flat(replay.fixed(mask, "`available`"), shape)
+        data = Dense.of(observed, *(replay.fixed(own, "`available`") for own in design))
         orders = replay.orders(rho, shape)
     table, sources = replay.distinct_rows(logits, shape)
     pairs, kinds = np.unique(np.column_stack([orders.which, sources]), axis=0, return_inverse=True)
@@ -122,7 +118,7 @@ def _read_groups(replay: Replay, rv: Variable, recovered: str) -> Draws:
                 None,
                 orders.values[:, :, order],
                 table[:, :, rows],
-                available,
+                data,
                 rankers=rankers,
                 sources=own_sources,
                 is_fixed=orders.is_fixed,
@@ -131,9 +127,7 @@ def _read_groups(replay: Replay, rv: Variable, recovered: str) -> Draws:
         )
     labelled = _labelled(replay.posterior, parts, origins)
     items = ("",) * n_items
-    return Draws(
-        replay.groups, items, _flat(observed, shape), available, labelled, None, replay.model
-    )
+    return Draws(replay.groups, items, data, labelled, None, replay.model)
 
 
 def _read_mixture(replay: Replay, rv: Variable, recovered: str) -> Draws:
@@ -144,15 +138,15 @@ def _read_mixture(replay: Replay, rv: Variable, recovered: str) -> Draws:
     dimensions = replay.model.named_vars_to_dims.get(rv.owner.inputs[1].name) or [None]
     labels = list(replay.model.coords.get(dimensions[-1]) or range(weights.shape[-1]))
     parts: list[Part] = []
-    masks = []
+    seen: list[Dense] = []
     for component in components:
-        logits, rho, mask = component.owner.op.dist_params(component.owner)
+        logits, rho, mask, tiers, _ = parameters_of(component)
         if len(components) > 1:
-            logits, rho, mask = (pt.expand_dims(each, -2) for each in (logits, rho, mask))
-        shown = replay.fixed(mask, "`available`")
-        shown = np.broadcast_to(shown, (*observed.shape[:-1], n_each, n_items))
-        masks += [_flat(shown[..., index, :], observed.shape) for index in range(n_each)]
-        if any((other != masks[0]).any() for other in masks):
+            logits, rho, mask, tiers = (pt.expand_dims(v, -2) for v in (logits, rho, mask, tiers))
+        design = [np.atleast_2d(replay.fixed(own, "`available`")) for own in (mask, tiers)]
+        for index in range(n_each):
+            seen.append(Dense.of(observed, *(own.take(index, -2, mode="clip") for own in design)))
+        if not all(map(seen[0].equals, seen)):
             raise ValueError("The components differ in `available`. Give them all the same mask.")
         whole = (*weights.shape[:2], n_each, n_items)
         table = np.broadcast_to(replay.shared(logits, 2, "supports"), whole)
@@ -162,10 +156,9 @@ def _read_mixture(replay: Replay, rv: Variable, recovered: str) -> Draws:
                 labels[len(parts)],
                 orders[:, :, index],
                 table[:, :, index, None],
-                masks[0],
-                is_fixed=not replay.inputs(rho),
+                seen[0],
+                is_fixed=replay.is_fixed(rho),
                 is_unrestricted=replay.is_unrestricted(rho),
             )
             parts.append(part)
-    orderings, items = _flat(observed, observed.shape), ("",) * n_items
-    return Draws(replay.groups, items, orderings, masks[0], tuple(parts), weights, replay.model)
+    return Draws(replay.groups, ("",) * n_items, seen[0], tuple(parts), weights, replay.model)

@@ -6,14 +6,17 @@ import numpy as np
 import xarray as xr
 
 from pymc_epl.analysis.draws.record import Draws, item_names, make_part, values_of
+from pymc_epl.analysis.draws.standard import is_standard, marked_space
 from pymc_epl.analysis.draws.underflow import flushed
-from pymc_epl.core.arrays import Bools, Floats, Ints
+from pymc_epl.core.arrays import Floats
+from pymc_epl.core.dense import Dense
 from pymc_epl.core.modes.supports import SupportLandscape
 from pymc_epl.core.observations import Observations
 from pymc_epl.core.orders.algebra import is_permutation
-from pymc_epl.core.orders.spaces import FixedOrder
+from pymc_epl.core.orders.listed import Listed
 from pymc_epl.core.targets.posterior import Posterior, SupportPrior
 from pymc_epl.core.validation import check_orderings
+from pymc_epl.distributions.observed import stored_name
 from pymc_epl.distributions.parameters import check_order
 
 PASS_THE_MODEL = "Pass the model that was sampled, as model=."
@@ -23,12 +26,7 @@ _OR_NAME_THEM = (
 )
 
 
-def is_standard(groups: dict[str, xr.Dataset]) -> bool:
-    """Whether `fit` made the result."""
-    return bool(groups["posterior"].attrs.get("epl_standard_model", 0))
-
-
-def _data(groups: dict[str, xr.Dataset], var_name: str | None, n_items: int) -> tuple[Ints, Bools]:
+def _data(groups: dict[str, xr.Dataset], var_name: str | None, n_items: int) -> Dense:
     observed = groups.get("observed_data", xr.Dataset())
     names = [name for name in observed.data_vars if var_name in (None, name)]
     if len(names) != 1:
@@ -41,14 +39,20 @@ def _data(groups: dict[str, xr.Dataset], var_name: str | None, n_items: int) -> 
         raise ValueError(
             f"`{names[0]}` has groups, as its shape is {values.shape}. {PASS_THE_MODEL}"
         )
-    shown = groups.get("constant_data", xr.Dataset()).get("available")
+    constants = groups.get("constant_data", xr.Dataset())
+    shown, tiers, weights = (
+        constants.get(stored_name(str(names[0]), field)) for field in Dense._fields[1:]
+    )
+    shown = constants.get("available") if shown is None else shown
     if shown is None and (values < 0).any() and not is_standard(groups):
         raise ValueError(
             f"`{names[0]}` has empty places, and the result does not say whether their items were "
             f"unreported or never shown. {PASS_THE_MODEL}"
         )
     available = np.broadcast_to(True if shown is None else shown.values.astype(bool), values.shape)
-    return check_orderings(values, n_items=n_items, available=available), available
+    orderings = check_orderings(values, n_items=n_items, available=available)
+    tiers, weights = (None if own is None else own.values for own in (tiers, weights))
+    return Dense.of(orderings, available, tiers, weights)
 
 
 def _logits(posterior: xr.Dataset, name: str, *, is_log: bool) -> Floats:
@@ -103,7 +107,7 @@ def read_by_name(
             f"A draw of `{supports}` has shape {logits.shape[2:]} and one of the order "
             f"{orders.shape[2:]}, so the result does not say who follows which. {PASS_THE_MODEL}"
         )
-    orderings, available = _data(groups, var_name, n_items)
+    data, space = _data(groups, var_name, n_items), marked_space(posterior.attrs, n_items)
     logits = logits.reshape(*whole[:2], -1, n_items)
     orders = np.broadcast_to(orders.reshape(*whole[:2], -1, n_items), logits.shape)
     labels: list[Any] = [None]
@@ -114,14 +118,14 @@ def read_by_name(
             label,
             orders[:, :, index],
             logits[:, :, index, None],
-            available,
-            is_fixed=not isinstance(rho, str),
-            is_unrestricted=not posterior.attrs.get("epl_constrained", 1),
+            data,
+            is_fixed=space.is_fixed or not isinstance(rho, str),
+            is_unrestricted=not space.is_top_or_bottom,
         )
         for index, label in enumerate(labels)
     )
     items = item_names(posterior, supports, n_items)
-    return Draws(groups, items, orderings, available, parts, weights)
+    return Draws(groups, items, data, parts, weights)
 
 
 def read_by_convention(groups: dict[str, xr.Dataset], var_name: str | None) -> Draws:
@@ -147,10 +151,10 @@ def read_by_convention(groups: dict[str, xr.Dataset], var_name: str | None) -> D
 def _explains_data(draws: Draws) -> bool:
     """Whether some chain ends about as near the best supports for its order as a draw should."""
     [part] = draws.parts
-    rows = Observations.collapse(draws.orderings, draws.available)
+    rows = Observations.of(draws.data)
     prior = SupportPrior(np.ones(draws.n_items))
     for log_p, rho in zip(part.log_p[:, -1], part.rho[:, -1], strict=True):
-        posterior = Posterior(rows, FixedOrder(rho), prior)
+        posterior = Posterior(rows, Listed(rho), prior)
         landscape = SupportLandscape(posterior, np.random.default_rng(0))
         mode = np.append(landscape.fit(rho, np.zeros(draws.n_items - 1)).mode, 0.0)
         # A draw falls short by half a chi-squared variable with K - 1 degrees of freedom.

@@ -7,8 +7,9 @@ from numpy.typing import ArrayLike
 
 from pymc_epl._compat import groups_of
 from pymc_epl.analysis.draws.by_model import observed_rankings, read_by_model
-from pymc_epl.analysis.draws.by_name import is_standard, read_by_convention, read_by_name
+from pymc_epl.analysis.draws.by_name import read_by_convention, read_by_name
 from pymc_epl.analysis.draws.record import Draws
+from pymc_epl.analysis.draws.standard import is_standard
 
 
 def read_draws(

@@ -10,6 +10,7 @@ import xarray as xr
 
 from pymc_epl.analysis.draws.underflow import restored
 from pymc_epl.core.arrays import Bools, Floats, Ints
+from pymc_epl.core.dense import Dense
 from pymc_epl.core.orders.algebra import is_constrained
 
 
@@ -76,15 +77,23 @@ class Draws:
 
     groups: dict[str, xr.Dataset]
     items: tuple[str, ...]
-    orderings: Ints
-    available: Bools
+    data: Dense
     parts: tuple[Part, ...]
     weights: Floats | None = None  # (chain, draw, component)
     model: Any = None
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "data" not in state:  # as release 0.1 pickled it
+            state["data"] = Dense(state.pop("orderings"), state.pop("available"))
+        self.__dict__.update(state)
+
     @property
     def n_items(self) -> int:
         return len(self.items)
+
+    @property
+    def n_rankers(self) -> int:
+        return len(self.data.orderings)
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -121,7 +130,7 @@ class Draws:
         n_chains, n_draws = self.shape
         parts = f", {len(self.parts)} {self.part_name}s" if len(self.parts) > 1 else ""
         return (
-            f"{len(self.orderings):,} rankings of {self.n_items} items{parts}; "
+            f"{self.n_rankers:,} rankings of {self.n_items} items{parts}; "
             f"{n_chains} x {n_draws:,} draws"
         )
 
@@ -130,7 +139,7 @@ def make_part(
     label: Hashable,
     rho: Ints,
     logits: Floats,
-    available: Bools,
+    data: Dense,
     *,
     rankers: Ints | None = None,
     sources: Ints | None = None,
@@ -138,7 +147,7 @@ def make_part(
     is_unrestricted: bool = False,
 ) -> Part:
     """A part from logits of any scale. By default all rankers share their one row."""
-    rankers = np.arange(len(available)) if rankers is None else rankers
+    rankers = np.arange(len(data.orderings)) if rankers is None else rankers
     logits, underflowed, problem = restored(logits, rho)
     shifted = logits - logits.max(axis=-1, keepdims=True)
     return Part(
@@ -147,7 +156,7 @@ def make_part(
         np.ascontiguousarray(shifted - np.log(np.exp(shifted).sum(axis=-1, keepdims=True))),
         rankers,
         np.zeros(len(rankers), dtype=np.int64) if sources is None else sources,
-        rho.shape[-1] if is_fixed else max(2, int(available[rankers].sum(axis=1).max())),
+        rho.shape[-1] if is_fixed else max(2, int(data.available.sum(axis=1)[rankers].max())),
         is_fixed,
         is_unrestricted,
         underflowed,

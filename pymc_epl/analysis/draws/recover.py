@@ -9,7 +9,8 @@ import xarray as xr
 
 from pymc_epl._compat import UNCOMPILED, groups_of, set_group
 from pymc_epl.analysis.draws.replay import Replay
-from pymc_epl.core.observations import Observations, distinct_rows
+from pymc_epl.core.dense import Dense
+from pymc_epl.core.observations import Observations
 from pymc_epl.core.orders.spaces import TopOrBottom
 from pymc_epl.distributions.marginal import MarginalEPLRV
 from pymc_epl.step.graph.queries import depends_on
@@ -88,9 +89,7 @@ def recover_reference_order(
             table = np.array(tables[part], dtype=np.float64)
             if part not in prepared:
                 orderings, sources = observed[sample][part], np.arange(n_rankings) % len(table)
-                shown = np.ones(orderings.shape, dtype=bool)
-                kinds = distinct_rows(orderings, shown, sources)[1]
-                prepared[part] = Observations.collapse(orderings, shown, sources), kinds
+                prepared[part] = Observations.distinct(Dense.of(orderings), sources)[::2]
             rows, kinds = prepared[part]
             space = TopOrBottom(tops[part])
             rho = orders[draw + part] = space.draw(space.table(rows, table)[0], rng)[0]

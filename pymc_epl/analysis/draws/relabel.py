@@ -12,24 +12,20 @@ from pymc_epl._compat import groups_of, set_group
 from pymc_epl.analysis.draws.reading import read_draws
 from pymc_epl.analysis.draws.record import Draws
 from pymc_epl.core.arrays import Floats, Ints
-from pymc_epl.core.likelihood.rows import row_log_likelihood
+from pymc_epl.core.observations import Observations
 
 _MOST_RANKERS = 300  # enough to tell components apart
 
 
 def _shares(draws: Draws, weights: Floats) -> Floats:
     """Evenly spaced rankers' probabilities of membership, by (draw, component, ranker)."""
-    some = np.unique(np.linspace(0, len(draws.orderings) - 1, _MOST_RANKERS).astype(int))
-    orderings, available = np.array(draws.orderings[some]), np.array(draws.available[some])
+    some = np.unique(np.linspace(0, draws.n_rankers - 1, _MOST_RANKERS).astype(int))
     each = np.empty((len(weights), len(draws.parts), len(some)), dtype=np.float32)
     for index, part in enumerate(draws.parts):
         logits = part.log_p.reshape(-1, *part.log_p.shape[2:])
-        sources = part.sources[some]
+        rows, _, kinds = Observations.distinct(draws.data.take(some), part.sources[some])
         for draw, rho in enumerate(part.flat_rho):
-            found = row_log_likelihood(
-                orderings, available, logits[draw], sources, rho[None], False
-            )
-            each[draw, index] = found[0]
+            each[draw, index] = rows.each_log_likelihood(logits[draw], rho)[0][kinds]
     return softmax(each + np.log(np.maximum(weights, 1e-30), dtype=np.float32)[..., None], axis=1)
 
 

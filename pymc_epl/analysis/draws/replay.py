@@ -14,7 +14,8 @@ from pymc_epl._compat import UNCOMPILED
 from pymc_epl.analysis.draws.record import values_of
 from pymc_epl.analysis.draws.underflow import flushed, marked
 from pymc_epl.core.arrays import Floats, Ints
-from pymc_epl.distributions.reference_order import UnrestrictedOrderRV
+from pymc_epl.core.orders.spaces import OrderSpace
+from pymc_epl.distributions.reference_order import ReferenceOrderRV, space_of
 from pymc_epl.step.graph.queries import copied_leaves, depends_on
 
 MAX_CELLS = 200_000_000
@@ -58,8 +59,20 @@ class Replay:
         found = depends_on([expression], set(self.model.basic_RVs))
         return [rv for rv in self.model.free_RVs if rv in found]
 
+    def _spaces(self, rho: Variable) -> list[OrderSpace | None]:
+        """For each variable that an order depends on, its space if it is an order itself."""
+        return [
+            space_of(rv, values_of(self.posterior, rv.name).shape[-1])
+            if isinstance(rv.owner.op, ReferenceOrderRV)
+            else None
+            for rv in self.inputs(rho)
+        ]
+
+    def is_fixed(self, rho: Variable) -> bool:
+        return all(space and space.is_fixed for space in self._spaces(rho))
+
     def is_unrestricted(self, rho: Variable) -> bool:
-        return any(isinstance(rv.owner.op, UnrestrictedOrderRV) for rv in self.inputs(rho))
+        return any(space and not space.is_top_or_bottom for space in self._spaces(rho))
 
     def _at(
         self,
@@ -150,7 +163,7 @@ class Replay:
             self._rows(rho, first),
             kinds.ravel()[_row_of_each_ranker(keys.shape, data_shape)],
             [origin_at.get(key[0]) for key in distinct],
-            not free,
+            self.is_fixed(rho),
             self.is_unrestricted(rho),
         )
 

@@ -1,6 +1,7 @@
 """Each ranking's likelihood at each draw, and the mixture memberships that follow from it."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from pymc_epl.analysis.draws.reading import read_draws
 from pymc_epl.analysis.draws.record import Draws
 from pymc_epl.analysis.tables.given_order import interval
 from pymc_epl.core.arrays import Floats, Ints
-from pymc_epl.core.observations import Observations, distinct_rows
+from pymc_epl.core.observations import Observations
 
 
 class Pointwise:
@@ -20,21 +21,18 @@ class Pointwise:
 
     def __init__(self, draws: Draws) -> None:
         self.draws = draws
-        sources = np.zeros(len(draws.orderings), dtype=np.int64)
+        sources = np.zeros(draws.n_rankers, dtype=np.int64)
         owners = np.zeros_like(sources)
         for index, part in enumerate(draws.parts):
             sources[part.rankers], owners[part.rankers] = part.sources, index
         keys = sources * len(draws.parts) + owners
-        first, self.kinds = distinct_rows(draws.orderings, draws.available, keys)
-        self.n_kinds = len(first)
+        rows, first, self.kinds = Observations.distinct(draws.data, keys)
+        self.n_kinds, self.is_telling = len(first), rows.is_telling[self.kinds]
+        rows = replace(rows, sources=sources[first])
         self._rows: list[tuple[Ints, Observations]] = []
         for part in draws.parts:
-            own = np.flatnonzero(np.isin(first, part.rankers))
-            at = first[own]
-            rows = Observations(
-                draws.orderings[at], draws.available[at], sources[at], np.ones_like(at)
-            )
-            self._rows.append((own, rows))
+            is_own = np.isin(first, part.rankers)
+            self._rows.append((np.flatnonzero(is_own), rows.recounted(is_own.astype(int))))
 
     def joint_log_probabilities(self, step: int = 1) -> Iterator[Floats]:
         """For every `step`-th draw of each chain, log p(ranking, part) by (part, ranking)."""

@@ -11,7 +11,7 @@ from pymc_epl.analysis.draws.reading import read_draws
 from pymc_epl.analysis.draws.record import Draws
 from pymc_epl.analysis.draws.simulate import draw_ranks, parameters_of
 from pymc_epl.analysis.tables.wording import ordinals
-from pymc_epl.core.arrays import Ints
+from pymc_epl.core.arrays import Floats, Ints
 
 _SIMULATIONS = 200_000
 _FEWEST_SIMULATIONS = 10_000
@@ -27,11 +27,15 @@ def _simulated_ranks(draws: Draws, group: Hashable, random_seed: Any) -> Iterato
     """Blocks of new rankers' ranks. All posterior draws serve in turn."""
     rng = np.random.default_rng(random_seed)
     parts, n_items, n_shown = draws.chosen(group), draws.n_items, _n_shown(draws, group)
-    population = parts[0].rankers if len(parts) == 1 else np.arange(len(draws.orderings))
+    population = parts[0].rankers if len(parts) == 1 else np.arange(draws.n_rankers)
+    weights = draws.data.weights
+    shares = None
+    if weights is not None and weights[population].any():
+        shares = weights[population] / weights[population].sum()
     total = int(np.clip(_WORK / n_items**2, _FEWEST_SIMULATIONS, _SIMULATIONS))
     turns = np.resize(rng.permutation(len(parts[0].flat_rho)), total)
     for samples in np.array_split(turns, total * n_items // _BLOCK_CELLS + 1):
-        rankers = rng.choice(population, len(samples))
+        rankers = rng.choice(population, len(samples), p=shares)
         logits, rho = parameters_of(draws, parts, samples, rankers, rng)
         available = None
         if n_shown < n_items:
@@ -41,17 +45,19 @@ def _simulated_ranks(draws: Draws, group: Hashable, random_seed: Any) -> Iterato
         yield draw_ranks(logits, rho, available, rng)
 
 
-def place_counts(ranks: Ints, n_places: int) -> Ints:
+def place_counts(ranks: Ints, n_places: int, weights: Floats | None = None) -> np.ndarray:
     """How often each item takes each place."""
-    n_items = ranks.shape[1]
-    cells = (np.arange(n_items) * n_places + ranks)[ranks >= 0]
-    return np.bincount(cells, minlength=n_items * n_places).reshape(n_items, n_places)
+    n_items, is_placed = ranks.shape[1], ranks >= 0
+    cells = (np.arange(n_items) * n_places + ranks)[is_placed]
+    own = None if weights is None else weights[is_placed.nonzero()[0]]
+    return np.bincount(cells, own, n_items * n_places).reshape(n_items, n_places)
 
 
-def win_counts(ranks: np.ndarray) -> Ints:
+def win_counts(ranks: np.ndarray, weights: Floats | None = None) -> np.ndarray:
     """How often the row's item is placed above the column's. A NaN rank is neither."""
     by_item = np.ascontiguousarray(ranks.T, dtype=np.float32)
-    return np.array([(own < by_item).sum(axis=1) for own in by_item])
+    wins = (own < by_item for own in by_item)
+    return np.array([own.sum(axis=1) if weights is None else own @ weights for own in wins])
 
 
 def rank_probabilities(

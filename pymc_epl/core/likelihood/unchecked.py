@@ -20,9 +20,10 @@ from pymc_epl.core.likelihood.tiers import add_routes
 
 
 @kernel
-def _complete_part(
+def complete_part(
     orderings: Ints, logits: Floats, orders: Ints, available: Bools, ties: Ints
 ) -> tuple[Rows, Given, Slopes, Floats]:
+    """All but what `add_tiered_part` adds, which is nothing if the rows have no `tiers`."""
     n_rows, n_items = orderings.shape
     for height, width in (logits.shape, orders.shape, available.shape, ties.shape):
         if width != n_items or (height != 1 and height != n_rows):
@@ -50,21 +51,13 @@ def _complete_part(
     return rows, given, slopes, each
 
 
-@kernel
-def of_complete_rows(
-    orderings: Ints, logits: Floats, orders: Ints, available: Bools, ties: Ints
-) -> tuple[Floats, Floats]:
-    """For rows known to have no tiers. It compiles into a model in a fraction of the time."""
-    _, _, slopes, each = _complete_part(orderings, logits, orders, available, ties)
-    return each, slopes.table
-
-
-@kernel
-def of_any_rows(
-    orderings: Ints, logits: Floats, orders: Ints, available: Bools, ties: Ints
-) -> tuple[Floats, Floats]:
-    rows, given, slopes, each = _complete_part(orderings, logits, orders, available, ties)
-    due = add_routes(rows, given, slopes, each)
-    if len(due):
+def add_tiered_part(rows: Rows, given: Given, slopes: Slopes, each: Floats) -> None:
+    if len(due := add_routes(rows, given, slopes, each)):
         add_integrals(rows, given, slopes, each, due)
+
+
+def log_likelihoods(*inputs: np.ndarray) -> tuple[Floats, Floats]:
+    rows, given, slopes, each = complete_part(*inputs)
+    if len(rows.tiers):
+        add_tiered_part(rows, given, slopes, each)
     return each, slopes.table

@@ -10,21 +10,13 @@ from pymc_epl.moves._base import Move
 GENERAL_MOVES = (ModeJump(), OrderGibbs())
 
 _MANY_ITEMS = 25  # from here the jump accepts less, and Gibbs costs less than the lattice
-# In nanoseconds, on the scale of `Observations.cost`.
-_IMPUTATION_COST = 80  # for each item of each ranking
-_TOO_COSTLY = 2e7
-
-
-def _imputation_cost(posterior: Posterior) -> float:
-    """Imputing costs per ranker, while all else costs per distinct ranking."""
-    rows = posterior.rows
-    return _IMPUTATION_COST * float((rows.counts * rows.lengths) @ rows.is_tiered)
+_TOO_COSTLY = 2e7  # nanoseconds, on the scale of `Observations.cost`
 
 
 def _imputation_rate(posterior: Posterior) -> int:
     if not posterior.rows.can_impute:
         return 1
-    return int(np.clip(4 * _imputation_cost(posterior) / (posterior.rows.cost + 20_000), 1, 400))
+    return int(np.clip(4 * posterior.rows.imputation_cost / (posterior.rows.cost + 20_000), 1, 400))
 
 
 def _with_tuned_joint(posteriors: list[Posterior], moves: list[Move]) -> list[Move]:
@@ -36,7 +28,7 @@ def _with_tuned_joint(posteriors: list[Posterior], moves: list[Move]) -> list[Mo
 def default_moves(posteriors: list[Posterior], *, priors_vary: bool) -> list[Move]:
     """All five moves. The costly ones are rare, or left out, wherever the jump does their work."""
     summed = all(posterior.can_sum for posterior in posteriors)
-    if summed and max(map(_imputation_cost, posteriors)) > _TOO_COSTLY:
+    if summed and max(own.rows.imputation_cost for own in posteriors) > _TOO_COSTLY:
         return [ModeJump(), OrderGibbs()]
     n_items = max(posterior.space.n_items for posterior in posteriors)
     imputing = max(map(_imputation_rate, posteriors))

@@ -1,0 +1,65 @@
+"""Which orders the standard model ranges over, and a warning where they will take long."""
+
+import warnings
+from typing import Any, NamedTuple
+
+from pymc_epl.analysis.draws.standard import marked_space, marks
+from pymc_epl.core.arrays import Ints
+from pymc_epl.core.observations import Observations
+from pymc_epl.core.orders.limits import TiersTooLargeError, check_supported
+from pymc_epl.core.orders.listed import read_orders
+from pymc_epl.core.orders.spaces import OrderSpace
+from pymc_epl.data import Rankings
+
+_PLAIN = ["forward", "backward"]
+_TOO_LARGE = (
+    "These rankings leave too many items unreported or tied for a free reference order, so the "
+    "order is either forward (best first) or backward (worst first)."
+)
+_MANY_MINUTES = 4
+_LIKELIHOODS_PER_SWEEP = 4
+_LIKELIHOODS_IN_SEARCH = 15_000
+
+
+class OrderChoice(NamedTuple):
+    constrained: bool
+    orders: Ints | None  # the list, if there is one
+    note: str = ""  # what to tell the user, who did not ask for it
+
+    @property
+    def attributes(self) -> dict[str, Any]:
+        return marks(constrained=self.constrained, orders=self.orders, note=self.note)
+
+    def space(self, n_items: int) -> OrderSpace:
+        return marked_space(self.attributes, n_items)
+
+
+def choose_orders(data: Rankings, order: Any, *, constrained: bool) -> OrderChoice:
+    if order is not None:
+        return OrderChoice(constrained, read_orders(order, data.n_items, "order"))
+    free = OrderChoice(constrained, None)
+    try:
+        check_supported(data._dense, free.space(data.n_items))
+    except TiersTooLargeError:
+        if not constrained:
+            raise
+        note = f"{_TOO_LARGE} Choose it yourself with order=."
+        warnings.warn(note, stacklevel=3)
+        return OrderChoice(constrained, read_orders(_PLAIN, data.n_items, "order"), note)
+    return free
+
+
+def warn_if_slow(data: Rankings, choice: OrderChoice, n_sweeps: int, n_components: int) -> None:
+    """The estimate follows sizes and no clock. It is for an order that keeps turning."""
+    dense = data._dense
+    if choice.orders is not None or (dense.tiers is None and (dense.orderings >= 0).all()):
+        return
+    rows = Observations.of(dense)
+    n_likelihoods = _LIKELIHOODS_IN_SEARCH + _LIKELIHOODS_PER_SWEEP * n_sweeps * n_components
+    if not rows.is_complete and (minutes := rows.cost * n_likelihoods / 6e10) > _MANY_MINUTES:
+        warnings.warn(
+            f"A free reference order may take some {float(f'{minutes:.1g}'):,.0f} minutes here, as "
+            "it sums over the ways to fill each ranking's unreported or tied places. "
+            'order=["forward", "backward"] is far quicker, and suits most ballots.',
+            stacklevel=3,
+        )
