@@ -1,7 +1,7 @@
 """Rankings as the arrays that PyMC holds: a row for each ranking, a column for each place."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -47,9 +47,9 @@ class Dense(NamedTuple):
         tiers = np.broadcast_to(np.arange(n_items), shape) if self.tiers is None else self.tiers
         return *self[:2], tiers, np.ones(n_rows) if self.weights is None else self.weights
 
-    def take(self, rows: Ints | Bools) -> "Dense":
+    def take(self, rows: Any) -> "Dense":
         tiers, weights = (None if own is None else own[rows] for own in self[2:])
-        return Dense(self.orderings[rows], self.available[rows], tiers, weights)  # type: ignore[arg-type]
+        return Dense(self.orderings[rows], self.available[rows], tiers, weights)
 
     def equals(self, other: "Dense") -> bool:
         return all(map(np.array_equal, self.filled(), other.filled()))

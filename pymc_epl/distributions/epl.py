@@ -6,6 +6,7 @@ import numpy as np
 import pytensor.tensor as pt
 from pymc.distributions.dist_math import check_parameters
 from pymc.distributions.distribution import Discrete, SymbolicRandomVariable
+from pymc.logprob.abstract import _logprob
 from pymc.pytensorf import normalize_rng_param
 from pytensor.tensor import TensorVariable
 from pytensor.tensor.random.utils import normalize_size_param
@@ -217,6 +218,14 @@ class EPL(Discrete):
         if weights.ndim and not all(weights.type.broadcastable):
             each = each * weights.astype(each.dtype)
         return check_parameters(each, pt.abs(logits) < np.inf, msg="0 < p < inf")
+
+
+@_logprob.register(DesignedEPLRV)
+def _designed_logp(
+    op: DesignedEPLRV, values: Any, rng: Any, size: Any, *rest: Any, **_: Any
+) -> Any:
+    """PyMC would pass on only the parameters that `EPLRV` has."""
+    return EPL.logp(values[0], *rest)
 
 
 class PlackettLuce(EPL):

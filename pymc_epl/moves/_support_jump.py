@@ -24,7 +24,6 @@ _MOST_TRIES = 10
 _IMPUTED_TRIES = 4
 _ORDER_PENALTY = 3.0  # per unit of distance between the chain's order and a component's
 _GOOD_ENOUGH = 0.8  # an acceptance rate that refitting would not improve
-_TOO_RARE = 0.25  # an acceptance rate at which Hamiltonian steps are worth their cost
 
 
 def _components(modes: Modes, limit: int) -> list[OrderFit]:
@@ -91,6 +90,8 @@ class SupportJump(Adaptive):
         # Given imputed places the conjugate step crawls, so these rows need a local move.
         self.hamiltonian = None if posterior.rows.is_complete else Hamiltonian(n_items - 1)
         self.glides = False
+        # The acceptance under which it is worth its cost. A carried order fails in other ways too.
+        self.too_rare = 0.65 if posterior.can_sum else 0.4 if n_items >= 15 else 0.15
         self._search(posterior, rng)
 
     def _search(self, posterior: Posterior, rng: np.random.Generator) -> None:
@@ -126,9 +127,9 @@ class SupportJump(Adaptive):
             self.imputes = imputed_rate > rate / 2
         needed = math.log(self.tolerated_miss) / math.log1p(-rate)
         self.tries = min(math.ceil(needed), self.most_tries)
-        self.glides = rate < _TOO_RARE and self.hamiltonian is not None
-        if self.glides and rate < _TOO_RARE / 5:
-            self.tries = 1
+        self.glides = rate < self.too_rare and self.hamiltonian is not None
+        if self.glides:
+            self.tries = min(self.tries, 2)
         if rate < _GOOD_ENOUGH and self.n_moved >= 20:
             # Draws held for a random time are worth fewer than their number.
             moving = self.n_moved / len(self.visited)
@@ -139,7 +140,7 @@ class SupportJump(Adaptive):
         prior = target.support_prior
         if sweep == _SETTLED:
             self.visited, self.n_moved = [], 0
-            self.glides = self.n_accepted < _TOO_RARE * self.n_tried
+            self.glides = self.n_accepted < self.too_rare * self.n_tried
         if sweep in _REFITS[:2] and not np.array_equal(
             self.searched_shape, (prior.shape, prior.log_rate)
         ):

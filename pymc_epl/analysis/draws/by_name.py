@@ -51,8 +51,8 @@ def _data(groups: dict[str, xr.Dataset], var_name: str | None, n_items: int) -> 
         )
     available = np.broadcast_to(True if shown is None else shown.values.astype(bool), values.shape)
     orderings = check_orderings(values, n_items=n_items, available=available)
-    tiers, weights = (None if own is None else own.values for own in (tiers, weights))
-    return Dense.of(orderings, available, tiers, weights)
+    design = [None if own is None else own.values for own in (tiers, weights)]
+    return Dense.of(orderings, available, *design)
 
 
 def _logits(posterior: xr.Dataset, name: str, *, is_log: bool) -> Floats:

@@ -77,13 +77,15 @@ def draw_completions(rows: Rows, given: Given, copies: Ints, rng: np.random.Gene
         n_cells += copies[row] * lengths[row]
     completed, cell, end = np.empty(n_cells, dtype=np.uint32), 0, 0
     all_places, picks = np.empty(n_items, dtype=np.uint32), np.empty(n_items, dtype=np.uint32)
+    # Not literals, for which Numba would compile the kernels again.
+    root, smallest = n_items * 0, n_items * 0 + _SMALLEST_RACE
     logits, roofs = np.empty(n_items), np.empty((n_items, 4))
     while end < len(starts):
         begin, end = end, run_end(rows, given.orders, end)
         n_shown = lengths[begin]
         tiers, places = rows.tiers[patterns[begin] :][:n_shown], all_places[:n_shown]
         fill_places(given.orders, begin, n_shown, places)
-        routes = find_routes(tiers, places, plan_routes(tiers, places, np.int64(_SMALLEST_RACE)))
+        routes = find_routes(tiers, places, plan_routes(tiers, places, smallest))
         firsts, ends, taken, is_leap, _ = routes
         values, work, _ = space = workspace(routes, n_shown, end - begin)
         lanes, last, in_logs = values.shape[1], len(firsts) - 1, False
@@ -91,14 +93,14 @@ def draw_completions(rows: Rows, given: Given, copies: Ints, rng: np.random.Gene
             lane = (row - begin) % lanes
             if lane == 0:
                 n = min(lanes, end - row)
-                in_logs = sum_block(rows, given, row, n, places, routes, np.int64(0), space)
+                in_logs = sum_block(rows, given, row, n, places, routes, root, space)
             for copy in range(copies[row]):
                 node, stage = 0, 0
                 while node < last:
                     edge, size = firsts[node], firsts[node + 1] - firsts[node]
                     if is_leap[node]:
                         is_last = ends[edge] == last
-                        rest = work[LEFT, node if is_last else np.int64(ends[edge]), lane]
+                        rest = work[LEFT, node if is_last else root + ends[edge], lane]
                         for index in range(size):
                             picks[stage + index] = taken[edge + index]
                             value = values[taken[edge + index], lane]
@@ -122,7 +124,7 @@ def draw_completions(rows: Rows, given: Given, copies: Ints, rng: np.random.Gene
                             edge += 1
                         picks[stage] = taken[edge]
                         stage += 1
-                    node = np.int64(ends[edge])
+                    node = root + ends[edge]
                 for stage in range(n_shown):
                     completed[cell + places[stage]] = items[starts[row] + picks[stage]]
                 cell += n_shown

@@ -29,8 +29,8 @@ def pack_dense(orderings: Ints, available: Bools, ties: Ints) -> tuple[Rows, Boo
     for row in range(n_rows):
         if row < len(available):
             n_shown = 0
-            for item in range(n_items):
-                n_shown += available[row, item]
+            for other in range(n_items):
+                n_shown += available[row, other]
         starts[row], lengths[row] = n_cells, n_shown
         n_cells += n_shown
     items, tiers = np.empty(n_cells, dtype=np.uint32), np.empty(n_cells, dtype=np.uint32)

@@ -191,7 +191,7 @@ def add_routes(rows: Rows, given: Given, slopes: Slopes, each: Floats) -> Ints:
                 n_due += 1
         routes = find_routes(tiers, all_places, plan)
         # No denominator holds the items of a leap that comes first.
-        root, places = np.int64(plan.leaps[0] > 0), all_places[plan.leaps[0] : n_shown]
+        root, places = min(plan.leaps[0], 1), all_places[plan.leaps[0] : n_shown]
         values, work, out = space = workspace(routes, n_shown, end - begin)
         for first in range(begin, end, values.shape[1]):
             n = min(values.shape[1], end - first)

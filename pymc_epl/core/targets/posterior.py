@@ -109,8 +109,10 @@ class Posterior:
             if state.table is not None:
                 state.weight = self.space.weight(state.table[0], state.rho)
             else:
-                likelihood = self.rows.log_likelihood(state.log_p[None], state.rho)
-                state.weight = likelihood + self.space.log_prior(state.rho)
+                state.weight = self.space.log_prior(state.rho)
+                # An order that is ruled out may also be one that cannot be afforded.
+                if state.weight > -math.inf:
+                    state.weight += self.rows.log_likelihood(state.log_p[None], state.rho)
         return state.weight + self.prior(state)[0]
 
     def redraw_order(self, state: State, rng: np.random.Generator) -> State:

@@ -174,7 +174,9 @@ class Structure:
             ):
                 return None
             for owner in dict.fromkeys(owners.values()):
-                own = np.flatnonzero(np.isin(starts, [s for s in owners if owners[s] is owner]))
+                own = np.flatnonzero(
+                    np.isin(np.asarray(starts), [s for s in owners if owners[s] is owner])
+                )
                 check_supported(data.take(own), self.spaces[owner], own)
         except ValueError as error:
             raise ValueError(f"In the data of `{rv.name}`: {error}") from None
