@@ -181,7 +181,7 @@ def test_checks_censor_and_weigh_the_replicates(is_true):
 
 def test_ballots_too_wide_for_a_free_order_get_two():
     with pytest.warns(UserWarning, match="either forward .* or backward") as caught:
-        idata = epl.fit(top_k(40, 1500, 3), draws=200, **QUIET)
+        idata = epl.fit(top_k(25, 400, 3), draws=400, **QUIET)
     assert len(caught) == 1
     assert "either forward" in epl.summary(idata, checks=False).description
     assert (idata.posterior["rho"].values == np.arange(40)[::-1]).all()

@@ -32,7 +32,8 @@ def default_moves(posteriors: list[Posterior], *, priors_vary: bool) -> list[Mov
         return [ModeJump(), OrderGibbs()]
     n_items = max(posterior.space.n_items for posterior in posteriors)
     imputing = max(map(_imputation_rate, posteriors))
-    jump_suffices = summed and not priors_vary and n_items < _MANY_ITEMS
+    is_gibbs_quick = n_items >= _MANY_ITEMS and any(own.rows.is_complete for own in posteriors)
+    jump_suffices = summed and not priors_vary and not is_gibbs_quick
     moves = [
         Swap(every=100 if summed else 1),
         AugmentedGibbs(every=max(imputing, 200 if jump_suffices else 1)),
