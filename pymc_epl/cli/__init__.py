@@ -14,10 +14,10 @@ from importlib.metadata import version
 from typing import Any, NoReturn
 
 from pymc_epl.analysis.tables.wording import printable
-from pymc_epl.cli import fit, study, summary
+from pymc_epl.cli import fit, read, study, summary
 from pymc_epl.cli.options import in_command_terms
 
-_COMMANDS = {"fit": fit, "summary": summary, "study": study}
+_COMMANDS = {"read": read, "fit": fit, "summary": summary, "study": study}
 
 
 class _Parser(argparse.ArgumentParser):

@@ -9,46 +9,23 @@ from pathlib import Path
 from typing import Any
 
 from pymc_epl.analysis.checks.convergence import ConvergenceWarning
-from pymc_epl.analysis.tables.wording import as_places, printable
-from pymc_epl.cli import folder
+from pymc_epl.analysis.tables.wording import as_places
+from pymc_epl.cli import folder, source
 from pymc_epl.cli.options import at_least, reference_order
 from pymc_epl.cli.report import LABEL_KEY, Report
-from pymc_epl.data import Rankings, read_rankings
+from pymc_epl.data import Rankings
+from pymc_epl.data.read import Reading
 from pymc_epl.models import example
 from pymc_epl.models.standard import fit
 from pymc_epl.step.sweeps.watch import MissedModeWarning
 
-_READING: dict[str, dict[str, Any]] = {
-    "layout": {"choices": ["ranks", "orderings", "scores", "long"], "help": "what the cells hold"},
-    "columns": {"nargs": "+", "metavar": "NAME", "help": "the ranking's headings, or its question"},
-    "unranked": {"choices": ["below", "unseen"], "help": "what an item without a rank means"},
-    "items": {"nargs": "+", "metavar": "NAME", "help": "all the items, in the order wanted"},
-    "counts": {"metavar": "NAME", "help": "the column that says how many gave each row"},
-    "weights": {"metavar": "NAME", "help": "the column of survey weights"},
-    "ties": {
-        "choices": ["hidden", "drop", "random"],
-        "help": "sum over the orders of tied items, drop tied rows, or break ties by --seed",
-    },
-    "best": {"choices": ["highest", "lowest"], "help": "which score comes first"},
-    "header": {"action": argparse.BooleanOptionalAction, "help": "whether there are headings"},
-    "encoding": {"help": "of a text file that is not UTF-8"},
-    "sheet": {"help": "the worksheet, or the object in an R file"},
-}
-
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    source = parser.add_mutually_exclusive_group(required=True)
-    source.add_argument(
-        "file", nargs="?", metavar="FILE", help="a CSV, TSV, Excel, R or PrefLib file"
-    )
-    source.add_argument("--example", action="store_true", help="use a small simulated data set")
+    origin = parser.add_mutually_exclusive_group(required=True)
+    origin.add_argument("file", nargs="?", metavar="FILE", help=source.FILE_HELP)
+    origin.add_argument("--example", action="store_true", help="use a small simulated data set")
 
-    reading = parser.add_argument_group("reading, where the file is ambiguous")
-    for name, settings in _READING.items():
-        reading.add_argument(f"--{name}", **settings)
-    reading.add_argument(
-        "--no-counts", dest="counts", action="store_const", const=False, help="no column counts"
-    )
+    source.add_flags(parser)
 
     model = parser.add_argument_group("model and sampling")
     model.add_argument("--unrestricted", action="store_true", help="allow all K! reference orders")
@@ -65,11 +42,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         ("tune", 0, None, "tuning sweeps a chain"),
         ("chains", 1, None, "chains"),
         ("cores", 1, None, "processes"),
-        ("seed", 0, None, "for the same draws on every run"),
     ):
         model.add_argument(
             f"--{name}", type=at_least(least), default=default, metavar="N", help=text
         )
+    model.add_argument(
+        "--seed",
+        "--random-seed",
+        type=at_least(0),
+        metavar="N",
+        help="for the same draws on every run",
+    )
 
     output = parser.add_argument_group("output")
     output.add_argument(
@@ -80,18 +63,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     output.add_argument("--quiet", action="store_true", help="no progress bar and no notes")
 
 
-def _data(arguments: argparse.Namespace) -> tuple[Rankings, str]:
+def _data(arguments: argparse.Namespace) -> tuple[Reading, str]:
     """The rankings, and where they come from."""
-    options = {name: value for name in _READING if (value := getattr(arguments, name)) is not None}
-    if arguments.example:
-        if options:
-            raise ValueError(f"--{next(iter(options))} is for a FILE. Leave it out with --example.")
-        return example.simulated_rankings(), (
-            f"Simulated example, not real data. The true order is {as_places(example.RHO)}."
-        )
-    if len(options.get("columns", ())) == 1:
-        [options["columns"]] = options["columns"]
-    return read_rankings(arguments.file, random_seed=arguments.seed, **options), ""
+    if not arguments.example:
+        return source.read_file(arguments), ""
+    if flags := source.given_flags(arguments):
+        raise ValueError(f"--{next(iter(flags))} is for a FILE. Leave it out with --example.")
+    return Reading(example.simulated_rankings(), "", ()), (
+        f"Simulated example, not real data. The true order is {as_places(example.RHO)}."
+    )
 
 
 def _sample(data: Rankings, arguments: argparse.Namespace) -> Any:
@@ -120,7 +100,8 @@ def _sample(data: Rankings, arguments: argparse.Namespace) -> Any:
 def run(arguments: argparse.Namespace) -> None:
     if arguments.overwrite and arguments.out is None:
         raise ValueError("--overwrite has nothing to replace without --out DIR.")
-    data, label = _data(arguments)
+    reading, label = _data(arguments)
+    data = reading.data
     for order in arguments.order or ():
         if not isinstance(order, str) and len(order) != data.n_items:
             raise ValueError(
@@ -130,7 +111,7 @@ def run(arguments: argparse.Namespace) -> None:
     if arguments.out is not None:
         folder.prepare(arguments.out, overwrite=arguments.overwrite)
     if not arguments.quiet:
-        print(*map(printable, repr(data).split("\n")), sep="\n", file=sys.stderr)
+        print(source.gist(reading), file=sys.stderr)
     idata = _sample(data, arguments)
     if label:
         idata.posterior.attrs[LABEL_KEY] = label

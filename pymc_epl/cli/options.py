@@ -1,35 +1,61 @@
 """Argument types, and the library's messages reworded for the command line."""
 
 import argparse
+import ast
 import re
+import shlex
 from collections.abc import Callable
 
-_FLAGS = "layout|columns|unranked|items|counts|weights|ties|best|encoding|sheet|components|order"
+_FLAGS = (
+    "layout|columns|unranked|unplaced|spoiled|items|counts|weights|ties|best|encoding|sheet"
+    "|components|order"
+)
 _REWORDINGS = (
     (r"\bheader=True", "--header"),
     (r"\bheader=False", "--no-header"),
     (r"\bcounts=False", "--no-counts"),
     (r"\bconstrained=False", "--unrestricted"),
     (r"\brandom_seed=", "--seed "),
-    (r'\b(layout|unranked|ties|best|order)="(\w+)"', r"--\1 \2"),
     (rf"\b({_FLAGS})=(?=[\s.,]|$)", r"--\1"),
     (rf"\b({_FLAGS})=", r"--\1 "),
     (rf"`({_FLAGS}|tune|draws)`", r"--\1"),
     (r"\boverwrite=True", "--overwrite"),
     (r", and keep ModeJump among the moves| If the model is your own, relabel [^.]*\.", ""),
 )
+_VALUE = r"""(?:"(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*'|\d+)"""
+# The comma between two options is Python's, and would spoil a pasted command.
+_OPTION = re.compile(
+    rf"\b({_FLAGS})=({_VALUE}|\[{_VALUE}(?:, {_VALUE})*\])(,(?= (?:{_FLAGS})=[^\s.,]))?"
+)
 
 
 def in_command_terms(message: str) -> str:
     """For example, layout="ranks" becomes --layout ranks."""
-    message = re.sub(
-        r"\b(columns|items|order)=\[([^\]]*)\]",
-        lambda found: f"--{found[1]} " + re.sub(r"""(?<=['"\d]), """, " ", found[2]),
-        message,
-    )
+    parts, start = [], 0
+    for found in _OPTION.finditer(message):
+        parts += [_reworded(message[start : found.start()]), _as_flag(found)]
+        start = found.end()
+    return "".join(parts) + _reworded(message[start:])
+
+
+def _reworded(text: str) -> str:
     for pattern, replacement in _REWORDINGS:
-        message = re.sub(pattern, replacement, message)
-    return message
+        text = re.sub(pattern, replacement, text)
+    return text
+
+
+def _as_flag(found: re.Match[str]) -> str:
+    name = found[1]
+    try:
+        value = ast.literal_eval(found[2])
+    except (SyntaxError, ValueError):
+        return found[0]
+    values = value if isinstance(value, list) else [value]
+    if name == "order" and all(isinstance(place, int) for place in values):
+        values = [",".join(str(place + 1) for place in values)]
+    is_alternative = found.string.startswith(f" {name}=", found.end())
+    comma = "," * bool(found[3] and is_alternative)
+    return f"--{name} {shlex.join(map(str, values))}{comma}"
 
 
 def reference_order(text: str) -> str | list[int]:

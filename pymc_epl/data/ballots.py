@@ -2,8 +2,8 @@
 
 from collections import Counter
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -30,13 +30,25 @@ class Ballots:
     last_tie_is_unranked: bool = False
     weights: NDArray[np.float64] | None = None
     rankers: NDArray[Any] | None = None
-
-
-def repeated_item(where: str, item: str) -> ValueError:
-    return ValueError(
-        f"{where} repeats the item {item!r} within one ranking. "
-        "Give each item once, and keep different questions in different tables."
-    )
+    layout: str = "orderings"
+    unused: tuple[str, ...] = ()
+    # What the user should be warned of, if the reading succeeds.
+    notes: list[str] = field(default_factory=list)
+    # Each ballot's first row in the table, and each row's ballot, where these are not the same.
+    rows: NDArray[np.intp] | None = None
+    rankings: NDArray[np.intp] | None = None
+    # What the layout itself says of items without a rank.
+    unranked: Literal["below", "unseen"] | None = None
+    # The items that a ballot lists without a place.
+    unplaced: NDArray[np.bool_] | None = None
+    # A gap in the ranks is "open" by design, or "skipped" by the voter. The other two kinds are
+    # open unless spoiled= is given, and "doubtful" ones are reported.
+    gaps: Literal["open", "skipped", "unreported", "doubtful"] = "unreported"
+    # The first place with a repeat or an overvote, or 0. Those marks are not in the ranks.
+    flawed_at: NDArray[Any] | None = None
+    flaw: str = ""
+    # The ballots that spoiled= has been applied to.
+    spoiled: NDArray[np.bool_] | None = None
 
 
 def merge_spellings(
@@ -65,6 +77,7 @@ def with_items(ballots: Ballots, items: Sequence[str]) -> Ballots:
         start = 0 if "0" in found else 1
         index = {str(start + code): code for code in range(len(names))}
     ranks = np.zeros((len(ballots.ranks), len(names)), dtype=np.int16)
+    unplaced = None if ballots.unplaced is None else np.zeros(ranks.shape, dtype=bool)
     for item, key, column in zip(ballots.items, found, ballots.ranks.T, strict=True):
         if key not in index or found.count(key) > 1:
             where = ballots.locate(int(np.argmax(column > 0))) if column.any() else ballots.source
@@ -72,4 +85,6 @@ def with_items(ballots: Ballots, items: Sequence[str]) -> Ballots:
                 f"{where} has the item {item!r}, which is not in items=. Correct it, or add it."
             )
         ranks[:, index[key]] = column
-    return replace(ballots, ranks=ranks, items=names, items_inferred=False)
+    if unplaced is not None:
+        unplaced[:, [index[key] for key in found]] = ballots.unplaced
+    return replace(ballots, ranks=ranks, unplaced=unplaced, items=names, items_inferred=False)

@@ -5,8 +5,10 @@ import re
 import unicodedata
 from collections.abc import Iterable
 
+# How databases export a missing value.
+NULL = "\\N"
 # Matched exactly, since "Na", "Nan" and "None" can be items.
-NO_ITEM = frozenset({"", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "NULL", "<NA>", "-"})
+NO_ITEM = frozenset({"", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "NULL", "<NA>", "-", NULL})
 _NO_NUMBER = {text.casefold() for text in NO_ITEM} | {"none", ".", "\N{EN DASH}", "\N{EM DASH}"}
 
 _ORDINALS = "first second third fourth fifth sixth seventh eighth ninth tenth eleventh twelfth"
@@ -17,6 +19,14 @@ _NUMBER = re.compile(r"[+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:e[+-]?\d+)?", re.IGNORECAS
 _WORDED_RANK = re.compile(
     rf"(?:{PLACE_WORD} ?)?#?(?P<place>\d{{1,4}}|{'|'.join(ORDINALS)})(?P<ordinal>st|nd|rd|th|º|°)?"
     rf"(?: {PLACE_WORD})?(?P<note> ?[-(=:] ?\D+)?"
+)
+_TIED_RANK = re.compile(
+    r"(?:t-?|=|tied? |joint )(.+)|(.+?) ?(?:t|=|\(t\)|\(?tied?\)?)", re.IGNORECASE
+)
+_STATUS = re.compile(
+    r"dn[fsqcp]|dnpq|dsq|dq|nc|n/c|cut|mc|mdf|w/?d|ret\.?|otl|exc?|abd|ocs|retired|withdr[ae]wn?"
+    r"|disqualified|excluded|unplaced|missed cut|not classified|did not \w+",
+    re.IGNORECASE,
 )
 _BEST = re.compile(r"\b(?:best|most|top|highest|favou?rite)\b")
 _WORST = re.compile(r"\b(?:worst|least|lowest|last)\b")
@@ -64,6 +74,20 @@ def to_rank(text: str) -> float:
     if not is_ordinal and (_WORST if place == 1 else _BEST).search(match["note"] or ""):
         return math.nan
     return float(place)
+
+
+def is_status(text: str) -> bool:
+    """Whether a result says that there is no place, as "DNF" and "CUT" do."""
+    return bool(_STATUS.fullmatch(text))
+
+
+def to_place(text: str) -> float:
+    """Like `to_rank`, and also reads the ties "T5" and "=3". A status is minus infinity."""
+    if is_status(text):
+        return -math.inf
+    rank = to_rank(text)
+    match = _TIED_RANK.fullmatch(text) if math.isnan(rank) else None
+    return to_rank(match[1] or match[2]) if match else rank
 
 
 def natural_key(name: str) -> list[str]:

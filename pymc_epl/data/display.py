@@ -9,7 +9,8 @@ _PLACES_SHOWN = 12
 
 
 def shorten(names: Sequence[str], limit: int = _NAMES_SHOWN) -> str:
-    shown = ", ".join(map(_one_line, names[:limit]))
+    separator = "; " if any("," in name for name in names[:limit]) else ", "
+    shown = separator.join(map(_one_line, names[:limit]))
     extra = len(names) - limit
     return f"{shown} and {extra} more" if extra > 0 else shown
 

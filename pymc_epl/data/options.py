@@ -6,9 +6,11 @@ from typing import Literal
 
 import numpy as np
 
-_CHOICES = {
-    "layout": ("ranks", "orderings", "scores", "long"),
+CHOICES: dict[str, tuple[str | bool, ...]] = {
+    "layout": ("ranks", "orderings", "scores", "long", "pairs", "best_worst"),
     "unranked": ("below", "unseen"),
+    "unplaced": ("below", "unseen"),
+    "spoiled": ("skip", "stop", "drop"),
     "ties": ("hidden", "drop", "random"),
     "best": ("highest", "lowest"),
     "header": (True, False),
@@ -17,21 +19,23 @@ _CHOICES = {
 
 @dataclass(frozen=True, kw_only=True)
 class Options:
-    layout: str | None
-    columns: str | Sequence[str | int] | None
-    unranked: str | None
-    items: Sequence[str] | None
-    counts: str | int | Literal[False] | None
-    ties: str | None
-    random_seed: int | np.random.Generator | None
-    best: str | None
-    header: bool | None
-    encoding: str | None
-    sheet: str | None
+    layout: str | None = None
+    columns: str | Sequence[str | int] | None = None
+    unranked: str | None = None
+    items: Sequence[str] | None = None
+    counts: str | int | Literal[False] | None = None
+    ties: str | None = None
+    random_seed: int | np.random.Generator | None = None
+    best: str | None = None
+    header: bool | None = None
+    encoding: str | None = None
+    sheet: str | None = None
     weights: str | int | None = None
+    spoiled: str | None = None
+    unplaced: str | None = None
 
     def __post_init__(self) -> None:
-        for name, choices in _CHOICES.items():
+        for name, choices in CHOICES.items():
             value = getattr(self, name)
             if value is not None and value not in choices:
                 listed = " or ".join(f"{name}={choice!r}".replace("'", '"') for choice in choices)
@@ -41,8 +45,10 @@ class Options:
                 'ties="random" needs a seed, so that the data are the same on every run. '
                 "Pass one, such as random_seed=1."
             )
-        if self.best and self.layout not in ("scores", "long"):
+        if self.best and self.layout in (None, "ranks", "orderings"):
             raise ValueError('best= is for scores. Pass layout="scores" or layout="long" with it.')
+        if self.layout == "pairs" and self.unranked == "below":
+            raise ValueError("A pair says nothing of the other items. Leave out unranked=.")
         if isinstance(self.weights, bool) or not isinstance(self.weights, str | int | None):
             raise ValueError("weights= names a column. Add the weights to the table as one.")
         if isinstance(self.items, str | set):

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from pymc_epl.core.dense import Dense
 from pymc_epl.core.validation import check_available, check_orderings, check_ranks
+from pymc_epl.data.alignment import align, names_of, refuse_reordered
 from pymc_epl.data.display import row_as_text, shorten
 
 if TYPE_CHECKING:
@@ -60,6 +61,8 @@ class Rankings:
         Responses in the source that ranked nothing. They are not among the N.
     n_tied : int
         Responses with a tie, whether ``ties=`` kept, broke or dropped them.
+    n_spoiled : int
+        Ballots with a repeat, an overvote or a skipped place, which ``spoiled=`` cut or dropped.
     credit : str
         Whom to credit for a public data set.
     """
@@ -70,6 +73,7 @@ class Rankings:
     columns: tuple[str, ...] = ()
     n_empty: int = 0
     n_tied: int = 0
+    n_spoiled: int = 0
     credit: str = ""
     weights: NDArray[np.float64] | None = None
     _tiers: NDArray[np.int64] | None = None
@@ -107,6 +111,8 @@ class Rankings:
         available : array_like of bool, optional
             The items that each ranker was shown. The default is all of them.
         """
+        items = items if items is None or isinstance(items, str | set | frozenset) else list(items)
+        available = align(available, items, array)
         orderings = np.array(check_orderings(array, available=available), ndmin=2, order="C")
         if orderings.ndim > 2:
             raise ValueError(
@@ -135,10 +141,19 @@ class Rankings:
         items : iterable, optional
             K distinct names. The default is a DataFrame's columns, or else "0", "1", ...
         available : array_like of bool, optional
-            The items that each ranker was shown. The default is all of them.
+            The items that each ranker was shown. The default is all of them. A table's columns
+            are matched to the items by name.
         """
+        headings = names_of(array)
         if items is None:
-            items = getattr(array, "columns", None)
+            items = headings
+        elif not isinstance(items, str | set | frozenset):
+            items = list(items)
+            refuse_reordered(items, headings)
+        # Names that are not the columns' may still be those of items=.
+        own = names_of(available) or ()
+        by = headings if headings and set(own) & set(headings) else items
+        available = align(available, by, array)
         return cls.from_orderings(invert(check_ranks(array)), items, available=available)
 
     @cached_property
@@ -207,6 +222,7 @@ class Rankings:
             "With unreported places": np.sum((self._dense.orderings >= 0).sum(axis=1) < n_shown),
             "Empty responses left out": self.n_empty,
             "Responses with ties": self.n_tied,
+            "Spoiled responses": self.n_spoiled,
         }
         notes = {"Items": shorten(self.items), "Columns used": shorten(self.columns)}
         if self.weights is not None:

@@ -1,11 +1,13 @@
 """Read rankings from a file or a DataFrame."""
 
+import warnings
 from collections.abc import Sequence
 from os import PathLike
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import numpy as np
 
+from pymc_epl.data.advice import asking_once
 from pymc_epl.data.options import Options
 from pymc_epl.data.rankings import Rankings
 
@@ -13,12 +15,22 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
+class Reading(NamedTuple):
+    """Rankings, and how their source was understood."""
+
+    data: Rankings
+    layout: str
+    unused: tuple[str, ...]
+
+
 def read_rankings(
     source: "str | PathLike[str] | pd.DataFrame",
     *,
-    layout: Literal["ranks", "orderings", "scores", "long"] | None = None,
+    layout: Literal["ranks", "orderings", "scores", "long", "pairs", "best_worst"] | None = None,
     columns: str | Sequence[str | int] | None = None,
     unranked: Literal["below", "unseen"] | None = None,
+    unplaced: Literal["below", "unseen"] | None = None,
+    spoiled: Literal["skip", "stop", "drop"] | None = None,
     items: Sequence[str] | None = None,
     counts: str | int | Literal[False] | None = None,
     weights: str | int | None = None,
@@ -29,24 +41,35 @@ def read_rankings(
     encoding: str | None = None,
     sheet: str | None = None,
 ) -> Rankings:
-    """Read rankings from a table or a PrefLib file.
+    """Read rankings from a table or a file of ballots.
 
     An option is needed only where the source is ambiguous, and the error then names it.
+    A reading that is possible but doubtful comes with a warning.
 
     Parameters
     ----------
     source : path or DataFrame
-        A CSV, TSV, whitespace, Excel, R or PrefLib file, or a DataFrame.
-    layout : {"ranks", "orderings", "scores", "long"}, optional
+        A text, spreadsheet, SPSS, Stata, Parquet, R, PrefLib or BLT file, which may be
+        compressed, or a pandas, polars or Arrow table.
+    layout : {"ranks", "orderings", "scores", "long", "pairs", "best_worst"}, optional
         "ranks" has a column per item that holds its place, counted from 1. "orderings" has a
         column per place that holds its item, or one cell that lists the items. "scores" has a
-        column per item that holds any number. "long" has a row per ranker and item.
+        column per item that holds any number. "long" has a row per ranker and item. "pairs" has
+        a row per comparison, or per pair. "best_worst" has the best and worst of a few items.
     columns : str or sequence of str or int, optional
         The ranking's columns, by heading, by 0-based position, or by the question that starts
-        their headings. For "long": the ranker, the item and the rank, in that order.
+        their headings. For "long": the ranker (in one column or several), the item and the rank.
+        For "pairs": the two items and the winner, or the two items, their wins and the ties.
+        For "best_worst": the items shown, the best and the worst.
     unranked : {"below", "unseen"}, optional
         Whether items without a rank were seen and take the unreported places (top-k), or were
         not shown to that ranker.
+    unplaced : {"below", "unseen"}, optional
+        Whether an item that is listed with no place (blank, DNF, CUT) comes below all that were
+        placed, or is left out of that ranking.
+    spoiled : {"skip", "stop", "drop"}, optional
+        For a ballot with a repeated item, an overvote or a skipped place: go on to the next
+        valid choice, keep what came before, or leave the ballot out.
     items : sequence of str, optional
         All the items, in the order wanted. It names numbered items, adds those that nobody
         ranked, and makes any other name an error.
@@ -63,7 +86,8 @@ def read_rankings(
     random_seed : int or Generator, optional
         Required by ``ties="random"``.
     best : {"highest", "lowest"}, optional
-        Which score comes first; the highest by default. With "long" it marks values as scores.
+        Which score comes first; the highest by default. With "long" and "pairs" it marks values
+        as scores. For a MaxDiff export it says which code means best.
     header : bool, optional
         Whether a file's first row holds headings. Needed if the headings are numbers.
     encoding : str, optional
@@ -74,7 +98,7 @@ def read_rankings(
     Returns
     -------
     Rankings
-        Its ``columns``, ``n_empty`` and ``n_tied`` say what was used and what was not.
+        Its ``columns``, ``n_empty``, ``n_tied`` and ``n_spoiled`` say what was used and what not.
 
     Raises
     ------
@@ -85,17 +109,12 @@ def read_rankings(
     ImportError
         If the format needs an extra that is not installed.
     """
-    # Deferred, so that Rankings can be used without loading pandas.
-    from pymc_epl.data.ballots import with_items
-    from pymc_epl.data.layouts import to_ballots
-    from pymc_epl.data.resolve import resolve
-    from pymc_epl.data.sources import open_source
-    from pymc_epl.data.table import Table
-
     options = Options(
         layout=layout,
         columns=columns,
         unranked=unranked,
+        unplaced=unplaced,
+        spoiled=spoiled,
         items=items,
         counts=counts,
         weights=weights,
@@ -106,8 +125,32 @@ def read_rankings(
         encoding=encoding,
         sheet=sheet,
     )
+    return understand(source, options).data
+
+
+def understand(source: Any, options: Options) -> Reading:
+    """`read_rankings`, with what the command shows beside the rankings."""
+    # Deferred, so that Rankings can be used without loading pandas.
+    from pymc_epl.data.ballots import with_items
+    from pymc_epl.data.layouts import to_ballots
+    from pymc_epl.data.resolve import resolve
+    from pymc_epl.data.sources import open_source
+    from pymc_epl.data.table import Table
+
     content = open_source(source, options)
-    ballots = to_ballots(content, options) if isinstance(content, Table) else content
-    if weights is not None and ballots.weights is None:
-        raise ValueError(f"{ballots.source} has no column of weights. Leave out weights=.")
-    return resolve(ballots if items is None else with_items(ballots, items), options)
+
+    def read(options: Options) -> Reading:
+        ballots = to_ballots(content, options) if isinstance(content, Table) else content
+        if options.weights is not None and ballots.weights is None:
+            raise ValueError(f"{ballots.source} has no column of weights. Leave out weights=.")
+        if options.items is not None:
+            ballots = with_items(ballots, options.items)
+        reading = Reading(resolve(ballots, options), ballots.layout, ballots.unused)
+        notes[:] = ballots.notes
+        return reading
+
+    notes: list[str] = []
+    reading = asking_once(read, options)
+    for note in notes:
+        warnings.warn(note, stacklevel=3)
+    return reading

@@ -1,8 +1,9 @@
 """A source's cells, before anything is known about their layout."""
 
 import re
+from collections import Counter
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -13,6 +14,8 @@ from numpy.typing import NDArray
 from pymc_epl.data import cells
 
 _SAMPLE_SIZE = 1000
+# Ends each entry of a cell that is a list, since its names may hold any printable mark.
+LIST_END = "\x02"
 # Includes amounts such as "12%", so that they are reported and not passed over as text.
 _AMOUNT = re.compile(r"[^\w\s]{0,2} ?\d[\d.,' ]*(?:[^\w\s]|[a-z]{1,2})?|[+-]?inf", re.IGNORECASE)
 
@@ -25,6 +28,8 @@ class Column:
     position: int
     heading: str = ""
     alias: str = ""
+    # The heading above this column and its neighbours, in a table with two rows of headings.
+    question: str = ""
 
     @property
     def name(self) -> str:
@@ -56,7 +61,12 @@ class Column:
 
     def sample(self) -> "Column":
         """The same evenly spread rows of every column, for judging what it holds."""
-        return Column(self.values.iloc[:: len(self.values) // _SAMPLE_SIZE + 1], self.position)
+        return self._sample
+
+    @cached_property
+    def _sample(self) -> "Column":
+        rows = self.values.iloc[:: len(self.values) // _SAMPLE_SIZE + 1]
+        return Column(rows, self.position, self.heading)
 
     @cached_property
     def examples(self) -> list[str]:
@@ -73,8 +83,14 @@ class Column:
         """Whether at least half of the filled cells are numbers or worded ranks."""
         if self.values.dtype.kind in "iuf":
             return bool(self.examples)
-        found = [bool(_AMOUNT.fullmatch(x)) or cells.to_rank(x) >= -np.inf for x in self.examples]
-        return bool(found) and 2 * sum(found) >= len(found)
+        uses = Counter(self.examples)
+        found = [n for x, n in uses.items() if _AMOUNT.fullmatch(x) or cells.to_rank(x) >= -np.inf]
+        # "T2" and "NC" may be names, unless they stand beside numbers or a "DNF".
+        if found or any(len(x) > 2 and cells.is_status(x) for x in uses):
+            found = [
+                n for x, n in uses.items() if _AMOUNT.fullmatch(x) or cells.to_place(x) >= -np.inf
+            ]
+        return bool(found) and 2 * sum(found) >= uses.total()
 
 
 @dataclass
@@ -87,6 +103,13 @@ class Table:
     # In a table split at spaces, nothing shows which cell a short row lacks.
     short_row: int | None = None
     header_guessed: bool = False
+    # What the user should be warned of, if the reading succeeds.
+    notes: list[str] = field(default_factory=list)
+
+    def keys(self, columns: list[Column]) -> list[str | int]:
+        """What selects each column: its heading if that is its own, and else its position."""
+        uses = Counter(name for c in self.columns for name in {c.heading, c.alias})
+        return [c.heading if c.heading and uses[c.heading] == 1 else c.position for c in columns]
 
     def refuse(self, bad: NDArray[np.bool_], column: Column, remedy: str) -> None:
         """Raise for the first flagged cell, if there is one."""
@@ -119,6 +142,8 @@ class Table:
                     re.match(rf"{re.escape(folded)}[\W_]", x.casefold()) for x in (c.name, c.alias)
                 )
             ),
+            # On the command line a position is text.
+            lambda c: text == str(c.position),
         ]
         for test in tests:
             if text and (found := list(filter(test, self.columns))):
@@ -144,5 +169,5 @@ def factorize(values: Any) -> tuple[NDArray[np.intp], list[Any]]:
 
 def _join_list(cell: object) -> object:
     if isinstance(cell, list | tuple | np.ndarray):
-        return ";".join(map(cells.clean, cell))
+        return "".join(cells.clean(entry) + LIST_END for entry in cell)
     return str(cell) if isinstance(cell, dict | set) else cell

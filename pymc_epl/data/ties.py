@@ -22,6 +22,18 @@ def tied_rows(ranks: NDArray[Any]) -> NDArray[np.bool_]:
     return ((in_order[:, 1:] == in_order[:, :-1]) & (in_order[:, 1:] > 0)).any(axis=1)
 
 
+def close_gaps(ranks: Ranks) -> Ranks:
+    """The same order, with each rank one more than the number of better items."""
+    n_rows, width = len(ranks), int(ranks.max(initial=0)) + 1
+    rows, items = np.nonzero(ranks)
+    keys = rows * width + ranks[rows, items]
+    in_order = np.sort(keys)
+    starts = np.searchsorted(in_order, np.arange(n_rows) * width)
+    closed = np.zeros_like(ranks)
+    closed[rows, items] = np.searchsorted(in_order, keys) - starts[rows] + 1
+    return closed
+
+
 def last_block(ranks: Ranks) -> NDArray[np.bool_]:
     """The cells that share a row's last rank, where they come after some other item."""
     last = ranks == ranks.max(axis=1, keepdims=True)

@@ -156,7 +156,7 @@ def test_an_error_is_one_line(arguments, message, tmp_path, monkeypatch, no_samp
 def test_messages_name_the_options_of_the_command():
     message = """Pass unranked="below", header=False or columns=['a b', 'c'], and raise `draws`."""
     assert in_command_terms(message) == (
-        "Pass --unranked below, --no-header or --columns 'a b' 'c', and raise --draws."
+        "Pass --unranked below, --no-header or --columns 'a b' c, and raise --draws."
     )
 
 

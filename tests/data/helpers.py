@@ -7,3 +7,13 @@ def spell(data):
     """Orderings of one-letter items as words, such as "ba? cab". Unseen items have no place."""
     rows = zip(named(data), data.available.sum(axis=1), strict=True)
     return " ".join("".join(name or "?" for name in row[:n_shown]) for row, n_shown in rows)
+
+
+def lines(data):
+    """Each ranking as "a > b = c [d]", built from the long table."""
+    found = []
+    for _, rows in data.to_frame().groupby("ranking"):
+        tiers = (" = ".join(tier["item"]) for _, tier in rows.groupby("rank"))
+        rest = ", ".join(rows["item"][rows["rank"].isna()])
+        found.append(" > ".join(tiers) + f" [{rest}]" * bool(rest))
+    return found

@@ -1,11 +1,13 @@
 """The column that says how many rankers gave each row."""
 
+import math
 import re
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pymc_epl.data import cells
+from pymc_epl.data.advice import as_code
 from pymc_epl.data.layouts import headings
 from pymc_epl.data.options import Options
 from pymc_epl.data.table import Column, Table, list_names
@@ -13,6 +15,10 @@ from pymc_epl.data.table import Column, Table, list_names
 _COUNT = re.compile(
     r"counts?|freq|frequency|frequencies|n|votes"
     r"|(?:n |num |number of |no of )?(?:voters|votes|ballots|respondents|rankers)"
+)
+MAYBE_COUNT = re.compile(
+    r"\b(?:counts?|cnt|freq|freqs|frequency|frequencies|tally|multiplicity|occurrences|anzahl"
+    r"|häufigkeit|effectif|frecuencia|voters|ballots|respondents)\b|^(?:n ?obs|num|times|reps)$"
 )
 _THOUSANDS = re.compile(r"\d+[.,]\d{3}")
 
@@ -37,21 +43,55 @@ def find_count_column(table: Table, chosen: list[Column], options: Options) -> C
 
 
 def read_counts(table: Table, column: Column) -> NDArray[np.float64]:
+    remedy = (
+        "A count is a whole number from 0, without a thousands separator. "
+        "If this column is not counts, pass counts=False."
+    )
+    return read_whole_numbers(table, column, remedy, 1)
+
+
+def read_whole_numbers(
+    table: Table, column: Column, remedy: str, in_empty_rows: int
+) -> NDArray[np.float64]:
     counts = column.numbers(lambda x: np.nan if _THOUSANDS.fullmatch(x) else cells.to_number(x))
     counts = counts.astype(float)
     blank = np.isnan(counts)
     if blank.any():
-        # An empty row has no count, and is one empty response.
         for other in table.columns:
             blank &= np.isnan(other.numbers())
-        counts[blank] = 1
-    table.refuse(
-        ~(np.isfinite(counts) & (counts >= 0) & (counts == np.floor(counts))),
-        column,
-        "A count is a whole number from 0, without a thousands separator. "
-        "If this column is not counts, pass counts=False.",
-    )
+        counts[blank] = in_empty_rows
+    is_whole = np.isfinite(counts) & (counts >= 0) & (counts == np.floor(counts))
+    table.refuse(~is_whole, column, remedy)
     return counts
+
+
+def may_count(column: Column) -> bool:
+    """Whether the cells are whole numbers that do not merely number the rows."""
+    if not (column.examples and all(map(str.isdecimal, column.examples))):
+        return False
+    steps = np.diff(column.numbers()[:50])
+    return not set(column.examples) <= {"0", "1"} and not (len(steps) and (steps == 1).all())
+
+
+def note_unused_counts(
+    table: Table, unused: list[Column], used: list[Column], *, is_guess: bool
+) -> None:
+    """Report a column that is headed like counts, or is the one number beside distinct rows."""
+    found = [column for column in headings.matching(unused, MAYBE_COUNT) if may_count(column)]
+    numeric = [
+        column for column in unused if not headings.is_background(column) and may_count(column)
+    ]
+    if not found and len(numeric) == 1 and (is_guess or not numeric[0].heading):
+        rows = np.column_stack([column.sample().texts[0] for column in used])
+        # Rankings of a few items would repeat by chance, if each row were one ranker.
+        is_crowded = len(rows) ** 2 >= 4 * math.factorial(min(len(used), 20))
+        if len(np.unique(rows, axis=0)) == len(rows) and (is_crowded or not numeric[0].heading):
+            found = numeric
+    for key, column in zip(table.keys(found), found, strict=True):
+        table.notes.append(
+            f"{column.name!r} in {table.name} was not used. If it says how many rankers gave each "
+            f"row, pass {as_code(counts=key)}. If not, pass counts=False."
+        )
 
 
 def _is_item(table: Table, column: Column, options: Options) -> bool:

@@ -1,95 +1,94 @@
-"""Decide which columns hold the ranking and how, or refuse and name the option."""
+"""Decide on a table's layout and columns, or refuse and name the options."""
 
-from pymc_epl.data.layouts import headings
-from pymc_epl.data.layouts.lists import is_clear_list, is_list, lists_numbers
-from pymc_epl.data.layouts.name_columns import columns_of_names, place_questions
-from pymc_epl.data.layouts.rank_columns import Group, RankFinder
+from typing import NamedTuple
+
+from pymc_epl.data.advice import OptionNeeded, as_code
+from pymc_epl.data.layouts import best_worst, headings, pairs, wide
+from pymc_epl.data.layouts.long_roles import find_long_columns, looks_long, suggest_long
+from pymc_epl.data.layouts.maxdiff import Task, find_tasks
+from pymc_epl.data.layouts.scores import find_score_columns
+from pymc_epl.data.layouts.totals import refuse_labelled_totals
 from pymc_epl.data.options import Options
-from pymc_epl.data.table import Table, list_names
+from pymc_epl.data.table import Column, Table, list_names
+
+_MOST_CHOICES = 4
 
 
-def find_columns(table: Table, columns: Group, options: Options) -> Group:
-    """The columns of the one ranking question in a table with a row per ranker."""
-    places = place_questions(columns)
-    rest = [column for column in columns if not any(column in group for group in places)]
-    finder = RankFinder(table, rest)
-    numeric = finder.rankings()
-    # "1st Avenue" and "2nd Avenue" may be two items among others.
-    if any(c.is_numeric for group in places for c in group) and finder.values and not numeric:
-        whole = RankFinder(table, columns)
-        if (found := whole.rankings()) and not any(set(found[0]) <= set(g) for g in places):
-            finder, numeric, places = whole, found, []
-    named = [[column] for column in rest if is_clear_list(column)]
-    named += places
-    questions = numeric + named
-    if options.layout == "ranks":
-        questions = numeric + [g for g in named if g[0].is_numeric or lists_numbers(g[0])]
-    if not questions and len(finder.pool) < 2:
-        questions = [[column] for column in rest if is_list(column)]
-    if len(questions) > 1:
-        listed = "; ".join(f"({n}) {list_names(group, 3)}" for n, group in enumerate(questions, 1))
-        raise ValueError(
-            f"{table.name} holds {len(questions)} ranking questions: {listed}. "
-            "Choose one with columns=."
-        )
-    if questions and not numeric:
-        return questions[0]
-    if numeric:
-        return finder.with_unused_items(numeric[0], options.unranked)
-    return _guess_columns(table, finder, options)
+class Plan(NamedTuple):
+    layout: str
+    columns: list[Column]
+    tasks: list[Task] | None = None
 
 
-def find_layout(table: Table, columns: Group) -> str:
-    """Whether the columns hold ranks or orderings."""
-    if len(columns) == 1:
-        layout = None if lists_numbers(columns[0]) else "orderings"
-    elif 2 * sum(c.is_numeric for c in columns) < sum(bool(c.examples) for c in columns):
-        is_ordered = all(not c.heading or headings.place_of(c.heading) for c in columns)
-        if not is_ordered:
-            raise ValueError(
-                f"The headings {list_names(columns)} of {table.name} do not name places. If these "
-                'columns hold the items from best to worst, pass layout="orderings".'
-            )
-        layout = "orderings"
-    else:
-        layout = headings.layout_of_numbers(columns)
+def make_plan(table: Table, columns: list[Column], are_chosen: bool, options: Options) -> Plan:
+    """``columns`` are those that the user chose, or else all that could hold the ranking."""
+    layout = options.layout
     if layout is None:
-        first = [column.text(0) for column in columns]
-        message = (
-            f"{table.name} does not say whether {' '.join(first[:10])!r} gives each item's place "
-            'or each place\'s item. Pass layout="ranks" if there is a column per item, '
-            'layout="orderings" if there is a column per place, or layout="scores" for scores.'
+        if looks_long(columns):
+            return Plan("long", find_long_columns(table, columns))
+        _refuse_other_layouts(table, columns)
+    if layout == "long":
+        return Plan(layout, columns if are_chosen else find_long_columns(table, columns))
+    if layout == "pairs":
+        if not are_chosen:
+            columns = _only(table, pairs.find_pairs(columns, asked=True), layout, pairs.COLUMNS)
+        return Plan(layout, columns)
+    if layout == "best_worst":
+        return _plan_best_worst(table, columns, are_chosen)
+    if not are_chosen and layout == "scores":
+        columns = find_score_columns(table, columns)
+    elif not are_chosen:
+        columns = wide.find_columns(table, columns, options)
+    refuse_labelled_totals(table, columns)
+    return Plan(layout or wide.find_layout(table, columns), columns)
+
+
+def _plan_best_worst(table: Table, columns: list[Column], are_chosen: bool) -> Plan:
+    found = best_worst.find_best_worst(columns)
+    tasks = [] if found else find_tasks(table, columns, asked=True)
+    used = [column for task in tasks for column in task.columns]
+    if tasks and (not are_chosen or set(used) >= set(columns)):
+        return Plan("best_worst", used + [c for task in tasks for c in task.display], tasks)
+    if not are_chosen:
+        columns = _only(table, found, "best_worst", best_worst.COLUMNS)
+    return Plan("best_worst", columns)
+
+
+def _only(table: Table, found: list[list[Column]], layout: str, remedy: str) -> list[Column]:
+    if not found:
+        raise ValueError(
+            f"The roles of {list_names(table.columns)} in {table.name} are not clear. {remedy}"
         )
-        if (
-            table.header_guessed
-            and not columns[0].heading
-            and first == [str(i + 1) for i in range(len(first))]
-        ):
-            message += " If that first row is headings, also pass header=True."
-        raise ValueError(message)
-    return layout
+    if len(found) > 1:
+        raise _choice(table, f"can be read in {len(found)} ways", layout, found)
+    return found[0]
 
 
-def _guess_columns(table: Table, finder: RankFinder, options: Options) -> Group:
-    if options.layout != "ranks" and (names := columns_of_names(table, finder.columns)):
-        return names
-    numeric = [column for column in finder.values if column.examples]
-    are_whole = all(x.isdecimal() for column in numeric for x in column.examples[:20])
-    if len(numeric) > 1 and len(finder.pool) < len(numeric):
-        # Item numbers may exceed the number of columns.
-        is_plain = not any(map(headings.is_background, numeric))
-        if are_whole and is_plain and headings.layout_of_numbers(numeric) is None:
-            return numeric
-    if finder.pool and (2 * len(finder.pool) > len(numeric) or len(finder.pool) > 2):
-        guess = finder.best_guess(settles_ties=options.ties is not None)
-        return finder.with_unused_items(guess, options.unranked or "below")
-    # One number outside the range is a code for unranked, such as -99, and is reported as such.
-    places = set(map(str, range(len(numeric) + 1)))
-    has_code = len({x for column in numeric for x in column.examples} - places) == 1
-    if (options.layout or has_code) and len(numeric) > 1:
-        return numeric
-    raise ValueError(
-        f"No ranking was found among the columns {list_names(table.columns)} of {table.name}. "
-        'If they hold scores, pass layout="scores"; for a row per ranker and item, '
-        'layout="long". Otherwise name the ranking\'s columns with columns=.'
+def _choice(table: Table, fact: str, layout: str, found: list[list[Column]]) -> OptionNeeded:
+    choices = [as_code(layout=layout, columns=table.keys(x)) for x in found[:_MOST_CHOICES]]
+    more = f", or {len(found) - _MOST_CHOICES} others like these" * (len(found) > _MOST_CHOICES)
+    return OptionNeeded(
+        f"{table.name} {fact}. Pass {'; or '.join(choices)}{more}.",
+        layout=layout,
+        columns=table.keys(found[0]),
     )
+
+
+def _refuse_other_layouts(table: Table, columns: list[Column]) -> None:
+    """Raise for a table that would make sense, and the wrong sense, with a row per ranker."""
+    if found := best_worst.find_best_worst(columns):
+        raise _choice(table, "seems to give the best and worst of a few items", "best_worst", found)
+    if find_tasks(table, columns, asked=False):
+        raise OptionNeeded(
+            f'{table.name} seems to be a MaxDiff export. Pass layout="best_worst".',
+            layout="best_worst",
+        )
+    longer = [column for group in headings.place_groups(columns) if group[2:] for column in group]
+    found = [x for x in pairs.find_pairs(columns, asked=False) if x[0] not in longer]
+    # Two columns of ranks share their numbers too, and a third may name the favourite.
+    if found and not headings.are_places(found[0][:2]):
+        found = [] if wide.has_clear_ranking(table, columns) else found
+    if found:
+        raise _choice(table, "seems to compare two items in each row", "pairs", found)
+    if (error := suggest_long(table, columns)) and not wide.has_clear_ranking(table, columns):
+        raise error

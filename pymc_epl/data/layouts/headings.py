@@ -1,7 +1,8 @@
 """What column headings say about the cells below them."""
 
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
+from functools import lru_cache
 
 from pymc_epl.data.cells import ORDINALS, PLACE_WORD
 from pymc_epl.data.table import Column
@@ -19,7 +20,14 @@ _NAMES_A_PLACE = re.compile(
     rf"\b(?:{'|'.join(_PLACES)}|\d+(?:st|nd|rd|th)|gold|silver|bronze|winner|loser|runner|top"
     rf"|bottom|middle|most|least|favou?rite)\b|{PLACE_WORD}\W*\d|^\d+(?:\.|º|°|er?|ème)(?: |$)"
 )
-_NAMES_A_SCORE = re.compile(r"\b(?:scores?|points|pts|ratings?|rate|stars)\b")
+SCORE_WORDS = re.compile(
+    r"\b(?:scores?|points?|pts|ratings?|stars|votes|marks|punkte|puntos|punti|punten|pontos)\b"
+)
+_NAMES_A_SCORE = re.compile(rf"{SCORE_WORDS.pattern}|\brate\b")
+# Qualtrics adds columns for what was typed beside "Other", and for the order of display.
+_ASIDE = re.compile(r".+_(?:TEXT|DO(?:_\d+)?)|DO[-.](?:Q|BL|BR)[-.].+")
+_SPECIFY = re.compile(r"please (?:specify|explain)|open-ended response| - text$", re.IGNORECASE)
+_CODE = re.compile(r" ?\(\d+\)$")
 _ITEM_WORDS = re.compile(
     r"item|option|candidate|alternative|product|brand|object|team|player|sample|model|design"
 )
@@ -35,20 +43,38 @@ _BACKGROUND = re.compile(
 _REMARK = re.compile(r"\b(?:name|e ?mail|comments?|notes?|remarks?|feedback|text|extra)\b")
 
 
+@lru_cache(maxsize=4096)
 def words(heading: str) -> str:
     """Lower-case words and numbers, whether they were joined by spaces, marks or capitals."""
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading).replace("_", " ")
     return " ".join(_WORD.findall(spaced.casefold()))
 
 
+def matching(columns: list[Column], pattern: re.Pattern[str]) -> list[Column]:
+    return [column for column in columns if pattern.search(words(column.heading))]
+
+
+def is_aside(column: Column) -> bool:
+    """Whether a survey tool added the column to a question, and it is no item."""
+    if _ASIDE.fullmatch(column.heading) or _ASIDE.fullmatch(column.alias):
+        return True
+    return bool(_SPECIFY.search(column.heading) and column.examples) and not column.is_numeric
+
+
+def find_questions(columns: list[Column]) -> None:
+    """An upper heading that several columns share is their question."""
+    uses = Counter(column.alias for column in columns)
+    for column in columns:
+        column.question = column.alias if uses[column.alias] > 1 else ""
+
+
+def question_of(column: Column) -> str:
+    return column.question or split_question(column.heading)[0]
+
+
 def is_id(column: Column) -> bool:
     """Whether the column is headed like an identifier and behaves like one."""
     return bool(_ID.fullmatch(words(column.heading))) and column.sample().values.dropna().is_unique
-
-
-def names_rankers(column: Column) -> bool:
-    """Whether the column can label the rankers, some of whom may have several rows."""
-    return bool(_ID.fullmatch(words(column.heading))) if column.heading else is_id(column)
 
 
 def is_background(column: Column) -> bool:
@@ -73,9 +99,7 @@ def by_question(columns: list[Column]) -> list[list[Column]]:
     """The groups of two or more columns whose headings share a question."""
     groups = defaultdict(list)
     for column in columns:
-        question = split_question(column.heading)[0]
-        # Qualtrics adds a column for what was typed beside "Other".
-        if question and not any(x.endswith("_TEXT") for x in (column.heading, column.alias)):
+        if question := question_of(column):
             groups[question.casefold()].append(column)
     return [group for group in groups.values() if len(group) > 1]
 
@@ -84,7 +108,11 @@ def labels(columns: list[Column]) -> list[str]:
     """The headings without the question that they share."""
     names = [column.heading for column in columns]
     parts = [split_question(name) for name in names]
-    if len(names) > 1 and len({question.casefold() for question, _ in parts}) == 1:
+    if (
+        len(names) > 1
+        and not columns[0].question
+        and len({question.casefold() for question, _ in parts}) == 1
+    ):
         found = [label.strip() for _, label in parts]
         if parts[0][0] and all(map(str.isdecimal, found)) and not names[0].endswith("]"):
             return names
@@ -98,18 +126,39 @@ def labels(columns: list[Column]) -> list[str]:
 
 def place_of(heading: str) -> tuple[int, str] | None:
     """The place that a heading names, and its words that are not about places."""
+    # Tabulators end a heading with a number of its own, as in "Choice 1 (45)".
+    if (bare := _CODE.sub("", heading)) != heading and (place := place_of(bare)):
+        return place
     question, label = split_question(heading)
     if label.isdecimal():
         question, label = "", heading
-    tokens = words(label).split()
-    others = [token for token in tokens if not re.fullmatch(PLACE_WORD, token)]
-    for index in reversed(range(len(others))):
-        token = others[index]
-        digits = re.match(r"\d{1,4}(?!\d)", token)
-        if token in _PLACES or (digits and (len(others) < len(tokens) or not token.isdecimal())):
-            rest = " ".join(others[:index] + others[index + 1 :])
-            return int(digits[0]) if digits else _PLACES[token], f"{words(question)}|{rest}"
+    if place := _place_in(label):
+        return place[0], f"{words(question)}|{place[1]}"
+    # As in "1st choice - Mayor".
+    if (place := _place_in(question)) and not place[1] and re.search(PLACE_WORD, words(question)):
+        return place[0], f"{words(label)}|"
     return None
+
+
+def _place_in(text: str) -> tuple[int, str] | None:
+    tokens = words(text).split()
+    about_places = {i for i, token in enumerate(tokens) if re.fullmatch(PLACE_WORD, token)}
+
+    def closeness(index: int) -> tuple[bool, bool, int]:
+        """In "2nd choice, district 5" and "choice 2 of 5", the place is beside its word."""
+        is_ordinal = not tokens[index].isdecimal()
+        return is_ordinal and index + 1 in about_places, index - 1 in about_places, index
+
+    places = {}
+    for index, token in enumerate(tokens):
+        digits = re.match(r"\d{1,4}(?!\d)", token)
+        if token in _PLACES or (digits and (about_places or not token.isdecimal())):
+            places[index] = int(digits[0]) if digits else _PLACES[token]
+    if not places:
+        return None
+    index = max(places, key=closeness)
+    rest = (token for i, token in enumerate(tokens) if i != index and i not in about_places)
+    return places[index], " ".join(rest)
 
 
 def place_groups(columns: list[Column]) -> list[list[Column]]:
@@ -117,7 +166,7 @@ def place_groups(columns: list[Column]) -> list[list[Column]]:
     groups = defaultdict(list)
     for column in columns:
         if place := place_of(column.heading):
-            groups[place[1]].append(column)
+            groups[column.question, place[1]].append(column)
     return [group for group in groups.values() if len(group) > 1]
 
 
@@ -134,7 +183,10 @@ def layout_of_numbers(columns: list[Column]) -> str | None:
         # "Choice 1" is as often an item as a place.
         is_vague = any(re.search(r"choice ?\d", words(name)) for name in names)
         return None if is_vague else "orderings"
-    if all(_NAMES_A_SCORE.search(words(column.heading)) for column in columns):
+    question = words(columns[0].question)
+    if matching(columns, _NAMES_A_SCORE) == columns or (
+        _NAMES_A_SCORE.search(question) and "rank" not in question
+    ):
         return None
     like_places = [x for x in names if _NAMES_A_PLACE.search(x.casefold().replace("_", " "))]
     if 2 * len(like_places) >= len(names):

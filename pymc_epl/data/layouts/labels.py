@@ -1,15 +1,24 @@
 """The column that says who gave each ranking."""
 
+import re
 from typing import Any
 
 from numpy.typing import NDArray
 
 from pymc_epl.data.layouts import headings
-from pymc_epl.data.table import Column, Table
+from pymc_epl.data.table import Column
+
+_PERSON = re.compile(
+    r"^(?:respondent|response|ranker|judge|voter|subject|participant|assessor|panell?ist|rater"
+    r"|user|person|student|worker|annotator|farmer)(?: ?(?:id|no|number|name))?$"
+)
+_RECORD = re.compile(r"^(?:id|case|ballot|(?:cast vote )?record)(?: id| no| number)?$")
 
 
-def find_labels(table: Table, used: list[Column]) -> NDArray[Any] | None:
-    """The first other column that is headed as an id; one without a heading comes last."""
-    found = [c for c in table.columns if c not in used and headings.names_rankers(c)]
-    found.sort(key=lambda column: not column.heading)
-    return next((column.values.to_numpy() for column in found if column.examples), None)
+def find_labels(unused: list[Column]) -> NDArray[Any] | None:
+    """A column headed as the person, or else as the record, or else any id."""
+    headed = headings.matching(unused, _PERSON) + headings.matching(unused, _RECORD)
+    for column in (*headed, *filter(headings.is_id, unused)):
+        if column.examples:
+            return column.values.to_numpy()
+    return None

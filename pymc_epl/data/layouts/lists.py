@@ -9,19 +9,26 @@ from pymc_epl.data import cells
 from pymc_epl.data.ballots import Ballots
 from pymc_epl.data.layouts.orderings import place_items
 from pymc_epl.data.limits import check_size
-from pymc_epl.data.table import Column, Table, factorize
+from pymc_epl.data.options import Options
+from pymc_epl.data.table import LIST_END, Column, Table, factorize
 
 # In order of preference, since a name may hold a comma.
 _SEPARATORS = ";>|,"
 # "a > b = c" ties b with c.
 _TIE = re.compile(r"(?<=[^> ]) ?[=~] ?(?=[^> ])")
 _TIED_WITH_PREVIOUS = "\x01"
+_QUOTED = r"""'[^']*'|"[^"]*\""""
+# A list or a tuple, as Python and JSON print it.
+_QUOTED_LIST = re.compile(rf"[\[(](?:(?:{_QUOTED}),? ?)*[\])]")
+_AMOUNT = re.compile(r"\W{0,2}\d{1,3}(?:,\d{3})+(?:\.\d+)?\W?")
 _ASKS_FOR_ORDER = re.compile(r"rank|order|prefer", re.IGNORECASE)
 
 
 def is_list(column: Column) -> bool:
     """Whether the cells list names that recur, which free text does not."""
-    if column.values.dtype.kind != "O" or not (lists := _example_lists(column)):
+    if column.values.dtype.kind not in "OU" or not (lists := _example_lists(column)):
+        return False
+    if _separator(column) == "," and _are_names_with_commas(column, lists):
         return False
     names = [name for listed in lists for name in listed]
     recur = 3 * len(set(names)) <= 2 * len(names) or len(lists) == 1
@@ -45,12 +52,14 @@ def lists_numbers(column: Column) -> bool:
     return _separator(column) != ">" and 2 * sum(map(cells.is_number, names)) > len(names)
 
 
-def read_lists(table: Table, column: Column) -> Ballots:
+def read_lists(table: Table, column: Column, options: Options) -> Ballots:
     grid, texts = _split(table, column)
     is_tied = np.array([text.startswith(_TIED_WITH_PREVIOUS) for text in texts])[grid]
     steps = np.arange(1, grid.shape[1] + 1, dtype=np.int16)
     places = np.maximum.accumulate(steps * ~is_tied, axis=1)
-    return place_items(table, grid, [x.removeprefix(_TIED_WITH_PREVIOUS) for x in texts], places)
+    return place_items(
+        table, grid, [x.removeprefix(_TIED_WITH_PREVIOUS) for x in texts], places, options
+    )
 
 
 def spread(table: Table, column: Column) -> list[Column]:
@@ -59,8 +68,21 @@ def spread(table: Table, column: Column) -> list[Column]:
     return [Column(pd.Series(np.array(texts, object)[codes]), i) for i, codes in enumerate(grid.T)]
 
 
+def _are_names_with_commas(column: Column, lists: list[list[str]]) -> bool:
+    """Whether cells are like "Oak, Red" or "$9,000", whose parts never change places."""
+    if any(map(_AMOUNT.fullmatch, column.examples[:200])):
+        return True
+    placed = {(name, place) for listed in lists for place, name in enumerate(listed)}
+    is_fixed = len(placed) == len({name for name, _ in placed})
+    return is_fixed and max(map(len, lists)) <= 3 and len(set(map(tuple, lists))) > 1
+
+
 def _separator(column: Column) -> str:
     examples = column.examples[:200]
+    if any(LIST_END in text for text in examples):
+        return LIST_END
+    if examples and all(_QUOTED_LIST.fullmatch(text) for text in examples):
+        return ","
     uses = [sum(mark in text for text in examples) for mark in _SEPARATORS]
     if not any(uses) and all(re.fullmatch(r"[\d ]+", text) for text in examples):
         return " "
@@ -68,7 +90,9 @@ def _separator(column: Column) -> str:
 
 
 def _parts(text: str, separator: str) -> list[str]:
-    if text.startswith("[") and text.endswith("]") and separator == ",":
+    if separator == "," and _QUOTED_LIST.fullmatch(text):
+        return [name[1:-1] for name in re.findall(_QUOTED, text)]
+    if separator == "," and (text[:1] + text[-1:] == "[]" or re.fullmatch(r"\([^()]*\)", text)):
         return [part.strip(" '\"") for part in text[1:-1].split(",")]
     if separator == ">":
         text = _TIE.sub(">" + _TIED_WITH_PREVIOUS, text)

@@ -4,7 +4,10 @@ import re
 
 import numpy as np
 
+from pymc_epl.data.advice import OptionNeeded, as_code
 from pymc_epl.data.layouts import headings
+from pymc_epl.data.layouts.counts import may_count
+from pymc_epl.data.options import Options
 from pymc_epl.data.table import Column, Table, list_names
 
 
@@ -23,11 +26,11 @@ def place_questions(columns: list[Column]) -> list[list[Column]]:
     return questions
 
 
-def columns_of_names(table: Table, columns: list[Column]) -> list[Column]:
+def columns_of_names(table: Table, columns: list[Column], options: Options) -> list[Column]:
     """The run of text columns that draw on the same names, whatever their headings."""
     shared = _sharing([column for column in columns if not column.is_numeric])
     if not any(column.heading for column in columns):
-        shared = [c for c in columns if c in shared or _may_be_place(c)]
+        return _headless_names(table, columns, shared, options)
     if len(shared) < 2:
         return []
     first, last = columns.index(shared[0]), columns.index(shared[-1])
@@ -43,6 +46,55 @@ def columns_of_names(table: Table, columns: list[Column]) -> list[Column]:
             'Pass layout="orderings" and columns= with the places, best first.'
         )
     return columns[first : last + 1]
+
+
+def share_names(first: Column, second: Column) -> bool:
+    """Whether two columns draw on the same names."""
+    names = _names(first), _names(second)
+    return 3 * len(names[0] & names[1]) >= max(min(map(len, names)), 1)
+
+
+def _headless_names(
+    table: Table, columns: list[Column], shared: list[Column], options: Options
+) -> list[Column]:
+    """Without headings, only the cells tell the places from ids and counts."""
+    # An item that always takes one place shares its name with no other column.
+    fixed = [c for c in columns if _may_be_place(c) and len(_names(c)) == 1]
+    places = shared or [c for c in columns if c in fixed or _may_be_place(c)]
+    if not places:
+        return []
+    first, last = columns.index(places[0]), columns.index(places[-1])
+    while first and columns[first - 1] in fixed:
+        first -= 1
+    while last + 1 < len(columns) and columns[last + 1] in fixed:
+        last += 1
+    span = columns[first : last + 1]
+    if len(span) < 2:
+        return []
+    others = [column for column in columns if column not in span]
+    doubtful = [column for column in others if _may_be_place(column)]
+    counts = [column for column in others if may_count(column)] * (options.counts is None)
+    if doubtful or counts:
+        named = table.keys(span)
+        choices = [
+            f"{as_code(columns=named, counts=c.position)} if {c.name} says how many rankers gave "
+            "each row"
+            for c in counts
+        ] + [f"{as_code(columns=named)}{', counts=False if none does' * bool(counts)}"]
+        raise OptionNeeded(
+            f"{table.name} has no headings, and {list_names(doubtful + counts)} may or may not be "
+            f"a place in the ranking. If the places are {span[0].name} to {span[-1].name}, pass "
+            f"{', or '.join(choices)}. Positions count from 0.",
+            columns=named,
+            counts=False if options.counts is None else options.counts,
+        )
+    for column in (span[0], span[-1]):
+        if column not in shared and len(column.examples) >= 8:
+            table.notes.append(
+                f"{column.name} of {table.name} always holds {column.examples[0]!r}, which was "
+                "read as an item. If it is none, give the places' positions with columns=."
+            )
+    return span
 
 
 def _names(column: Column) -> set[str]:

@@ -7,16 +7,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pymc_epl.data import cells
-from pymc_epl.data.ballots import Ballots, merge_spellings, repeated_item
+from pymc_epl.data.ballots import Ballots, merge_spellings
 from pymc_epl.data.layouts import headings
+from pymc_epl.data.layouts.marks import find_marks, is_write_in, without_codes
 from pymc_epl.data.layouts.numbering import BLANK, is_zero_based
-from pymc_epl.data.limits import check_size
-from pymc_epl.data.rankings import invert
+from pymc_epl.data.limits import MAX_ITEMS, check_size
+from pymc_epl.data.options import Options
 from pymc_epl.data.table import Column, Table, list_names
 from pymc_epl.data.ties import tied_rows
 
 
-def read_orderings(table: Table, columns: list[Column], n_items: int | None) -> Ballots:
+def read_orderings(table: Table, columns: list[Column], options: Options) -> Ballots:
     check_size(len(columns[0].values), len(columns), table.name)
     places = _places(table, columns)
     texts: list[str] = []
@@ -27,40 +28,87 @@ def read_orderings(table: Table, columns: list[Column], n_items: int | None) -> 
         grid[:, index] = codes + (len(texts) + 1)
         texts += ["", *distinct]
     _refuse_repeated_headings(table, columns)
-    ballots = place_items(table, grid, texts, places)
+    ballots = place_items(table, grid, texts, places, options)
     if not columns[0].heading and not all(map(str.isdecimal, ballots.items)):
         ballots.items_inferred = True
     if headings.LAST_PLACE in places:
-        ballots.ranks[ballots.ranks == headings.LAST_PLACE] = n_items or len(ballots.items)
+        ballots.ranks[ballots.ranks == headings.LAST_PLACE] = len(options.items or ballots.items)
+        ballots.gaps = "open"
+    elif places.max() > len(places):
+        ballots.gaps = "open"
+    elif ballots.gaps == "unreported":
+        ballots.gaps = "doubtful"
     return ballots
 
 
 def place_items(
-    table: Table, grid: NDArray[Any], texts: list[str], places: NDArray[np.int16]
+    table: Table, grid: NDArray[Any], texts: list[str], places: NDArray[np.int16], options: Options
 ) -> Ballots:
     """Ballots from a grid of indices into ``texts``, and the place of each column or cell."""
+    named = {cells.clean(item).casefold() for item in options.items or ()}
+    marks = find_marks(grid, texts, named, table.notes)
+    is_mark = marks.undervotes | marks.overvotes
+    written, texts = texts, ["" if mark else x for x, mark in zip(texts, is_mark, strict=True)]
+    if is_mark.any():
+        texts = without_codes(texts, named, table.notes)
     numbers = np.array([cells.to_number(text) for text in texts])
     is_item = np.array([text not in cells.NO_ITEM for text in texts]) & (numbers != 0)
     uses = np.bincount(grid.ravel(order="K"), minlength=len(texts))
     is_number = ~np.isnan(numbers)
     # A stray word among item numbers is an error, but a few items may be named like "1984".
-    if uses[is_item & is_number].sum() > 3 * uses[is_item & ~is_number].sum():
+    are_numbers = uses[is_item & is_number].sum() > 3 * uses[is_item & ~is_number].sum()
+    if are_numbers and not any(map(is_write_in, texts)):
         recode, items = _numbered_items(table, grid, texts, numbers)
     else:
         recode, items = merge_spellings(texts, uses * is_item)
     check_size(len(grid), max(len(items), 1), table.name)
     codes = recode.astype(np.int16)[grid]
-    if (repeats := tied_rows(codes + 1)).any():
-        row = int(np.argmax(repeats))
-        item = items[np.argmax(np.bincount(codes[row] + 1)[1:])]
-        raise repeated_item(table.locate(row), item)
-    cell_of_item = invert(codes, len(items), np.int16)
-    if places.ndim == 1:
-        ranks = np.append(places, np.int16(0))[cell_of_item]
-    else:
-        ranks = np.take_along_axis(places, cell_of_item, axis=1) * (cell_of_item >= 0)
-    is_inferred = places.ndim > 1 or len(items) > len(places)
-    return Ballots(ranks, items, table.name, table.locate, items_inferred=is_inferred)
+    suspect = tied_rows(codes + 1)
+    if marks.overvotes.any():
+        suspect |= marks.overvotes[grid].any(axis=1)
+    rows = np.flatnonzero(suspect)
+    # The last place, which has no number yet, comes after the others.
+    order = np.broadcast_to(np.where(places > 0, places, MAX_ITEMS), codes.shape)[rows]
+    flawed = _later_repeats(codes[rows], order) | marks.overvotes[grid[rows]]
+    codes[rows] = np.where(flawed, -1, codes[rows])
+    ballots = Ballots(
+        _ranks(codes, places, len(items)),
+        items,
+        table.name,
+        table.locate,
+        items_inferred=places.ndim > 1 or len(items) > len(places),
+        gaps="skipped" if is_mark.any() else "unreported",
+    )
+    if len(rows):
+        ballots.flawed_at = np.zeros(len(grid), dtype=np.int16)
+        ballots.flawed_at[rows] = np.where(flawed, order, MAX_ITEMS).min(axis=1)
+        text = grid[rows[0], np.argmax(flawed[0])]
+        ballots.flaw = f"{table.locate(int(rows[0]))} " + (
+            f"holds the overvote {written[text]!r}"
+            if marks.overvotes[text]
+            else f"repeats the item {items[recode[text]]!r}"
+        )
+    return ballots
+
+
+def _later_repeats(codes: NDArray[np.int16], places: NDArray[Any]) -> NDArray[np.bool_]:
+    """The cells whose item stands in a better place too."""
+    order = np.argsort(codes.astype(np.int64) * 2**16 + places, axis=1, kind="stable")
+    in_order = np.take_along_axis(codes, order, axis=1)
+    repeats = np.zeros(codes.shape, dtype=bool)
+    is_repeat = (in_order[:, 1:] == in_order[:, :-1]) & (in_order[:, 1:] >= 0)
+    np.put_along_axis(repeats, order[:, 1:], is_repeat, axis=1)
+    return repeats
+
+
+def _ranks(codes: NDArray[np.int16], places: NDArray[np.int16], n_items: int) -> NDArray[np.int16]:
+    """Each item's place, given the item in each cell and the place of each column or cell."""
+    # A row per item, and a spare last one that takes the blanks.
+    ranks = np.zeros((n_items + 1, len(codes)), dtype=np.int16)
+    rows = np.arange(len(codes))
+    for index, column in enumerate(codes.T):
+        ranks[column, rows] = places[..., index]
+    return ranks[:-1].T
 
 
 def _numbered_items(
@@ -75,7 +123,7 @@ def _numbered_items(
             "number is a whole number from 1, and a blank, NA or 0 means unreported."
         )
     ids = np.where(whole, numbers, BLANK).astype(np.int64)
-    first = 0 if (ids == 0).any() and is_zero_based(ids[grid], table.locate) else 1
+    first = 0 if (ids == 0).any() and is_zero_based(ids[grid], table.locate, table.notes) else 1
     found = np.unique(ids[ids >= first])
     spelling = {int(n): x for n, x in zip(ids, texts, strict=True) if x.isdecimal()}
     # Numbers that mostly fill a range are positions in it, and the rest are codes.

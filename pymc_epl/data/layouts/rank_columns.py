@@ -11,6 +11,7 @@ from itertools import compress
 import numpy as np
 from numpy.typing import NDArray
 
+from pymc_epl.data.cells import to_place
 from pymc_epl.data.layouts import headings
 from pymc_epl.data.limits import MAX_ITEMS, check_size
 from pymc_epl.data.table import Column, Table, list_names
@@ -36,8 +37,8 @@ class RankFinder:
         self.values: dict[Column, NDArray[np.float64]] = {}
         for column in columns:
             if column.is_numeric and not (has_headings and headings.is_id(column)):
-                numbers = column.sample().numbers().astype(float)
-                self.values[column] = np.where(np.isnan(numbers), 0, numbers)
+                numbers = column.sample().numbers(to_place).astype(float)
+                self.values[column] = np.where(numbers > -np.inf, numbers, 0)
         self.pool = [column for column in self.values if self._could_be_ranks(column)]
 
     def rankings(self) -> list[Group]:
@@ -71,7 +72,7 @@ class RankFinder:
         others = [column for column in self.pool if not any(column in g for g in groups)]
         if len(groups) == 1 and all(map(headings.is_background, others)):
             return groups[0]
-        tied = tied_rows(np.column_stack([column.numbers() for column in self.pool]))
+        tied = tied_rows(np.column_stack([column.numbers(to_place) for column in self.pool]))
         has_stranger = tied.any() and any(map(headings.is_background, self.pool))
         # An option that settles ties would hide the sign of a column that is not an item.
         has_stranger |= settles_ties and len(self._always_clashing()) == 1
@@ -88,13 +89,13 @@ class RankFinder:
         if any(set(group) == set(other) for other in headings.by_question(self.columns)):
             return group
         has_headings = any(column.heading for column in group)
-        question = {headings.split_question(column.heading)[0] for column in group}
+        question = {headings.question_of(column) for column in group}
 
         def is_unused(column: Column) -> bool:
             return (
                 set(column.examples) <= {"0"}
                 and bool(column.heading or (column.examples and not has_headings))
-                and headings.split_question(column.heading)[0] in question
+                and headings.question_of(column) in question
                 and not (headings.is_background(column) or headings.is_remark(column))
             )
 
@@ -156,8 +157,8 @@ class RankFinder:
         clashes = (ranks == values[:, None]).any(axis=1) | (values > len(group) + 1)
         if not len(values) or clashes.mean() < _OFTEN:
             return False
-        questions = {headings.split_question(member.heading)[0] for member in group}
-        if headings.split_question(column.heading)[0] not in questions:
+        questions = {headings.question_of(member) for member in group}
+        if headings.question_of(column) not in questions:
             return True
         if headings.is_background(column):
             return len(values) >= _ENOUGH_ROWS or bool(clashes.all())

@@ -7,23 +7,36 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from pymc_epl.data import cells
+from pymc_epl.data.advice import OptionNeeded
 from pymc_epl.data.ballots import Ballots
 from pymc_epl.data.layouts import headings
 from pymc_epl.data.layouts.numbering import BLANK, is_zero_based
+from pymc_epl.data.layouts.points import refuse_points
 from pymc_epl.data.limits import MAX_ITEMS, check_size
+from pymc_epl.data.options import Options
 from pymc_epl.data.table import Column, Table
+from pymc_epl.data.ties import close_gaps
 
 RANK_REMEDY = "A rank is a whole number from 1, and a blank, NA or 0 means unranked."
+UNPLACED_CHOICES = (
+    'Pass unplaced="below" to put such items below all that were placed, or unplaced="unseen" to '
+    "leave them out of that ranking."
+)
 
 
-def read_ranks(table: Table, columns: list[Column]) -> Ballots:
+def read_ranks(table: Table, columns: list[Column], options: Options) -> Ballots:
     items = item_names(table, columns)
     remedy = f'{RANK_REMEDY} For scores, pass layout="scores".'
     ranks = np.empty((len(columns[0].values), len(columns)), dtype=np.int16, order="F")
+    unplaced = np.zeros(ranks.shape, dtype=bool, order="F")
     faults = []
     for index, column in enumerate(columns):
-        numbers = column.numbers()
+        numbers = column.numbers(cells.to_place)
         ranks[:, index], bad = to_small_integers(numbers)
+        if bad.any() and column.values.dtype.kind not in "iuf":
+            unplaced[:, index] = numbers == -np.inf
+            bad &= ~unplaced[:, index]
         if bad.any():
             rows = _shared_halves(numbers, columns)
             ranks[rows, index], bad[rows] = numbers[rows], False
@@ -32,7 +45,21 @@ def read_ranks(table: Table, columns: list[Column]) -> Ballots:
     if faults:
         _, index, bad = min(faults, key=lambda fault: fault[:2])
         table.refuse(bad, columns[index], remedy)
-    return Ballots(count_from_one(ranks, table.locate), items, table.name, table.locate)
+    ballots = Ballots(
+        count_from_one(ranks, table.locate, table.notes, options), items, table.name, table.locate
+    )
+    if options.layout is None:
+        refuse_points(table, ballots.ranks)
+    if unplaced.any():
+        if options.unplaced is None:
+            row, index = map(int, np.argwhere(unplaced)[0])
+            raise OptionNeeded(
+                f"{table.locate(row)} holds {columns[index].text(row)!r} in "
+                f"{columns[index].name!r}, which is no place. {UNPLACED_CHOICES}",
+                unplaced="below",
+            )
+        ballots.ranks, ballots.unplaced = close_gaps(ballots.ranks), unplaced
+    return ballots
 
 
 def to_small_integers(numbers: NDArray[Any]) -> tuple[NDArray[np.int16], NDArray[np.bool_]]:
@@ -44,9 +71,11 @@ def to_small_integers(numbers: NDArray[Any]) -> tuple[NDArray[np.int16], NDArray
     return np.where(good, numbers, BLANK).astype(np.int16), ~good & ~np.isnan(numbers)
 
 
-def count_from_one(ranks: NDArray[np.int16], locate: Callable[[int], str]) -> NDArray[np.int16]:
+def count_from_one(
+    ranks: NDArray[np.int16], locate: Callable[[int], str], notes: list[str], options: Options
+) -> NDArray[np.int16]:
     """Ranks from 1 with 0 for unranked, whether they were written from 0 or from 1."""
-    if is_zero_based(ranks, locate):
+    if is_zero_based(ranks, locate, notes, options):
         ranks = ranks + (ranks > 0).any(axis=1, keepdims=True)
     return np.maximum(ranks, 0)
 

@@ -8,7 +8,10 @@ from numpy.typing import NDArray
 from pymc_epl.data import cells
 from pymc_epl.data.ballots import Ballots
 from pymc_epl.data.layouts import headings
+from pymc_epl.data.layouts.counts import MAYBE_COUNT
 from pymc_epl.data.layouts.ranks import item_names
+from pymc_epl.data.layouts.totals import refuse_computed_totals
+from pymc_epl.data.options import Options
 from pymc_epl.data.table import Column, Table, list_names
 
 # Up to here, comparing every pair is quicker than sorting each row.
@@ -25,6 +28,7 @@ def find_score_columns(table: Table, columns: list[Column]) -> list[Column]:
     if len(groups) == 1 and all(map(headings.is_background, others)):
         return groups[0]
     doubtful = [c for c in numeric if groups or headings.is_background(c) or _counts_rows(c)]
+    doubtful += [c for c in headings.matching(numeric, MAYBE_COUNT) if c not in doubtful]
     unscored = [column for column in columns if column.heading and not column.examples]
     doubtful += [c for c in unscored if not (headings.is_background(c) or headings.is_remark(c))]
     if doubtful or len(numeric) < 2:
@@ -35,7 +39,7 @@ def find_score_columns(table: Table, columns: list[Column]) -> list[Column]:
     return numeric
 
 
-def read_scores(table: Table, columns: list[Column], best: str | None) -> Ballots:
+def read_scores(table: Table, columns: list[Column], options: Options) -> Ballots:
     items = item_names(table, columns)
     scores = parse_scores(table, columns)
     if table.header_guessed and not columns[0].heading and _starts_with_labels(scores):
@@ -43,7 +47,8 @@ def read_scores(table: Table, columns: list[Column], best: str | None) -> Ballot
             f"{table.locate(0)} holds consecutive numbers, which may be headings. "
             "Pass header=True if they are, or header=False if they are scores."
         )
-    ranks = rank_scores(scores, best)
+    refuse_computed_totals(table, scores)
+    ranks = rank_scores(scores, options.best)
     return Ballots(ranks, items, table.name, table.locate, from_scores=True)
 
 

@@ -8,6 +8,9 @@ from pymc_epl.data import cells
 
 HEAD_ROWS = 200
 _MAX_TITLE_ROWS = 30
+_IMPORT_ID = re.compile(r"""\{["']ImportId["']""")
+# What SurveyMonkey writes below a question that has one column.
+_NO_LABEL = ("", "Response", "Open-Ended Response")
 
 Row = list[str]
 
@@ -38,14 +41,18 @@ def find_header(rows: list[Row], has_header: bool | None) -> Header:
 
 def extend_header(headings: Row, body: list[Row]) -> Header:
     """Take in the further rows of headings that Qualtrics and SurveyMonkey write."""
-    is_import_row = [any(cell.startswith('{"ImportId"') for cell in row) for row in body[:2]]
+    is_import_row = [any(map(_IMPORT_ID.match, row)) for row in body[:2]]
     n_rows = is_import_row.index(True) + 1 if any(is_import_row) else 0
     # Headings that name everything need no second row, so a row of text below them is an error.
     is_unfinished = "" in headings[1:] or any(re.match(r"Q\d+_\d", cell) for cell in headings)
     may_continue = is_unfinished and not n_rows and len(body) > 1
-    if n_rows == 2 or (may_continue and _is_second_header(body[0], body[1:])):
-        labels = [below or above for above, below in zip(headings, body[0], strict=True)]
-        return Header(n_rows or 1, labels, headings)
+    if n_rows == 2 or (may_continue and _is_second_header(headings, body[0], body[1:])):
+        labels, questions = [], [""]
+        for above, below in zip(headings, body[0], strict=True):
+            labels.append(above if above and below in _NO_LABEL else below)
+            # A question stands above the first of its columns only.
+            questions.append(above or (questions[-1] if below else ""))
+        return Header(n_rows or 1, labels, questions[1:])
     return Header(n_rows, headings, [""] * len(headings))
 
 
@@ -85,10 +92,29 @@ def _votes(row: Row, body: list[Row]) -> Counter[str]:
     return votes
 
 
+def _without_pointers(row: Row, body: list[Row]) -> list[Row]:
+    """The rows, less the columns that hold headings, as a "winner" of "left" or "right" does."""
+    row = [cell.casefold() for cell in row]
+    columns = [set(map(str.casefold, column)) for column in zip(*body, strict=True)]
+    seen = {cell for column in columns for cell in column}
+    names = {cell for cell in row if cell and not cells.is_number(cell)}
+    pointers = {
+        index
+        for index, (cell, column) in enumerate(zip(row, columns, strict=True))
+        if cell and cell not in seen and names & column
+    }
+    others = (column for index, column in enumerate(columns) if index not in pointers)
+    if len(body) < 2 or not pointers or any(names & column for column in others):
+        return body
+    return [["" if i in pointers else cell for i, cell in enumerate(other)] for other in body]
+
+
 def _is_header(row: Row, body: list[Row]) -> bool:
     if not body:
         return not any(map(cells.is_number, row))
-    votes = _votes(row, body)
+    if any(_IMPORT_ID.match(cell) for other in body[:2] for cell in other):
+        return True
+    votes = _votes(row, _without_pointers(row, body))
     if votes["heading"] >= votes["data"]:
         return any(not cells.is_blank(cell) for cell in row)
     numbers = [cells.to_number(cell) for cell in row if cells.is_number(cell)]
@@ -106,13 +132,20 @@ def _is_header(row: Row, body: list[Row]) -> bool:
     return numbers[0] == 0 and not any("0" in other or "0.0" in other for other in body)
 
 
-def _is_second_header(row: Row, body: list[Row]) -> bool:
-    labels = [x for x, numeric in zip(row, _numeric_columns(body), strict=True) if numeric and x]
-    return (
-        len(set(labels)) == len(labels) > 1
-        and not any(_is_rank(cell) or cells.is_blank(cell) for cell in labels)
-        and not _votes(row, body)["data"]
-    )
+def _is_second_header(headings: Row, row: Row, body: list[Row]) -> bool:
+    kinds = _numeric_columns(body)
+    columns = list(zip(headings, row, kinds, zip(*body, strict=True), strict=True))
+    unheaded = [label for above, label, kind, _ in columns[1:] if not above and kind is not None]
+    # Each respondent has an id, and the row of labels has none.
+    lacks_id = headings[0] and not row[0] and all(other[0] for other in body if any(other))
+    if lacks_id and unheaded and all(unheaded) and not any(map(cells.is_number, row)):
+        return True
+    labels = [(label, below) for _, label, numeric, below in columns if numeric and label]
+    if any(_is_rank(x) or cells.is_blank(x) or x in below for x, below in labels):
+        return False
+    # A ticked box holds its own label, which says nothing of that row.
+    others = [x if set(below) - {"", x} else "" for _, x, _, below in columns]
+    return len({label for label, _ in labels}) > 1 and not _votes(others, body)["data"]
 
 
 def _is_title(row: Row, below: list[Row]) -> bool:
@@ -126,6 +159,8 @@ def _is_title(row: Row, below: list[Row]) -> bool:
     wider = next(i for i, n in enumerate(widths) if n > max(len(filled), max(widths) // 2))
     is_narrow = len(filled) == 1 or 2 * len(filled) <= max(widths)
     if _votes(row[:1], below[wider:])["data"]:
+        return False
+    if len(filled) > 1 and not below[0][0] and extend_header(row, below).n_rows:
         return False
     if wider + 1 < len(below) and _is_header(below[wider], below[wider + 1 :]):
         # Headings that a second row completes are not a title.

@@ -1,0 +1,147 @@
+"""Rows that name the few items shown, and answers that point to one of them."""
+
+import string
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pymc_epl.data import cells
+from pymc_epl.data.ballots import merge_spellings
+from pymc_epl.data.layouts import headings
+from pymc_epl.data.limits import check_size
+from pymc_epl.data.table import Column, Table, list_names
+
+BLANK, TIE, UNKNOWN = -1, -2, -3
+
+YES, NO = ("1", "true", "yes"), ("0", "false", "no")
+_NO_ANSWER = {"not observed", "not answered", "no answer", "skipped", "none"}
+_TIE_WORDS = {"tie", "tied", "ties", "draw", "drawn", "equal", "same", "both", "neither", "bothbad"}
+_TIE_SIGNS = {"=", "d", "t", "x", "0.5", "1/2", "1/2-1/2", "½-½", "no preference", "no difference"}
+_CHESS = {"white": "1-0", "black": "0-1"}
+
+
+class Shown:
+    """The item in each of some columns: ``codes`` index ``items``, with -1 for a blank."""
+
+    def __init__(self, columns: list[Column]) -> None:
+        self.columns = columns
+        texts: list[str] = []
+        grid = []
+        for column in columns:
+            codes, distinct = column.texts
+            grid.append(codes + (len(texts) + 1))
+            texts += ["", *distinct]
+        uses = np.bincount(np.concatenate(grid), minlength=len(texts))
+        recode, self.items = merge_spellings(texts, uses * [x not in cells.NO_ITEM for x in texts])
+        self.codes = recode[np.column_stack(grid)]
+
+    def readings(self, answers: list[Column]) -> list[NDArray[np.intp]]:
+        """For each row and answer, the column that it points to. The readings that fit best."""
+        found = [np.column_stack([self._by_name(answer) for answer in answers])]
+        label_sets = list(_label_sets(self.columns))
+        # Where every answer names an item, only the headings can mean something else.
+        for labels in label_sets if (found[0] == UNKNOWN).any() else label_sets[:1]:
+            found.append(
+                np.column_stack([_look_up(answer, labels, self.columns) for answer in answers])
+            )
+        # A file may mix names and headings, where no answer could be either.
+        found += [
+            np.where(found[0] == UNKNOWN, other, found[0])
+            for other in found[1:]
+            if not ((found[0] != UNKNOWN) & (other != UNKNOWN) & (other != found[0])).any()
+        ]
+        misses = [np.count_nonzero(sides == UNKNOWN) for sides in found]
+        return [sides for sides, n in zip(found, misses, strict=True) if n == min(misses)]
+
+    def sides(self, table: Table, answers: list[Column]) -> NDArray[np.intp]:
+        """The one reading of the answers."""
+        first, *others = self.readings(answers)
+        for other in others:
+            differs = (first != other) & (first != UNKNOWN) & (other != UNKNOWN)
+            for answer, rows in zip(answers, differs.T, strict=True):
+                table.refuse(
+                    rows,
+                    answer,
+                    f"That could be an item, or one of the columns {list_names(self.columns)}. "
+                    "Give those columns headings that are not items, and answer with the headings.",
+                )
+        return first
+
+    def repeats(self) -> NDArray[np.bool_]:
+        """The rows that show one item twice."""
+        in_order = np.sort(self.codes, axis=1)
+        return ((in_order[:, 1:] == in_order[:, :-1]) & (in_order[:, 1:] >= 0)).any(axis=1)
+
+    def spread(self, values: NDArray[Any], rows: NDArray[np.intp], source: str) -> NDArray[Any]:
+        """Move values from a column per item shown to a column per item."""
+        check_size(len(rows), max(len(self.items), 1), source)
+        # The spare last column takes the blanks.
+        wide = np.zeros((len(rows), len(self.items) + 1), dtype=values.dtype, order="F")
+        np.put_along_axis(wide, self.codes[rows], values, axis=1)
+        return wide[:, :-1]
+
+    def _by_name(self, answer: Column) -> NDArray[np.intp]:
+        named = _look_up(
+            answer, {item.casefold(): code for code, item in enumerate(self.items)}, []
+        )
+        matches = (self.codes == named[:, None]) & (self.codes >= 0)
+        return np.where(
+            matches.any(axis=1), matches.argmax(axis=1), np.where(named < 0, named, UNKNOWN)
+        )
+
+
+def fit(shown: list[Column], answers: list[Column]) -> float:
+    """The share of a sample's answers that point to one of the columns, ties and blanks aside."""
+    sides = Shown([c.sample() for c in shown]).readings([c.sample() for c in answers])[0]
+    return np.count_nonzero(sides >= 0) / max(
+        np.count_nonzero((sides >= 0) | (sides == UNKNOWN)), 1
+    )
+
+
+def own_words(columns: list[Column]) -> list[set[str]]:
+    """The words of each heading that no other has: "a" in "model_a" beside "model_b"."""
+    words = [set(headings.words(column.heading).split()) for column in columns]
+    return [own.difference(*words[:i], *words[i + 1 :]) for i, own in enumerate(words)]
+
+
+def is_tie(text: str) -> bool:
+    return text.casefold() in _TIE_SIGNS or headings.words(text).split(" ")[0] in _TIE_WORDS
+
+
+def _label_sets(columns: list[Column]) -> Iterator[dict[str, int]]:
+    """The ways to call the columns. What the headings say overrides their order."""
+    by_heading: dict[str, int] = {}
+    for side, (column, own) in enumerate(zip(columns, own_words(columns), strict=True)):
+        chess = [_CHESS[word] for word in own if word in _CHESS]
+        names = [column.heading.casefold(), headings.words(column.heading), *own, *chess]
+        by_heading |= dict.fromkeys(filter(None, names), side)
+    initials = [min(own)[0] for own in own_words(columns) if len(own) == 1]
+    if len(set(initials)) == len(columns):
+        by_heading = {letter: side for side, letter in enumerate(initials)} | by_heading
+    yield by_heading
+    numbers = [str(side + 1) for side in range(len(columns))]
+    pair_words = [["left", "right"]] * (len(columns) == 2)
+    for labels in (string.ascii_lowercase, numbers, cells.ORDINALS, *pair_words):
+        by_order = dict(zip(labels, range(len(columns)), strict=False))
+        if not by_order.keys() & by_heading.keys():
+            yield by_order
+
+
+def _look_up(answer: Column, labels: dict[str, int], shown: list[Column]) -> NDArray[np.intp]:
+    # A heading such as "home_win" asks whether that side won.
+    words = set(headings.words(answer.heading).split())
+    named = [side for side, own in enumerate(own_words(shown)) if own & words]
+    if len(shown) == 2 and len(named) == 1 and words & {"win", "wins", "won"}:
+        labels = dict.fromkeys(YES, named[0]) | dict.fromkeys(NO, 1 - named[0])
+
+    def meaning(text: str) -> int:
+        if text.casefold() in labels:
+            return labels[text.casefold()]
+        if cells.is_blank(text) or text.casefold() in _NO_ANSWER:
+            return BLANK
+        return TIE if is_tie(text) else UNKNOWN
+
+    codes, texts = answer.texts
+    return np.array([meaning(text) for text in texts], dtype=np.intp)[codes]

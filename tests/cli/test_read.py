@@ -1,0 +1,69 @@
+import inspect
+import re
+import shlex
+
+import pytest
+
+from pymc_epl.cli import fit
+from pymc_epl.data import read_rankings
+from tests.cli.test_cli import run
+from tests.data.test_field_layouts import FILES, VOTES
+
+
+@pytest.fixture
+def saved(tmp_path):
+    def saved(text):
+        (tmp_path / "data.csv").write_text(text, encoding="utf-8")
+        return tmp_path / "data.csv"
+
+    return saved
+
+
+def test_read_shows_how_a_file_is_understood(saved):
+    status, out, err = run("read", saved(VOTES), "--unranked", "below", "--spoiled", "skip")
+    assert (status, err) == (0, "")
+    for line in (
+        "Layout: orderings",
+        "Columns not used: Cast Vote Record, Precinct",
+        "Items (4): Bay, C.; Box, B.; Write-in; Yew, A.",
+        "Empty responses left out: 1",
+        "Responses with ties: 0",
+        "Spoiled responses: 3",
+        "  Yew, A. > Write-in > Box, B. > Bay, C.",
+    ):
+        assert line in out.split("\n")
+    # Places 4, 3.5, 1 and 1 of 4 beat 0, 1/6, 1 and 1 of the rivals.
+    assert re.search(r"\n +54% +2 +4 +Bay, C\.\n", out)
+
+
+@pytest.mark.parametrize("name", ["points", "finals", "trial", "headless", "results"])
+def test_advice_can_be_pasted(saved, name):
+    text, known, expected = FILES[name]
+    _, _, err = run("read", saved(text))
+    pasted = re.search(r"(?i)pass (--.*?)(?:\. |\.$| if )", err)[1]
+    more = [f"--{key}={value}" for key, value in known.items() if f"--{key}" not in pasted]
+    status, out, _ = run("read", saved(text), *shlex.split(pasted), *more)
+    assert status == 0 and f"\n  {expected[0]}\n" in out
+
+
+@pytest.mark.parametrize("command", ["read", "fit"])
+def test_every_option_is_a_flag(command):
+    _, out, _ = run(command, "--help")
+    for name in list(inspect.signature(read_rankings).parameters)[1:]:
+        assert f"--{name.replace('_', '-')}" in out
+
+
+def test_fit_gives_the_gist_and_passes_the_orders(saved, monkeypatch):
+    def stop(data, **options):
+        assert options["order"] == ["backward", [2, 0, 1], "forward"]
+        assert data.weights.tolist() == [0.5, 1.5]
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(fit, "fit", stop)
+    path = saved("a,b,c,w,note\n2,1,2,1,x\n3,1,2,3,y\n")
+    flags = ["--ties", "hidden", "--weights", "w", "--order", "backward", "3,1,2", "--order"]
+    status, _, err = run("fit", path, *flags, "forward")
+    assert status == 130
+    assert all(x in err for x in ("Layout: ranks", "not used: note", "b > a = c", "Leads: b"))
+    assert "there are 3 items" in run("fit", path, *flags, "2,1")[2]
+    assert "each place from 1 once" in run("fit", path, *flags, "0,1,2")[2]
