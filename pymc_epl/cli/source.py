@@ -35,8 +35,9 @@ _FLAGS: dict[str, dict[str, Any]] = {
 def add_flags(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("reading, where the file is ambiguous")
     for name, settings in _FLAGS.items():
-        choices = {"choices": CHOICES[name]} if name in CHOICES and name != "header" else {}
-        group.add_argument(f"--{name}", **settings, **choices)
+        flag = group.add_argument(f"--{name}", **settings)
+        if "action" not in settings:
+            flag.choices = CHOICES.get(name)
     group.add_argument(
         "--no-counts", dest="counts", action="store_const", const=False, help="no column counts"
     )

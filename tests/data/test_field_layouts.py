@@ -87,9 +87,9 @@ FILES = {
         ["a > b > c", "b > c > a", "c > a > b"],
     ),
     "points by item": (
-        "a,b,c,d,e,f\n1,,3,,5,\n5,3,,,,1\n",
+        "a,b,c,d,e,f\n1,,3,,5,\n,5,,3,,1\n",
         SCORES | BELOW,
-        ["e > c > a [b, d, f]", "a > b > f [c, d, e]"],
+        ["e > c > a [b, d, f]", "b > d > f [a, c, e]"],
     ),
     "ratings": ("a,b,c,d\n2,4,4,3\n3,3,2,4\n", SCORES | HIDDEN, ["b = c > d > a", "d > a = b > c"]),
     "headless": (

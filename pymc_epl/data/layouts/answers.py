@@ -95,9 +95,8 @@ class Shown:
 def fit(shown: list[Column], answers: list[Column]) -> float:
     """The share of a sample's answers that point to one of the columns, ties and blanks aside."""
     sides = Shown([c.sample() for c in shown]).readings([c.sample() for c in answers])[0]
-    return np.count_nonzero(sides >= 0) / max(
-        np.count_nonzero((sides >= 0) | (sides == UNKNOWN)), 1
-    )
+    n_fitting, n_unknown = int((sides >= 0).sum()), int((sides == UNKNOWN).sum())
+    return n_fitting / max(n_fitting + n_unknown, 1)
 
 
 def own_words(columns: list[Column]) -> list[set[str]]:

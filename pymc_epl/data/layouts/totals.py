@@ -70,6 +70,6 @@ def _is_telling(above: NDArray[np.float64], row: NDArray[np.float64], kind: str)
     n_scored = np.count_nonzero(np.nan_to_num(above).any(axis=1))
     n_varied = np.count_nonzero(((above != row) & ~np.isnan(above)).any(axis=0) & ~np.isnan(row))
     if kind == "sums":
-        return n_scored >= 2 and n_varied >= 2 and n_scored + n_varied >= 5
+        return bool(n_scored >= 2 and n_varied >= 2 and n_scored + n_varied >= 5)
     is_fraction = (row % 1 > 0).any()
     return bool(n_varied >= (2 if is_fraction else 4) and n_scored + n_varied >= 5)
