@@ -5,12 +5,9 @@ preferences, a line of 0, the candidates' names and a title.
 """
 
 import re
-import warnings
 from dataclasses import replace
 from functools import cache, partial
 from pathlib import PurePath
-
-import numpy as np
 
 from pymc_epl.data import cells
 from pymc_epl.data.ballots import Ballots
@@ -63,13 +60,16 @@ def read_blt(content: bytes, source: str, options: Options) -> Ballots:
     standing = [number for number in range(1, n_candidates + 1) if number not in withdrawn]
     parse = partial(_parse_ballot, {x: i for i, x in enumerate(standing)}, withdrawn)
     ballots = read_ballots(lines, parse, [names[x - 1] for x in standing], source, options)
-    if options.counts is False:
-        ballots = replace(ballots, counts=None)
-    if options.unranked is None:
-        # The rest as a tie in last place, which is how PrefLib marks a top-k ballot.
-        n_listed = (ballots.ranks > 0).sum(axis=1, dtype=np.int16, keepdims=True)
-        ballots.ranks = np.where(ballots.ranks > 0, ballots.ranks, n_listed + (n_listed > 0))
-    return ballots
+    if withdrawn:
+        ballots.notes.append(
+            f"{source} marks {cells.quote(names[x - 1] for x in sorted(withdrawn))} as withdrawn, "
+            "so the ballots are read without them. To keep them, delete that line of the file."
+        )
+    return replace(
+        ballots,
+        counts=None if options.counts is False else ballots.counts,
+        unranked=None if options.unranked else "below",
+    )
 
 
 def _sections(text: str, source: str) -> tuple[int, Lines, list[str]]:
@@ -135,12 +135,6 @@ def _take_withdrawn(lines: Lines, names: list[str], source: str) -> tuple[set[in
         elif not _COUNTING_RULE.fullmatch(line):
             break
         start += 1
-    if withdrawn:
-        warnings.warn(
-            f"{source} marks {cells.quote(names[x - 1] for x in sorted(withdrawn))} as withdrawn, "
-            "so the ballots are read without them. To keep them, delete that line of the file.",
-            stacklevel=2,
-        )
     return withdrawn, lines[start:]
 
 

@@ -35,15 +35,15 @@ def read_labelled(content: bytes, kind: str, source: str, options: Options) -> T
     frame = pd.DataFrame(values)
     if frame.empty:
         raise ValueError(f"{source} has no rows or no columns. Give one row per ranker.")
+    names = list(values)
+    texts = [cells.clean(labels.get(name)) for name in names]
+    table = build_table(frame, names, texts, source, lambda row: f"row {row + 1} of {source}")
     if kind == "sav" and any(content[_WEIGHT_INDEX]) and options.counts is options.weights is None:
         warnings.warn(
             f"{source} was saved with WEIGHT BY in force. Name that variable with weights= or "
             "counts=, or pass counts=False to count each row once.",
             stacklevel=2,
         )
-    names = list(values)
-    texts = [cells.clean(labels.get(name)) for name in names]
-    table = build_table(frame, names, texts, source, lambda row: f"row {row + 1} of {source}")
     named = named_columns(table, options)
     tables = {column: value_labels.get(column.heading, {}) for column in table.columns}
     apply_value_labels(table, tables, named, options)

@@ -1,6 +1,7 @@
 """PrefLib's ordinal formats: .soc, .soi, .toc and .toi."""
 
 import re
+from dataclasses import replace
 from functools import partial
 from pathlib import PurePath
 
@@ -55,7 +56,7 @@ def read_preflib(content: bytes, source: str, options: Options) -> Ballots:
             f"{source} declares {voters} voters but holds {total:.0f}, so it may be cut "
             "short. Get the whole file, or correct its NUMBER VOTERS line."
         )
-    return ballots
+    return replace(ballots, last_tie_is_unranked=True)
 
 
 def _alternatives(

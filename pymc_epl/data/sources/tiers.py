@@ -12,11 +12,6 @@ from pymc_epl.data.options import Options
 # The 0-based items in each place. Several are a tie or an overvote, and none is a skipped place.
 Tiers = list[list[int]]
 
-_SPOILED = (
-    'Pass spoiled="skip" to go on to the next valid choice, spoiled="stop" to keep what came '
-    'before, or spoiled="drop" to leave such ballots out.'
-)
-
 
 class LineError(ValueError):
     """What is wrong with one line, in words that follow its location."""
@@ -49,40 +44,50 @@ def read_ballots(
 
     check_size(len(lines), len(items), source)
     ranks = np.zeros((len(lines), len(items)), dtype=np.int16)
-    counts, spoiled = np.zeros(len(lines)), np.zeros(len(lines), dtype=bool)
+    counts, flawed_at, flaw = np.zeros(len(lines)), np.zeros(len(lines), dtype=np.int16), ""
     first_rows: dict[str, int] = {}
     originals = [first_rows.setdefault(line, row) for row, (_, line) in enumerate(lines)]
+    has_overvotes = options.spoiled is not None and options.ties is None
     for line, row in first_rows.items():
         try:
             counts[row], tiers = parse(line)
-            ranks[row], spoiled[row] = _to_ranks(tiers, items, options)
         except LineError as error:
             raise ValueError(f"{locate(row)} {error}") from None
-    ranks, counts, spoiled = ranks[originals], counts[originals], spoiled[originals]
-    return Ballots(ranks, items, source, locate, counts=counts, last_tie_is_unranked=True)
+        ranks[row], flaws = _to_ranks(tiers, items, has_overvotes)
+        if flaws:
+            flawed_at[row], fault = flaws[0]
+            flaw = flaw or f"{locate(row)} {fault}"
+    return Ballots(
+        ranks[originals],
+        items,
+        source,
+        locate,
+        counts=counts[originals],
+        flawed_at=flawed_at[originals] if flaw else None,
+        flaw=flaw,
+    )
 
 
-def _to_ranks(tiers: Tiers, items: list[str], options: Options) -> tuple[list[int], bool]:
-    """Each item's rank, and whether the ballot is spoiled."""
-    rule = getattr(options, "spoiled", None)
+def _to_ranks(
+    tiers: Tiers, items: list[str], has_overvotes: bool
+) -> tuple[list[int], list[tuple[int, str]]]:
+    """The ranks that the valid marks give, and the place and kind of each other mark."""
     while tiers and not tiers[-1]:
-        tiers = tiers[:-1]
-    ranks, place, is_spoiled = [0] * len(items), 1, False
+        tiers.pop()
+    ranks, place, flaws = [0] * len(items), 1, []
     for index, tier in enumerate(tiers):
         new = [item for item in dict.fromkeys(tier) if not ranks[item]]
+        # A last tier of all the other items is how unranked ones are written.
         is_rest = 0 < index == len(tiers) - 1 and place + len(new) > len(items)
-        is_overvote = len(new) > 1 and bool(rule) and options.ties is None and not is_rest
-        if len(new) < len(tier) or not tier or is_overvote:
-            if rule is None:
-                again = [item for item in tier if ranks[item] or tier.count(item) > 1]
-                fault = f"repeats {items[again[0]]!r}" if again else f"skips place {index + 1}"
-                raise LineError(f"{fault}. {_SPOILED}")
-            is_spoiled = True
-            if rule != "skip":
-                break
-            if len(set(tier)) > 1 and options.ties is None:
-                continue
+        if has_overvotes and len(set(tier)) > 1 and not (is_rest and new == tier):
+            flaws.append((place, "has an overvote"))
+            continue
+        if len(new) < len(tier):
+            again = next(item for item, n in Counter(tier).items() if n > 1 or ranks[item])
+            flaws.append((place, f"repeats {items[again]!r}"))
+        elif not tier:
+            flaws.append((place, f"skips place {index + 1}"))
         for item in new:
             ranks[item] = place
         place += len(new)
-    return ranks, is_spoiled
+    return ranks, flaws

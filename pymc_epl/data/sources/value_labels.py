@@ -5,6 +5,7 @@ The codes 1, 2, 3 labelled "tea", "coffee", "juice" make a row an ordering. Labe
 """
 
 import re
+import warnings
 from collections import Counter, defaultdict
 from typing import Any
 
@@ -142,6 +143,10 @@ class _Question:
         inner = [self.labels[x].casefold() for x in sorted(self.labels)[1:-1] if x not in stated]
         is_jumbled = any(map(_EXTREME.fullmatch, inner))
         is_in_step = all(code == place for code, place in stated.items())
+        if starts_best != ends_best and options.best == ("highest" if starts_best else "lowest"):
+            warnings.warn(
+                f'{self._describe()} best="{options.best}" goes against that.', stacklevel=2
+            )
         remedy = ""
         if as_scores and options.best is None and starts_best and not ends_best:
             remedy = 'The lowest code seems best: pass best="lowest", or else best="highest".'

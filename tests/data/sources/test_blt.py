@@ -1,6 +1,7 @@
 import pytest
 
 from tests.data.helpers import spell
+from tests.data.sources.test_text import PREFLIB
 
 BALLOTS = "4 2\n2 1 0\n1 2 1 0\n1 4 3 2 1 0\n0\n"
 NAMES = '"a"\n"b"\n"c"\n"d"\n"Ward 1"\n'
@@ -108,3 +109,26 @@ def test_a_number_after_an_id_is_a_count_only_if_that_is_clear(read):
 def test_bad_files(read, content, message):
     with pytest.raises(ValueError, match=message):
         read(content, "a.blt")
+
+
+@pytest.mark.parametrize("form", ["blt", "preflib"])
+@pytest.mark.parametrize(
+    ("rule", "expected", "n_empty"),
+    [
+        ("skip", "ab?? ac?? bd?? b??? cd??", 0),
+        ("stop", "ab?? a??? b??? c???", 1),
+        ("drop", "ab??", 0),
+    ],
+)
+def test_spoiled_ballots(read, form, rule, expected, n_empty):
+    if form == "blt":
+        content = blt("1 1 2 0", "1 1 1 3 0", "1 2 1=3 4 0", "1 1=2 2 0", "1 3 - 4 0")
+    else:
+        content = PREFLIB + "1: 1,2,{3,4}\n1: 1,1,3\n1: 2,{1,3},4\n1: {1,2},2\n1: 3,3,4"
+    data = read(content, "a.txt" if form == "blt" else "a.toi", spoiled=rule, unranked="below")
+    assert (spell(data), data.n_spoiled, data.n_empty) == (expected, 4, n_empty)
+
+
+def test_a_tie_is_no_overvote_if_ties_are_kept(read):
+    data = read(blt("1 2 - 1=3 0"), spoiled="skip", ties="hidden")
+    assert data.to_frame().set_index("item")["rank"][["b", "a", "c"]].tolist() == [1, 2, 2]

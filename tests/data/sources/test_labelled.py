@@ -70,6 +70,8 @@ def test_a_scale_is_never_read_against_its_labels(read):
     with pytest.raises(ValueError, match='best="lowest"'):
         read(falling, layout="scores")
     assert spell(read(falling, layout="scores", best="lowest")) == "bca cab"
+    with pytest.warns(UserWarning, match="goes against"):
+        read(falling, layout="scores", best="highest")
 
 
 def test_a_labelled_background_question_is_no_item(read):
