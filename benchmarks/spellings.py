@@ -1,6 +1,6 @@
 """Many spellings of a prior, each chain against an answer that shares no code with the sampler.
 
-Usage: python benchmarks/spellings.py [--seed N] [--chains N] [PART_OF_A_NAME ...]
+Usage: python benchmarks/spellings.py [--seed N] [--chains N] [--short] [PART_OF_A_NAME ...]
 """
 
 import argparse
@@ -21,7 +21,9 @@ def main() -> int:
     parser.add_argument("names", nargs="*")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--chains", type=int, default=1)
+    parser.add_argument("--short", action="store_true", help="less tuning and a weaker NUTS")
     arguments = parser.parse_args()
+    options = {"tune": 400, "nuts": {"max_treedepth": 3, "early_max_treedepth": 3}}
     print("| Model | Top first | Its error | Worst TV | Accepted | Warned | Seconds |")
     print("| --- " * 7 + "|")
     distances, n_warned = [], 0
@@ -32,7 +34,7 @@ def main() -> int:
         start = time.process_time()
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
-            idata = case.sample(masses, arguments.chains)
+            idata = case.sample(masses, arguments.chains, **(options if arguments.short else {}))
         warned = any(each.category.__name__ == "MissedModeWarning" for each in caught)
         n_warned += warned
         distances.append(worst_distance(idata, masses))

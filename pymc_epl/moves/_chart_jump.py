@@ -4,6 +4,7 @@ The fits only shape the proposal. The whole model's density accepts it, so a poo
 acceptance and never correctness.
 """
 
+import contextlib
 import math
 
 import numpy as np
@@ -141,7 +142,7 @@ def _covers(
 
     [whole], linked, covers = charts[0], np.flatnonzero(joint.linked), []
     # Fits that hold the scales may rank the modes amiss.
-    if is_worthy(whole, linked, _SLIGHT * (1 + (len(linked) > len(whole.coordinates)))):
+    if is_worthy(whole, linked, _SLIGHT * (1 + 3 * (len(linked) > len(whole.coordinates)))):
         covers.append(CoverDraw(joint, whole, linked, anchor, rng))
     if len(charts) > 1 and len(charts[1]) <= _MOST_COVERS:
         centre = JointState(anchor.x.copy(), whole.modes.fits[0].rho)
@@ -157,12 +158,15 @@ class ChartJump(Adaptive):
         moving = moving_coordinates(joint, start, rng)
         self.coordinates, self.held = np.flatnonzero(moving), np.flatnonzero(joint.linked & ~moving)
         self.scales: list[Floats] = []  # the held coordinates in recent sweeps
+        self.covers: list[CoverDraw] = []
         self._search(joint, start, rng)
 
     def _search(self, joint: Joint, anchor: JointState, rng: np.random.Generator) -> None:
         with np.errstate(all="ignore"):
             charts = find_charts(joint, anchor, self.coordinates, rng)
-            self.covers = _covers(joint, charts, anchor, rng) if charts else []
+            if not self.covers or min(cover.rate for cover in self.covers) < _AMPLE:
+                with contextlib.suppress(np.linalg.LinAlgError):  # the maps can do without
+                    self.covers = _covers(joint, charts, anchor, rng) if charts else []
         found = [[_Map(joint, chart) for chart in group] for group in charts]
         self.whole = found[0][0] if found else None
         self.blocks = [[maps for maps in group if len(maps.means) > 1] for group in found[1:]]

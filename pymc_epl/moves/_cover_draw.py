@@ -5,13 +5,12 @@ import math
 import numpy as np
 
 from pymc_epl.core.arrays import Floats, Ints
-from pymc_epl.core.modes.charts import Chart
+from pymc_epl.core.modes.charts import Chart, at_other_scales, placed_fits
 from pymc_epl.core.modes.cover import Marginal, fit_cover
 from pymc_epl.core.targets.joint import Joint, JointState
 from pymc_epl.moves._base import accepts
 
 _BATCH = 256
-_TRAPS = 2
 _MOST_TRIES = 24
 _AFFORDABLE = 3e5  # for a sweep's tries, on the scale of `Observations.cost`
 
@@ -28,9 +27,11 @@ class CoverDraw:
         rng: np.random.Generator,
     ) -> None:
         self.marginal = Marginal.of(joint, anchor, coordinates, chart.slots)
-        fits = chart.modes.fits + chart.modes.traps[:_TRAPS]
+        placed = placed_fits(chart, anchor)
+        if len(held := np.setdiff1d(coordinates, chart.coordinates)):
+            placed += at_other_scales(joint, chart, anchor, held, rng)
         self.cover, self.acceptance = fit_cover(
-            joint, self.marginal, anchor, chart.coordinates, fits, rng
+            joint, self.marginal, chart.coordinates, placed, rng
         )
         cost = sum(slot.rows.cost for slot in joint.slots)
         self.most_tries = int(np.clip(_AFFORDABLE / cost, 2, _MOST_TRIES))
@@ -38,10 +39,14 @@ class CoverDraw:
         self.n_tried = self.n_accepted = 0
         self.tries = 2
 
+    @property
+    def rate(self) -> float:
+        """The share of its proposals that this chain has accepted."""
+        return (self.n_accepted + 0.5) / (self.n_tried + 1)
+
     def retune(self) -> None:
         """Take as many tries as make a sweep likely to accept one."""
-        rate = (self.n_accepted + 0.5) / (self.n_tried + 1)
-        self.tries = min(math.ceil(math.log(0.1) / math.log1p(-rate)), self.most_tries)
+        self.tries = min(math.ceil(math.log(0.1) / math.log1p(-self.rate)), self.most_tries)
 
     def _propose(self, rng: np.random.Generator) -> tuple[Floats, Ints, float]:
         if not self.proposals:

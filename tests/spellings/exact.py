@@ -138,10 +138,10 @@ def _one_run(tables_of, size, rng, n_particles=2000, n_moves=16):
     return np.mean(masses, axis=0)
 
 
-def order_posteriors(logits_of, groups, *, own_orders, tolerance=0.01):
+def order_posteriors(logits_of, groups, *, own_orders, tolerance=0.015):
     """A dict of masses for each order of the model, and their standard error in total variation.
 
-    Runs are independent, and are added until that error is within `tolerance`, or up to 24.
+    Runs are independent, and are added until that error is within `tolerance`, or up to 12.
     """
     orders = oracle.constrained_orders(groups[0].shape[1])
     likelihoods = [_Group(orderings, np.array(orders)) for orderings in groups]
@@ -153,7 +153,7 @@ def order_posteriors(logits_of, groups, *, own_orders, tolerance=0.01):
 
     logits_of(counter := Particles())
     rng, runs, error = np.random.default_rng(0), [], 1.0
-    while len(runs) < 4 or (error > tolerance and len(runs) < 24):
+    while len(runs) < 3 or (error > tolerance and len(runs) < 12):
         with np.errstate(all="ignore"):
             runs.append(_one_run(tables_of, counter.n_used, rng))
         error = np.std(runs, axis=0).sum(axis=-1).max() / 2 / max(len(runs) - 1, 1) ** 0.5

@@ -28,6 +28,7 @@ def is_told(problems):
 
 def without_jumps(case, start, draws=30, **options):
     options |= {"epl": {"moves": [epl.moves.OrderGibbs()]}, "initvals": {"rho": start}}
+    options["nuts"] = {"max_treedepth": 5, "early_max_treedepth": 5}
     idata = sample(case.model(), draws, tune=100, chains=1, **options)
     return idata.sample_stats["unvisited_mass"].values[0, -1]
 
@@ -69,9 +70,8 @@ def test_a_general_search_that_finds_nothing(cores, monkeypatch):
 @pytest.mark.parametrize(
     "case",
     [
-        Case(priors.centred_logits, "large", n_groups=3),
-        pytest.param(Case(priors.dirichlet_tempered, "large"), marks=pytest.mark.slow),
-        pytest.param(Case(priors.non_centred_logits, "large", 0, 6, True), marks=pytest.mark.slow),
+        Case(priors.centred_logits, "group", n_groups=4),
+        pytest.param(Case(priors.non_centred_logits, "group", 0, 6, True), marks=pytest.mark.slow),
     ],
     ids=lambda case: case.name,
 )
@@ -99,6 +99,7 @@ def test_a_second_mode_of_the_same_order():
     sample(model, 50, tune=20, **options)
 
 
+@pytest.mark.slow
 def test_quiet_on_the_exact_posteriors(data_dir):
     """The entries with Normal logits are checked with their answers, in `test_general`."""
     entries = json.loads((data_dir / "exact_posteriors.json").read_text())

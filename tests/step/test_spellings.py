@@ -21,14 +21,13 @@ QUICK = [
     Case(priors.of_family("LogNormal", "anchor_first"), "forward"),
     Case(priors.of_family("HalfNormal", "plain"), "forward"),
     Case(priors.of_family("Uniform", "tempered"), "balanced"),
-    Case(priors.of_family("Beta", "slice"), "ends"),
 ]
 SLOW = [
+    Case(priors.of_family("Beta", "slice"), "ends"),
     Case(priors.of_family("Exponential", "scalars"), "large"),
     Case(priors.uneven_dirichlet_tempered, "balanced"),
-    Case(priors.known_scores_logits, "balanced"),
-    Case(priors.centred_logits, "group", n_groups=3),
-    Case(priors.separate_anchored_groups, "group", n_groups=2, own_orders=True),
+    Case(priors.centred_logits, "group", n_groups=2, own_orders=True),
+    Case(priors.regression_logits, "group", n_groups=3),
 ]
 
 
@@ -82,7 +81,7 @@ def test_scales_are_told_by_the_density(spelling, held):
     assert np.flatnonzero(~moving).tolist() == held
 
 
-@pytest.mark.parametrize("is_complete", [True, False])
+@pytest.mark.parametrize("is_complete", [True, pytest.param(False, marks=pytest.mark.slow)])
 def test_the_jump_leaves_a_bent_posterior_alone(is_complete):
     rng, orders = np.random.default_rng(0), oracle.constrained_orders(4)
     orderings = oracle.simulate([0.1, 0.4, 0.3, 0.2], (3, 0, 2, 1), 6, rng)

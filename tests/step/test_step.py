@@ -118,6 +118,7 @@ def test_statistics(dirichlet):
     assert all(0 <= idata.sample_stats[f"accept_{name}"].mean() <= 1 for name in names)
 
 
+@pytest.mark.filterwarnings("ignore:A mode where")
 def test_chains_start_apart_unless_told_otherwise():
     model = gamma_model(oracle.simulate(np.ones(9), range(9), 5, np.random.default_rng(0)))
     options = {"tune": 0, "epl": {"moves": [epl.moves.AugmentedGibbs()]}}

@@ -225,13 +225,13 @@ def _settle_blocks(
 def _search(landscape: _JointLandscape) -> tuple[Search, list[OrderFit]]:
     """The search, which fits each order once, and further fits of orders with several modes."""
     search = Search(landscape)
-    if not landscape.is_small:
+    if len(landscape.joint.slots) > _FEW_ORDERS:
         return search.run(), []
     climbs = [search.climb(*start) for start in landscape.starts()[:3]]
     starts = landscape.from_likelihood(max(climbs, key=lambda fit: fit.log_joint))
     for start in starts:
         search.climb(*start)
-    if all(slot.rows.is_complete for slot in landscape.joint.slots):
+    if not landscape.is_small or all(slot.rows.is_complete for slot in landscape.joint.slots):
         return search.run(), []
     others = _ranked([landscape.fit(*start) for start in starts])
     return search.run(), others.fits + others.traps[:2]
@@ -262,3 +262,35 @@ def find_charts(
         kept = [peak for peak, _ in settled] or search.peaks[:4]
     modes = _ranked([landscape.with_curvature(fit) for fit in distinct_modes(kept)])
     return [[Chart(landscape.coordinates, list(range(len(joint.slots))), modes)], *local]
+
+
+def placed_fits(chart: Chart, anchor: JointState) -> list[tuple[Floats, OrderFit]]:
+    """The chart's fits of any promise, each with the whole point at its mode."""
+    placed = []
+    for fit in chart.modes.fits + chart.modes.traps[:2]:
+        x = anchor.x.copy()
+        x[chart.coordinates] = fit.mode
+        placed.append((x, fit))
+    return placed
+
+
+def at_other_scales(
+    joint: Joint, chart: Chart, anchor: JointState, held: Ints, rng: np.random.Generator
+) -> list[tuple[Floats, OrderFit]]:
+    """As `placed_fits`, for larger and smaller scales, at which other modes may be the best."""
+    fits, placed = chart.modes.fits + chart.modes.traps, []
+    firsts = [slot.span.start for slot in joint.slots]
+    sides = list({fit.rho[firsts].tobytes(): fit for fit in reversed(fits)}.values())
+    sides.sort(key=lambda fit: -fit.log_evidence)
+    for shift in (-1.0, 1.0):
+        x = anchor.x.copy()
+        x[held] += shift
+        landscape = _JointLandscape(joint, JointState(x, anchor.orders), chart.coordinates, rng)
+        search = Search(landscape)
+        for fit in sides[:6]:
+            search.climb(fit.rho, fit.mode)
+        for fit in sides[:2] if len(joint.slots) > 1 else []:  # one group may go its own way
+            for slot, space in zip(joint.slots, landscape.spaces, strict=True):
+                search.climb(slot.replaced(fit.rho, space.mirror(fit.rho[slot.span])), fit.mode)
+        placed += [(landscape.whole(f.mode), landscape.with_curvature(f)) for f in search.peaks]
+    return placed

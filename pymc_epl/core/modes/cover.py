@@ -17,11 +17,12 @@ from pymc_epl.core.arrays import Floats, Ints
 from pymc_epl.core.modes.laplace import OrderFit, curvature
 from pymc_epl.core.targets.joint import Joint, JointState
 
+_MOST_FITS = 32
 _ROUNDS = 8
 _DRAWS = 400  # a round
 _NEW_COMPONENTS = 3  # a round
 _GOOD_ENOUGH = 0.6  # an acceptance rate
-_SCALE_SPREAD = 0.6  # the first guess at the standard deviation of a coordinate that a fit held
+_SCALE_SPREAD = 0.45  # the first guess at the standard deviation of a coordinate that a fit held
 
 
 def _log_total(values: Floats) -> Floats:
@@ -93,7 +94,8 @@ class Cover:
 
     @cached_property
     def _roots(self) -> tuple[Floats, Floats]:
-        colour = np.linalg.cholesky(self.covariances)
+        # Rounding must not undo a narrow ridge.
+        colour = np.linalg.cholesky(self.covariances * (1 + 1e-9 * np.eye(self.means.shape[1])))
         return colour, np.linalg.inv(colour)
 
     def draw(self, n_draws: int, rng: np.random.Generator) -> tuple[Floats, Ints]:
@@ -153,14 +155,12 @@ def _precision(joint: Joint, marginal: Marginal, state: JointState) -> Floats:
 
 
 def _first_cover(
-    joint: Joint, marginal: Marginal, anchor: JointState, fitted: Ints, fits: list[OrderFit]
+    joint: Joint, marginal: Marginal, fitted: Ints, placed: list[tuple[Floats, OrderFit]]
 ) -> Cover:
     """The fits, each stretched along the path that its mode takes as the held scales change."""
-    is_fitted = np.isin(marginal.coordinates, fitted)
+    is_fitted, fits = np.isin(marginal.coordinates, fitted), [fit for _, fit in placed]
     means, covariances = [], []
-    for fit in fits:
-        x = anchor.x.copy()
-        x[fitted] = fit.mode
+    for x, fit in placed:
         covariance = np.zeros((len(is_fitted), len(is_fitted)))
         covariance[np.ix_(is_fitted, is_fitted)] = given = np.linalg.inv(fit.precision)
         level = joint.gradient(x, fit.rho)[1][fitted]
@@ -169,7 +169,7 @@ def _first_cover(
             path[held] = 1.0
             shifted[marginal.coordinates[held]] += 1e-5
             change = joint.gradient(shifted, fit.rho)[1][fitted] - level
-            path[is_fitted] = given @ np.nan_to_num(change) / 1e-5
+            path[is_fitted] = given @ np.nan_to_num(change, posinf=0, neginf=0) / 1e-5
             covariance += _SCALE_SPREAD**2 * np.outer(path, path)
         means.append(x[marginal.coordinates])
         covariances.append(covariance)
@@ -183,13 +183,14 @@ def _first_cover(
 def fit_cover(
     joint: Joint,
     marginal: Marginal,
-    anchor: JointState,
     fitted: Ints,
-    fits: list[OrderFit],
+    placed: list[tuple[Floats, OrderFit]],
     rng: np.random.Generator,
 ) -> tuple[Cover, float]:
     """The cover from fits of the coordinates `fitted`, and the acceptance rate it promises."""
-    cover = prior = _first_cover(joint, marginal, anchor, fitted, fits)
+    placed = sorted(placed, key=lambda pair: -pair[1].log_evidence)[:_MOST_FITS]
+    cover = prior = _first_cover(joint, marginal, fitted, placed)
+    rest = placed[0][0]
     used: list[Cover] = []
     points, orders = cover.draw(0, rng)
     heights = proposed = np.empty(0)
@@ -198,7 +199,7 @@ def fit_cover(
         used.append(replace(cover, weights=softmax(0.6 * np.log(cover.weights))))
         new, guides = used[-1].draw(_DRAWS, rng)
         states = (
-            marginal.placed(JointState(anchor.x, guide), point, guide)
+            marginal.placed(JointState(rest, guide), point, guide)
             for point, guide in zip(new, guides, strict=True)
         )
         values = np.array([marginal.log_density(joint, state) for state in states])
@@ -216,7 +217,7 @@ def fit_cover(
         acceptance = float(np.minimum(flows, flows.T).sum())
         for _ in range(0 if acceptance > _GOOD_ENOUGH else _NEW_COMPONENTS):
             thin = np.argmax(2 * heights - proposed - cover.log_densities(points, orders))
-            state = marginal.placed(JointState(anchor.x, orders[thin]), points[thin], orders[thin])
+            state = marginal.placed(JointState(rest, orders[thin]), points[thin], orders[thin])
             state = marginal.with_orders(joint, state, rng)
             parent = cover.each(points[[thin]], orders[[thin]])[0].argmax()
             # The curvature here, kept from being flatter than the nearest component is wide.
