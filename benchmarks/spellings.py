@@ -23,7 +23,6 @@ def main() -> int:
     parser.add_argument("--chains", type=int, default=1)
     parser.add_argument("--short", action="store_true", help="less tuning and a weaker NUTS")
     arguments = parser.parse_args()
-    options = {"tune": 400, "nuts": {"max_treedepth": 3, "early_max_treedepth": 3}}
     print("| Model | Top first | Its error | Worst TV | Accepted | Warned | Seconds |")
     print("| --- " * 7 + "|")
     distances, n_warned = [], 0
@@ -31,10 +30,13 @@ def main() -> int:
         if arguments.names and not any(name in case.name for name in arguments.names):
             continue
         masses, error = case.exact()
+        options: dict[str, object] = {"tune": 400} if arguments.short else {}
+        if arguments.short and not case.name.startswith("Gamma_plain"):  # that needs no NUTS
+            options["nuts"] = {"max_treedepth": 3, "early_max_treedepth": 3}
         start = time.process_time()
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
-            idata = case.sample(masses, arguments.chains, **(options if arguments.short else {}))
+            idata = case.sample(masses, arguments.chains, **options)
         warned = any(each.category.__name__ == "MissedModeWarning" for each in caught)
         n_warned += warned
         distances.append(worst_distance(idata, masses))

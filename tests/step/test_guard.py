@@ -1,7 +1,6 @@
 """The guard speaks up when a mode is missed, with no help from the search, and only then."""
 
 import json
-import warnings
 
 import numpy as np
 import pytest
@@ -88,6 +87,12 @@ def test_a_mode_that_the_prior_rules_out_is_no_alarm():
         assert not idata.sample_stats["unvisited_mass"].values.any()
 
 
+def test_a_list_of_orders():
+    model = gamma_model(BALANCED, among=["forward", "backward"])
+    with pytest.warns(MissedModeWarning, match="place 4 first holds about 50%"):
+        sample(model, 20, tune=20, chains=1, epl={"moves": GIBBS}, initvals={"rho": FORWARD})
+
+
 def test_a_second_mode_of_the_same_order():
     """Items 0 and 1 are never reported. One is picked early and one late, but which is open."""
     orderings = oracle.simulate([200, 0.01, 3, 1], range(4), 300, np.random.default_rng(0))
@@ -104,10 +109,17 @@ def test_quiet_on_the_exact_posteriors(data_dir):
     """The entries with Normal logits are checked with their answers, in `test_general`."""
     entries = json.loads((data_dir / "exact_posteriors.json").read_text())
     for name in (name for name in entries if "normal_logits" not in name):
-        orderings, _, _ = oracle.published(data_dir, name)
-        shape = 3.0 if "concentration" in name else 1.0
-        model = gamma_model(orderings, shape, constrained=entries[name]["constrained"])
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", RuntimeWarning)
-            idata = sample(model, 300, tune=100, chains=2)
+        if name == "song_tied":
+            path = data_dir / entries[name]["file"]
+            model = epl.build_model(
+                epl.read_rankings(path, layout="scores", best="highest", ties="hidden")
+            )
+        else:
+            shape, is_constrained = (
+                1 + 2.0 * ("concentration" in name),
+                entries[name]["constrained"],
+            )
+            orderings = oracle.published(data_dir, name)[0]
+            model = gamma_model(orderings, shape, constrained=is_constrained)
+        idata = sample(model, 300, tune=100, chains=2)
         assert idata.sample_stats["unvisited_mass"].values[:, -1].max() < 0.1, name

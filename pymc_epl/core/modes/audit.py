@@ -13,7 +13,13 @@ import numpy as np
 from pymc_epl.core.arrays import Floats, Ints
 from pymc_epl.core.modes.cover import Marginal
 from pymc_epl.core.modes.laplace import OrderFit, curvature, distinct_modes, log_volume, maximise
-from pymc_epl.core.modes.likelihood import centred, closest
+from pymc_epl.core.modes.likelihood import (
+    allowed_mirror,
+    centred,
+    closest,
+    has_one_mode,
+    improved_order,
+)
 from pymc_epl.core.modes.supports import SupportLandscape, log_supports
 from pymc_epl.core.targets.joint import Joint, JointState
 from pymc_epl.core.targets.posterior import Posterior, State
@@ -35,14 +41,14 @@ class Peak(NamedTuple):
 def _climb(
     landscape: SupportLandscape, rho: Ints, start: Floats, known: dict[bytes, OrderFit]
 ) -> OrderFit:
-    """`known` holds the fits so far, which can be reused if each order has one mode."""
-    if not landscape.posterior.rows.is_complete:
-        known = {}
+    """`known` holds the fits so far of orders that have one mode."""
     best = None
     for _ in range(_ALTERNATIONS):
-        if rho.tobytes() not in known:
-            known[rho.tobytes()] = landscape.fit(rho, start)
-        fit = known[rho.tobytes()]
+        if best is not None and np.array_equal(rho, best.rho):
+            break
+        fit = known.get(rho.tobytes()) or landscape.fit(rho, start)
+        if has_one_mode(landscape.posterior.rows, rho):
+            known[rho.tobytes()] = fit
         if best is not None and fit.log_joint <= best.log_joint:
             break
         best, rho, start = fit, landscape.best_order(fit), fit.mode
@@ -67,8 +73,8 @@ class SupportAudit:
         fits += [climb_from(start, space.draw_prior(rng)) for start in scattered]
         for fit in distinct_modes(fits)[:2]:
             fits.append(climb_from(-fit.mode, ends[-1 if fit.rho[0] == ends[0][0] else 0]))
-        if not posterior.rows.is_complete:  # one order may then have several modes
-            for fit in distinct_modes(fits)[:2]:
+        for fit in distinct_modes(fits)[:2]:
+            if not has_one_mode(posterior.rows, fit.rho):
                 scattered = rng.normal(0.0, 1.5, (1 + landscape.budget // 8, len(level)))
                 fits += [landscape.fit(fit.rho, start) for start in scattered]
         self.posterior, self.fits = posterior, distinct_modes(fits)
@@ -124,12 +130,8 @@ class _JointClimber:
         parameters, orders = self.joint.parameters(state.x, state.orders), state.orders.copy()
         for slot in self.joint.slots:
             space, rho = slot.space(parameters), orders[slot.span]
-            if sign < 0 and space.contains(space.mirror(rho)):
-                rho = space.mirror(rho)
-            if len(slot.rows.counts):
-                logits = sign * slot.logits(parameters)
-                rho = space.improve(slot.rows.completed(logits, rho, self.rng), logits, rho)
-            orders[slot.span] = rho
+            rho, logits = allowed_mirror(space, rho) if sign < 0 else rho, slot.logits(parameters)
+            orders[slot.span] = improved_order(slot.rows, space, sign * logits, rho, self.rng)
         return orders
 
     def climb(self, state: JointState) -> JointState:
@@ -178,7 +180,7 @@ def joint_peaks(
     if len(joint.slots) <= _FEW_SLOTS or any(slot.entangled for slot in joint.slots):
         parameters = joint.parameters(own.x, own.orders)
         spaces = [(slot.space(parameters), own.orders[slot.span]) for slot in joint.slots]
-        starts.append(np.concatenate([space.mirror(rho) for space, rho in spaces]))
+        starts.append(np.concatenate([allowed_mirror(space, rho) for space, rho in spaces]))
         starts += [np.concatenate([s.extremes()[end] for s, _ in spaces]) for end in (0, -1)]
     tried = {own.orders.tobytes()}
     found = [own]
@@ -189,7 +191,7 @@ def joint_peaks(
     for index, fit in _rivals(joint, draws, modes):
         slot = joint.slots[index]
         start = JointState(own.x, slot.replaced(own.orders, fit.rho))
-        if start.orders.tobytes() not in tried or not slot.rows.is_complete:
+        if start.orders.tobytes() not in tried or not has_one_mode(slot.rows, fit.rho):
             x = closest(joint, start, climber.free, slot, log_supports(fit.mode))
             found.append(climber.climb(JointState(x, start.orders)))
 

@@ -19,7 +19,13 @@ from pymc_epl.core.modes.laplace import (
     maximise,
     positive_definite,
 )
-from pymc_epl.core.modes.likelihood import closest, pooled_posterior
+from pymc_epl.core.modes.likelihood import (
+    allowed_mirror,
+    closest,
+    has_one_mode,
+    improved_order,
+    pooled_posterior,
+)
 from pymc_epl.core.modes.search import NEGLIGIBLE, Modes, Search, Start
 from pymc_epl.core.modes.supports import find_modes, log_supports
 from pymc_epl.core.targets.joint import Joint, JointState
@@ -89,7 +95,9 @@ class _JointLandscape:
 
     def mirrors(self, fit: OrderFit) -> list[Start]:
         pairs = list(zip(self.joint.slots, self.spaces, strict=True))
-        mirror = np.concatenate([space.mirror(fit.rho[slot.span]) for slot, space in pairs])
+        mirror = np.concatenate(
+            [allowed_mirror(space, fit.rho[slot.span]) for slot, space in pairs]
+        )
         parameters = self.joint.parameters(self.whole(fit.mode), fit.rho)
         inverse = [self._improved(slot, parameters, mirror, -1.0) for slot in self.joint.slots]
         starts = [(mirror, self.neutral), (np.concatenate(inverse), self.neutral)]
@@ -110,10 +118,7 @@ class _JointLandscape:
 
     def _improved(self, slot: Slot, parameters: Floats, orders: Ints, sign: float = 1.0) -> Ints:
         rho, logits = orders[slot.span], sign * slot.logits(parameters)
-        if not len(slot.rows.counts):
-            return rho
-        completed = slot.rows.completed(logits, rho, self.rng)
-        return slot.space(parameters).improve(completed, logits, rho)
+        return improved_order(slot.rows, slot.space(parameters), logits, rho, self.rng)
 
     def best_order(self, fit: OrderFit) -> Ints:
         x, orders = self.whole(fit.mode), fit.rho
@@ -146,7 +151,7 @@ def _own_coordinates(landscape: _JointLandscape) -> dict[int, Ints]:
         base = landscape.gradient(point, orders)[1]
         for index, (slot, space) in enumerate(zip(joint.slots, landscape.spaces, strict=True)):
             value, slope = landscape.gradient(
-                point, slot.replaced(orders, space.mirror(orders[slot.span]))
+                point, slot.replaced(orders, allowed_mirror(space, orders[slot.span]))
             )
             if math.isfinite(value):
                 effects[index] += (slope - base) ** 2
@@ -231,9 +236,12 @@ def _search(landscape: _JointLandscape) -> tuple[Search, list[OrderFit]]:
     starts = landscape.from_likelihood(max(climbs, key=lambda fit: fit.log_joint))
     for start in starts:
         search.climb(*start)
-    if not landscape.is_small or all(slot.rows.is_complete for slot in landscape.joint.slots):
-        return search.run(), []
-    others = _ranked([landscape.fit(*start) for start in starts])
+    rugged = [
+        (rho, start)
+        for rho, start in (starts if landscape.is_small else [])
+        if not all(has_one_mode(slot.rows, rho[slot.span]) for slot in landscape.joint.slots)
+    ]
+    others = _ranked([landscape.fit(*start) for start in rugged])
     return search.run(), others.fits + others.traps[:2]
 
 
@@ -291,6 +299,8 @@ def at_other_scales(
             search.climb(fit.rho, fit.mode)
         for fit in sides[:2] if len(joint.slots) > 1 else []:  # one group may go its own way
             for slot, space in zip(joint.slots, landscape.spaces, strict=True):
-                search.climb(slot.replaced(fit.rho, space.mirror(fit.rho[slot.span])), fit.mode)
+                search.climb(
+                    slot.replaced(fit.rho, allowed_mirror(space, fit.rho[slot.span])), fit.mode
+                )
         placed += [(landscape.whole(f.mode), landscape.with_curvature(f)) for f in search.peaks]
     return placed

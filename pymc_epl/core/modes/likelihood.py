@@ -6,6 +6,7 @@ import numpy as np
 from scipy.optimize import least_squares
 
 from pymc_epl.core.arrays import Floats, Ints
+from pymc_epl.core.observations import Observations
 from pymc_epl.core.orders.spaces import OrderSpace
 from pymc_epl.core.targets.joint import Joint, JointState
 from pymc_epl.core.targets.posterior import Posterior, SupportPrior
@@ -19,6 +20,26 @@ def pooled_posterior(slot: Slot, space: OrderSpace) -> Posterior:
     """The slot's rankings as if they shared one set of supports, under a flat prior."""
     rows = replace(slot.rows, sources=np.zeros_like(slot.rows.sources))
     return Posterior(rows, space, SupportPrior(np.ones(rows.n_items)))
+
+
+def has_one_mode(rows: Observations, rho: Ints) -> bool:
+    """Whether the log likelihood under this order is concave in the logits."""
+    return all(plan.is_consecutive for _, plan in rows.plans(rho))
+
+
+def allowed_mirror(space: OrderSpace, rho: Ints) -> Ints:
+    """The order itself, if the prior rules out its mirror."""
+    mirror = space.mirror(rho)
+    return mirror if space.log_prior(mirror) > -np.inf else rho
+
+
+def improved_order(
+    rows: Observations, space: OrderSpace, logits: Floats, rho: Ints, rng: np.random.Generator
+) -> Ints:
+    if not len(rows.counts):
+        return rho
+    usable = rows if space.can_sum(rows) else rows.completed(logits, rho, rng)
+    return space.improve(usable, logits, rho)
 
 
 def centred(logits: Floats) -> Floats:

@@ -11,7 +11,7 @@ from scipy.special import softmax
 from pymc_epl.core.arrays import Floats
 from pymc_epl.core.modes.audit import Peak, SupportAudit, joint_peaks
 from pymc_epl.core.modes.laplace import OrderFit
-from pymc_epl.core.modes.likelihood import centred, pooled_posterior
+from pymc_epl.core.modes.likelihood import centred, has_one_mode, pooled_posterior
 from pymc_epl.core.targets.joint import JointState
 from pymc_epl.step.graph.compiled import CompiledModel
 from pymc_epl.step.graph.queries import Point
@@ -82,9 +82,11 @@ class Guard:
         for number, family in enumerate(self.families):
             states = family.read(point, check=False)
             for row, (unit, state) in enumerate(zip(family.units, states, strict=True)):
-                if unit.start is not None and len(unit.rows.counts):
+                posterior = family.posteriors[row]
+                is_plain = posterior.space.is_fixed and has_one_mode(unit.rows, state.rho)
+                if unit.start is not None and len(unit.rows.counts) and not is_plain:
                     if family.hyperparameters or (number, row) not in self._audits:
-                        self._audits[number, row] = SupportAudit(family.posteriors[row])
+                        self._audits[number, row] = SupportAudit(posterior)
                     peaks = self._audits[number, row].peaks(state)
                     doubts[number, row] = Doubt.about([unit.start], peaks)
         return doubts
