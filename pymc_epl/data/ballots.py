@@ -3,13 +3,21 @@
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, Literal
+from functools import cached_property
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pymc_epl.data import cells
 from pymc_epl.data.limits import check_size
+
+
+class Copies(NamedTuple):
+    """A source's rows, where those that are equal share a ballot."""
+
+    ballots: NDArray[np.intp]
+    locate: Callable[[int], str]
 
 
 @dataclass
@@ -49,6 +57,22 @@ class Ballots:
     flaw: str = ""
     # The ballots that spoiled= has been applied to.
     spoiled: NDArray[np.bool_] | None = None
+    # With these, counts, weights and rankers are still given for each row of the source.
+    copies: Copies | None = None
+
+    @cached_property
+    def n_rows(self) -> NDArray[np.intp]:
+        """How many rows of the source each ballot stands for."""
+        if self.copies is None:
+            return np.ones(len(self.ranks), dtype=np.intp)
+        return np.bincount(self.copies.ballots)
+
+    def count_rows(self, flags: NDArray[np.bool_]) -> NDArray[np.intp]:
+        """For each item, the number of the source's rows in which it is flagged."""
+        return np.einsum("i,ij->j", self.n_rows, flags)
+
+    def locate_row(self, row: int) -> str:
+        return self.locate(row) if self.copies is None else self.copies.locate(row)
 
 
 def merge_spellings(

@@ -20,7 +20,7 @@ def check_spelling(ballots: Ballots) -> str:
     named = ballots.ranks > 0
     if ballots.unplaced is not None:
         named |= ballots.unplaced
-    uses = np.count_nonzero(named, axis=0)
+    uses = ballots.count_rows(named)
     keys = [_key(item) for item in ballots.items]
     found = []
     for rare in np.flatnonzero((uses > 0) & (uses <= max(3, uses.max() // 20))):

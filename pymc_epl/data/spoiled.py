@@ -42,8 +42,10 @@ def mend(ballots: Ballots, options: Options) -> Ballots:
     rows, first = rows[is_spoiled], first[is_spoiled]
     if rule is None:
         flaw = f"{ballots.locate(int(rows[0]))} skips place {first[0]}"
+        n_rows = ballots.n_rows[rows].sum()
         raise OptionNeeded(
-            f"{ballots.flaw or flaw} (spoiled rankings: {len(rows):,}). {_CHOICES}", spoiled="skip"
+            f"{ballots.flaw or flaw} (spoiled rankings: {n_rows:,}). {_CHOICES}",
+            spoiled="skip",
         )
     ranks, written = ballots.ranks.copy(order="K"), written[is_spoiled]
     ranks[rows] = closed[is_spoiled] if rule == "skip" else written * (written < first[:, None])

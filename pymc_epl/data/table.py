@@ -85,8 +85,8 @@ class Column:
             return bool(self.examples)
         uses = Counter(self.examples)
         found = [n for x, n in uses.items() if _AMOUNT.fullmatch(x) or cells.to_rank(x) >= -np.inf]
-        # "T2" and "NC" may be names, unless they stand beside numbers or a "DNF".
-        if found or any(len(x) > 2 and cells.is_status(x) for x in uses):
+        # "T2" and "Cut" may be names, unless they stand beside numbers or a "DNF".
+        if found or not uses.keys().isdisjoint(("DNF", "DNS", "DSQ")):
             found = [
                 n for x, n in uses.items() if _AMOUNT.fullmatch(x) or cells.to_place(x) >= -np.inf
             ]

@@ -10,11 +10,12 @@ Ranks = NDArray[np.int16]
 
 def tied_rows(ranks: NDArray[Any]) -> NDArray[np.bool_]:
     """Which rows give one rank to two items."""
-    if ranks.dtype.kind == "i" and ranks.max(initial=0) < 32:
+    if ranks.dtype.kind == "i" and (top := ranks.max(initial=0)) < 64:
         # One bit per rank is much quicker than sorting each row.
-        seen, repeated = np.zeros((2, len(ranks)), dtype=np.uint32)
+        kind = np.uint32 if top < 32 else np.uint64
+        seen, repeated = np.zeros((2, len(ranks)), dtype=kind)
         for column in ranks.T:
-            bits = np.uint32(1) << column.astype(np.uint32)
+            bits = kind(1) << column.astype(kind)
             repeated |= seen & bits
             seen |= bits
         return repeated > 1

@@ -287,6 +287,8 @@ NAMES = "1st,2nd,3rd\n" + "plum,cherry,pear\ncherry,pear,plum\n" * 2 + "pear,che
     [
         (NAMES, {}, r"^(?!.*unranked=).*'chery', in row 5 .*'cherry'"),
         (NAMES, BELOW, "'chery', in row 5"),
+        (ZERO_TIE + "0,,1,2\n", BELOW | HIDDEN, "count from 0"),
+        (RESULTS + "e,2,,n/a\n", long(3, 0, 1, unplaced="below"), "row 9 .*Name the ranker"),
         (ZERO_TIE, {}, 'row 3 .*ties="hidden".*unranked="below"'),
         (POINTS.replace("all_points", "Wert"), long(0, 1, 2) | BELOW, 'best="highest"'),
         (
@@ -358,6 +360,34 @@ def test_a_doubtful_reading_is_reported(read, text, options, message, settled):
         data = read(text, **options)
     if settled:
         assert read(text, **options, **settled).n_items == data.n_items
+
+
+@pytest.mark.parametrize(
+    ("text", "first"),
+    [
+        ("Cut,T2,Ret\nRet,Cut,T2\nT2,Ret,Cut", "Cut > T2 > Ret"),
+        ("Rank 1,Rank 2,result\na,b,pass\nb,a,fail\na,b,fail", "a > b"),
+        ("Score,Winner,Brand,sex\n3,1,2,m\n3,2,1,m\n2,1,3,f\n3,2,1,f", "Winner > Brand > Score"),
+        ("answer,score,sex\na>b>c,30,m\nb>a>c,44,m\na>b>c,45,f\nc>a>b,38,f", "a > b > c"),
+    ],
+)
+def test_ordinary_tables_are_not_taken_for_results_or_pairs(read, text, first):
+    assert lines(read(text))[0] == first
+
+
+def test_equal_ballots_keep_their_own_rows(read):
+    rows = [f"v{n},{'ab'[n % 2]},{'ba'[n % 2]},{n % 3},{n}" for n in range(12)]
+    text = "\n".join(["voter,1st,2nd,count,w", *rows, "x,,,2,", "y,a,a,1,5", "z,a,a,1,"])
+    with pytest.raises(ValueError, match=r"row 14 .*spoiled rankings: 2\)"):
+        read(text)
+    with pytest.raises(ValueError, match=r"row 15 .*no weight"):
+        read(text, spoiled="stop", weights="w")
+    data = read(text, spoiled="drop", weights="w")
+    voters = np.repeat(np.arange(12), np.arange(12) % 3)
+    assert data.orderings[:, 0].tolist() == (voters % 2).tolist()
+    assert data.to_frame()["ranker"].tolist()[::2] == [f"v{n}" for n in voters]
+    np.testing.assert_allclose(data.weights, voters / voters.mean())
+    assert (data.n_empty, data.n_spoiled) == (2, 2)
 
 
 def test_counts_under_any_heading(read):

@@ -72,6 +72,13 @@ def test_a_long_table_has_one_weight_a_ranking():
         read_rankings(source.assign(w=[1, 3, 1, 2]), weights="w")
 
 
+@pytest.mark.parametrize(
+    "label", [lambda x: x.set_axis(["p", "q"]), lambda x: x.assign(who=["p", "q"]).iloc[:, ::-1]]
+)
+def test_rankers_keep_their_labels(label):
+    assert read_rankings(label(table((1, 2), (2, 1)))).to_frame()["ranker"].tolist() == [*"ppqq"]
+
+
 def test_older_pickles_and_replace_still_work():
     data = read_rankings(table((1, 2), (2, 1), id=["p", "q"]))
     first = replace(data, orderings=data.orderings[:1], available=data.available[:1])

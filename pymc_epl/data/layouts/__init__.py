@@ -64,10 +64,10 @@ def to_ballots(table: Table, options: Options) -> Ballots:
     used = [c for c in (*plan.columns, count_column, weight_column) if c is not None]
     unused = [column for column in table.columns if column not in used]
     if ballots.counts is None and options.counts is None and plan.layout != "long":
-        counts.note_unused_counts(table, unused, plan.columns, is_guess=not chosen)
+        counts.note_unused_counts(table, unused, ballots, is_guess=not chosen)
     if weight_column is None and not chosen and plan.layout != "long":
         note_unused_weights(table, unused)
-    if ballots.rankers is None and (labels := find_labels(unused)) is not None:
+    if ballots.rankers is None and (labels := find_labels(table, unused)) is not None:
         ballots.rankers = labels if ballots.rows is None else labels[ballots.rows]
     return replace(
         ballots,

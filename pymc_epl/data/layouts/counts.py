@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from pymc_epl.data import cells
 from pymc_epl.data.advice import as_code
+from pymc_epl.data.ballots import Ballots
 from pymc_epl.data.layouts import headings
 from pymc_epl.data.options import Options
 from pymc_epl.data.table import Column, Table, list_names
@@ -20,6 +21,7 @@ MAYBE_COUNT = re.compile(
     r"\b(?:counts?|cnt|freq|freqs|frequency|frequencies|tally|multiplicity|occurrences|anzahl"
     r"|häufigkeit|effectif|frecuencia|voters|ballots|respondents)\b|^(?:n ?obs|num|times|reps)$"
 )
+_SAMPLE_ROWS = 1000
 _THOUSANDS = re.compile(r"\d+[.,]\d{3}")
 
 
@@ -74,18 +76,19 @@ def may_count(column: Column) -> bool:
 
 
 def note_unused_counts(
-    table: Table, unused: list[Column], used: list[Column], *, is_guess: bool
+    table: Table, unused: list[Column], ballots: Ballots, *, is_guess: bool
 ) -> None:
     """Report a column that is headed like counts, or is the one number beside distinct rows."""
     found = [column for column in headings.matching(unused, MAYBE_COUNT) if may_count(column)]
-    numeric = [
-        column for column in unused if not headings.is_background(column) and may_count(column)
-    ]
-    if not found and len(numeric) == 1 and (is_guess or not numeric[0].heading):
-        rows = np.column_stack([column.sample().texts[0] for column in used])
-        # Rankings of a few items would repeat by chance, if each row were one ranker.
-        is_crowded = len(rows) ** 2 >= 4 * math.factorial(min(len(used), 20))
-        if len(np.unique(rows, axis=0)) == len(rows) and (is_crowded or not numeric[0].heading):
+    numeric = [c for c in unused if not headings.is_background(c) and may_count(c)]
+    numeric = [c for c in numeric if c not in headings.matching(numeric, headings.SCORE_WORDS)]
+    is_lone = len(numeric) == 1 and (is_guess or not numeric[0].heading)
+    if is_lone and not found and ballots.copies is None:
+        rows = ballots.ranks[:_SAMPLE_ROWS]
+        # If each row were one ranker, rankings of a few items would repeat by chance.
+        n_kinds = math.factorial(min(rows.shape[1], 20)) * (1 if rows.all() else 10)
+        chance = np.prod(np.maximum(1 - np.arange(len(rows)) / float(n_kinds), 0))
+        if (chance < 0.02 or not numeric[0].heading) and len(np.unique(rows, axis=0)) == len(rows):
             found = numeric
     for key, column in zip(table.keys(found), found, strict=True):
         table.notes.append(

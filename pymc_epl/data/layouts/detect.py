@@ -4,7 +4,12 @@ from typing import NamedTuple
 
 from pymc_epl.data.advice import OptionNeeded, as_code
 from pymc_epl.data.layouts import best_worst, headings, pairs, wide
-from pymc_epl.data.layouts.long_roles import find_long_columns, looks_long, suggest_long
+from pymc_epl.data.layouts.long_roles import (
+    find_long_columns,
+    looks_long,
+    suggest_long,
+    value_columns,
+)
 from pymc_epl.data.layouts.maxdiff import Task, find_tasks
 from pymc_epl.data.layouts.scores import find_score_columns
 from pymc_epl.data.layouts.totals import refuse_labelled_totals
@@ -71,6 +76,7 @@ def _choice(table: Table, fact: str, layout: str, found: list[list[Column]]) -> 
         f"{table.name} {fact}. Pass {'; or '.join(choices)}{more}.",
         layout=layout,
         columns=table.keys(found[0]),
+        unranked=None,
     )
 
 
@@ -90,5 +96,6 @@ def _refuse_other_layouts(table: Table, columns: list[Column]) -> None:
         found = [] if wide.has_clear_ranking(table, columns) else found
     if found:
         raise _choice(table, "seems to compare two items in each row", "pairs", found)
-    if (error := suggest_long(table, columns)) and not wide.has_clear_ranking(table, columns):
+    may_be_long = value_columns(columns) and not wide.has_clear_ranking(table, columns)
+    if may_be_long and (error := suggest_long(table, columns)):
         raise error

@@ -25,15 +25,18 @@ SCORE_WORDS = re.compile(
 )
 _NAMES_A_SCORE = re.compile(rf"{SCORE_WORDS.pattern}|\brate\b")
 # Qualtrics adds columns for what was typed beside "Other", and for the order of display.
-_ASIDE = re.compile(r".+_(?:TEXT|DO(?:_\d+)?)|DO[-.](?:Q|BL|BR)[-.].+")
+_ASIDE = re.compile(
+    r".+_(?:TEXT|DO(?:_\d+)?)|(?i:q\d\w*_(?:text|do(?:_\d+)?)|DO[-._](?:Q|BL|BR)[-._].+)"
+)
 _SPECIFY = re.compile(r"please (?:specify|explain)|open-ended response| - text$", re.IGNORECASE)
 _CODE = re.compile(r" ?\(\d+\)$")
 _ITEM_WORDS = re.compile(
     r"item|option|candidate|alternative|product|brand|object|team|player|sample|model|design"
 )
 _ID = re.compile(
-    r"|#|no|nr|row|index|case|record|(?:.* )?id|(?:respondent|response|ranker|judge|voter|subject"
-    r"|participant|assessor|panell?ist|rater|user|person|student)(?: ?(?:id|no|number))?"
+    r"|#|no|nr|row|index|case|(?:cast vote )?record|(?:.* )?id|(?:respondent|response|ranker"
+    r"|judge|voter|subject|participant|assessor|panell?ist|rater|user|person|student)"
+    r"(?: ?(?:id|no|number))?"
 )
 _BACKGROUND = re.compile(
     r"(?:group|cluster|class|cohort|wave|condition|session|age|sex|gender|year|region|status"

@@ -6,7 +6,7 @@ from typing import Any
 from numpy.typing import NDArray
 
 from pymc_epl.data.layouts import headings
-from pymc_epl.data.table import Column
+from pymc_epl.data.table import Column, Table
 
 _PERSON = re.compile(
     r"^(?:respondent|response|ranker|judge|voter|subject|participant|assessor|panell?ist|rater"
@@ -15,10 +15,17 @@ _PERSON = re.compile(
 _RECORD = re.compile(r"^(?:id|case|ballot|(?:cast vote )?record)(?: id| no| number)?$")
 
 
-def find_labels(unused: list[Column]) -> NDArray[Any] | None:
-    """A column headed as the person, or else as the record, or else any id."""
+def find_labels(table: Table, unused: list[Column]) -> NDArray[Any] | None:
+    """A column headed as the person, or else as the record, or else whatever names the rows."""
     headed = headings.matching(unused, _PERSON) + headings.matching(unused, _RECORD)
     for column in (*headed, *filter(headings.is_id, unused)):
         if column.examples:
             return column.values.to_numpy()
+    first = table.columns[0]
+    index = first.values.index
+    if index.nlevels == 1 and (index.name is not None or index.dtype.kind not in "iu"):
+        return index.to_numpy()
+    is_named = first in unused and not (first.is_numeric or headings.is_background(first))
+    if is_named and len(set(first.examples)) == len(first.sample().values) > 1:
+        return first.values.to_numpy()
     return None

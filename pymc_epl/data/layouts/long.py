@@ -95,7 +95,9 @@ def read_long(table: Table, columns: list[Column], options: Options) -> Ballots:
 
 def _is_filled(column: Column) -> NDArray[np.bool_]:
     codes, texts = column.texts
-    return np.array([text not in ("", cells.NULL) for text in texts])[codes]
+    # "NA" may be a name, but not among numbers.
+    blanks = cells.NO_ITEM if column.is_numeric else ("", cells.NULL)
+    return np.array([text not in blanks for text in texts])[codes]
 
 
 def _labels(keys: list[Column], rows: Indices) -> NDArray[Any]:

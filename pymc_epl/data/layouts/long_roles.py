@@ -9,7 +9,9 @@ from numpy.typing import NDArray
 from pymc_epl.data import cells
 from pymc_epl.data.advice import OptionNeeded, as_code
 from pymc_epl.data.layouts import headings
+from pymc_epl.data.layouts.lists import is_list
 from pymc_epl.data.layouts.name_columns import share_names
+from pymc_epl.data.layouts.rank_columns import may_hold_ranks
 from pymc_epl.data.table import Column, Table, factorize, list_names
 
 RANK_WORDS = re.compile(
@@ -86,11 +88,14 @@ def find_long_columns(table: Table, columns: list[Column]) -> list[Column]:
 
 def suggest_long(table: Table, columns: list[Column]) -> OptionNeeded | None:
     """The error that shows how to read the columns as a long table, if they can be one."""
-    values = _value_columns(columns)
+    values = value_columns(columns)
     if not values:
         return None
     others = [c for c in columns if c not in values and c.examples and _recurs(c)]
-    readings = _readings(others, values[0])
+    # With a row per ranker, "Brand" may be an item's column, and a list is a whole ranking.
+    ranked = [c for c in others if len(columns) > 3 and may_hold_ranks(c, columns)]
+    ranked = [c for c in ranked if not ("id" in _words(c) or _may_name_ranking(c))]
+    readings = _readings([c for c in others if c not in ranked and not is_list(c)], values[0])
     if not readings:
         return None
     value, is_rank = values[0], names_a_rank(values[0])
@@ -142,9 +147,7 @@ def complete_keys(keys: list[Column], item: Column, others: list[Column]) -> lis
         usable = [
             c
             for c in spare
-            if _hints(c, _OCCASION)
-            or _hints(c, _RANKER_HINT)
-            or 4 * np.count_nonzero(np.diff(c.texts[0])) < n_rows
+            if _may_name_ranking(c) or 4 * np.count_nonzero(np.diff(c.texts[0])) < n_rows
         ]
         left = {c: _count_repeats([*keys, c], item) for c in usable[:_MOST_TRIED]}
         best = min(left, key=left.__getitem__, default=None)
@@ -173,7 +176,7 @@ def _readings(others: list[Column], value: Column) -> list[tuple[list[Column], C
         for ranker in rankers[:_MOST_TRIED]:
             keys = complete_keys([ranker], item, [c for c in others if c not in hinted])
             if keys and (not names_a_rank(value) or _has_winners(keys, value)):
-                if hinted or _hints(ranker, _RANKER_HINT) or _hints(ranker, _OCCASION):
+                if hinted or _may_name_ranking(ranker):
                     return [(keys, item)]
                 found.append((keys, item))
                 break
@@ -181,7 +184,7 @@ def _readings(others: list[Column], value: Column) -> list[tuple[list[Column], C
     return found[:2] if len(others) == 2 or names_a_rank(value) else []
 
 
-def _value_columns(columns: list[Column]) -> list[Column]:
+def value_columns(columns: list[Column]) -> list[Column]:
     """The columns that may hold ranks or scores, the likeliest first."""
     values = [c for c in columns if _is_value(c) and not _hints(c, _START) and _holds_places(c)]
     if not values and len(columns) == 3 and not share_names(*columns[:2]):
@@ -200,6 +203,10 @@ def _has_winners(keys: list[Column], value: Column) -> bool:
     n_distinct = len(np.unique(rankings[placed] + 1j * places[placed]))
     n_won = len(np.unique(rankings[placed & (places <= 1)]))
     return 2 * n_won > n_rankings and n_distinct >= 1.5 * n_rankings
+
+
+def _may_name_ranking(column: Column) -> bool:
+    return _hints(column, _RANKER_HINT) or _hints(column, _OCCASION)
 
 
 def _is_value(column: Column) -> bool:

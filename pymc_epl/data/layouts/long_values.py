@@ -1,5 +1,6 @@
 """The last column of a long table: ranks or scores, and the words for no place."""
 
+import re
 from collections.abc import Callable
 from typing import Any
 
@@ -90,8 +91,8 @@ class Values:
     def _is_word(self, text: str) -> bool:
         if text == cells.NULL or cells.is_status(text):
             return True
-        is_other = cells.is_blank(text) or any(map(str.isdigit, text)) or cells.to_rank(text) > 0
-        return not is_other
+        is_number = re.search(r"(?i)\d|^\W?inf(?:inity)?$", text) or cells.to_rank(text) > 0
+        return not (is_number or cells.is_blank(text))
 
     def _doubt(self, written: Ranks, ranks: Ranks) -> None:
         """Nothing in the heading says that these are ranks, and points would be read backwards."""

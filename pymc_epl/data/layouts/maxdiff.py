@@ -44,6 +44,11 @@ class Task:
         """What all the headings start with, up to a dash or a bracket."""
         letters = zip(*(column.heading for column in self.columns), strict=False)
         start = "".join(x[0] for x in takewhile(lambda x: len(set(x)) == 1, letters))
+        # The display order's heading holds the question alone.
+        for column in self.display[:1]:
+            asked = re.sub(r"^Display Order: | - Display Order.*", "", column.heading)
+            if match := re.match(rf"{re.escape(asked)} ?- ?", start):
+                return match[0]
         ends = [*re.finditer(r" - | ?\[", start)][-1:] or [*re.finditer(r"-", start)][-1:]
         return start[: ends[0].end()] if ends else ""
 
@@ -150,8 +155,10 @@ def _code(column: Column) -> str:
 
 
 def _display(table: Table, code: str) -> list[Column]:
-    pattern = re.compile(rf"DO[-._]Q[-._]{re.escape(code)}|{re.escape(code)}_DO(?:_\d+)?")
-    return [c for c in table.columns if "DO" in _code(c) and pattern.fullmatch(_code(c))]
+    pattern = rf"(?i)DO[-._]Q[-._]{re.escape(code)}|{re.escape(code)}_DO(?:_\d+)?"
+    return [
+        c for c in table.columns if "DO" in _code(c).upper() and re.fullmatch(pattern, _code(c))
+    ]
 
 
 def _holding(columns: list[Column], marks: set[str]) -> Mask:
@@ -164,7 +171,7 @@ def _holding(columns: list[Column], marks: set[str]) -> Mask:
 def _shown(table: Table, task: Task) -> Mask:
     numbers = [_code(column).rpartition("_")[2] for column in task.columns]
     shown = np.zeros((len(task.columns[0].values), len(numbers)), dtype=bool)
-    by_number = {_code(column).rpartition("_DO_")[2]: column for column in task.display}
+    by_number = {_code(column).upper().rpartition("_DO_")[2]: column for column in task.display}
     if by_number.keys() >= set(numbers):
         return np.column_stack([by_number[number].numbers() > 0 for number in numbers])
     column = task.display[0]

@@ -84,7 +84,7 @@ def _headless_names(
         raise OptionNeeded(
             f"{table.name} has no headings, and {list_names(doubtful + counts)} may or may not be "
             f"a place in the ranking. If the places are {span[0].name} to {span[-1].name}, pass "
-            f"{', or '.join(choices)}. Positions count from 0.",
+            f"{', or '.join(choices)}. Positions count from 0. Add any other place, best first.",
             columns=named,
             counts=False if options.counts is None else options.counts,
         )

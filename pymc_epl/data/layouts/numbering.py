@@ -49,7 +49,11 @@ def is_zero_based(
                 )
     # Reading such a table from 1 would move each ranker's favourite to last place.
     has_one_zero = n_zeros.max() == 1 and n_zeros.mean() > 0.5 and numbers.max() < width
-    if has_one_zero or nearly_all:
+    # Where blanks mean unranked, 0 is unlikely to mean it too.
+    has_blanks = (
+        (in_order[:, 0] == BLANK).any() and is_whole.mean() >= 0.3 and n_zeros.mean() >= 0.8
+    )
+    if has_one_zero or nearly_all or (has_blanks and numbers.max() < width):
         row = int(rows[np.argmin(is_whole)])
         raise ValueError(
             f"The numbers seem to count from 0, but {locate(row)} holds {_held(numbers[row])!r} "

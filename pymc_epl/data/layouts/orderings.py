@@ -4,10 +4,11 @@ import math
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from pymc_epl.data import cells
-from pymc_epl.data.ballots import Ballots, merge_spellings
+from pymc_epl.data.ballots import Ballots, Copies, merge_spellings
 from pymc_epl.data.layouts import headings
 from pymc_epl.data.layouts.marks import find_marks, is_write_in, without_codes
 from pymc_epl.data.layouts.numbering import BLANK, is_zero_based
@@ -15,6 +16,8 @@ from pymc_epl.data.limits import MAX_ITEMS, check_size
 from pymc_epl.data.options import Options
 from pymc_epl.data.table import Column, Table, list_names
 from pymc_epl.data.ties import tied_rows
+
+_SAMPLE_ROWS = 20_000
 
 
 def read_orderings(table: Table, columns: list[Column], options: Options) -> Ballots:
@@ -62,6 +65,12 @@ def place_items(
     else:
         recode, items = merge_spellings(texts, uses * is_item)
     check_size(len(grid), max(len(items), 1), table.name)
+    copies, locate = None, table.locate
+    if places.ndim == 1 and (kinds := _kinds_of_rows(grid, len(texts))) is not None:
+        # Kinds are numbered as they first appear.
+        firsts = np.flatnonzero(np.diff(np.maximum.accumulate(kinds), prepend=-1))
+        grid, copies = grid[firsts], Copies(kinds, table.locate)
+        locate = lambda row: table.locate(int(firsts[row]))  # noqa: E731
     codes = recode.astype(np.int16)[grid]
     suspect = tied_rows(codes + 1)
     if marks.overvotes.any():
@@ -75,7 +84,8 @@ def place_items(
         _ranks(codes, places, len(items)),
         items,
         table.name,
-        table.locate,
+        locate,
+        copies=copies,
         items_inferred=places.ndim > 1 or len(items) > len(places),
         gaps="skipped" if is_mark.any() else "unreported",
     )
@@ -83,12 +93,27 @@ def place_items(
         ballots.flawed_at = np.zeros(len(grid), dtype=np.int16)
         ballots.flawed_at[rows] = np.where(flawed, order, MAX_ITEMS).min(axis=1)
         text = grid[rows[0], np.argmax(flawed[0])]
-        ballots.flaw = f"{table.locate(int(rows[0]))} " + (
+        ballots.flaw = f"{locate(int(rows[0]))} " + (
             f"holds the overvote {written[text]!r}"
             if marks.overvotes[text]
             else f"repeats the item {items[recode[text]]!r}"
         )
     return ballots
+
+
+def _kinds_of_rows(grid: NDArray[Any], n_texts: int) -> NDArray[np.intp] | None:
+    """A number for each distinct row, if many rows repeat, as ballots do."""
+
+    def kinds(rows: NDArray[Any]) -> NDArray[np.intp]:
+        keys, bound = np.zeros(len(rows), dtype=np.int64), 1
+        for column in rows.T:
+            if bound * n_texts >= 2**63:
+                keys, bound = pd.factorize(keys)[0], len(rows)
+            keys, bound = keys * n_texts + column, bound * n_texts
+        return pd.factorize(keys)[0]
+
+    sample = grid[:: len(grid) // _SAMPLE_ROWS + 1]
+    return kinds(grid) if kinds(sample).max() + 1 <= 0.8 * len(sample) else None
 
 
 def _later_repeats(codes: NDArray[np.int16], places: NDArray[Any]) -> NDArray[np.bool_]:

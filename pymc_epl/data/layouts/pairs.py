@@ -13,6 +13,7 @@ from pymc_epl.data.ballots import Ballots
 from pymc_epl.data.layouts import answers, headings
 from pymc_epl.data.layouts.counts import read_whole_numbers
 from pymc_epl.data.layouts.name_columns import share_names
+from pymc_epl.data.layouts.rank_columns import may_hold_ranks
 from pymc_epl.data.layouts.scores import parse_scores
 from pymc_epl.data.options import Options
 from pymc_epl.data.table import Column, Table, list_names
@@ -41,6 +42,8 @@ def find_pairs(columns: list[Column], *, asked: bool) -> list[list[Column]]:
         return []
     filled = [column for column in columns if column.examples and column not in outcomes]
     sides = [list(two) for two in combinations(filled[:_MOST_COLUMNS], 2) if share_names(*two)]
+    if not asked:
+        sides = [two for two in sides if not _may_be_ranks(two, outcomes, columns)]
     # Names are preferred to the numbers that stand for them.
     sides = [two for two in sides if not two[0].is_numeric] + [x for x in sides if x[0].is_numeric]
     texts = [column for column in filled if not _is_tally(column)]
@@ -48,6 +51,7 @@ def find_pairs(columns: list[Column], *, asked: bool) -> list[list[Column]]:
     lone = [texts] * (not sides and len(texts) == 2)
     ties = list(filter(_is_tally, headings.matching(columns, _TIES)))
     wins = [c for c in headings.matching(columns, _WINS) if _is_tally(c) and c not in ties]
+    doubtful = [two for two in sides if asked or _are_first_and_second(two)]
     found = (
         _with_tallies(sides + lone, wins, ties)
         or _with_winners(sides + lone, outcomes)
@@ -55,9 +59,23 @@ def find_pairs(columns: list[Column], *, asked: bool) -> list[list[Column]]:
         or _with_winners(sides, filled[:_MOST_COLUMNS] * asked)
         or _with_tallies(sides, scores, [])
         # These cannot be read, and the error will say why.
-        or [[*two, c] for c in outcomes if len(set(c.examples)) <= 3 for two in sides[:1]]
+        or [[*two, c] for c in outcomes if len(set(c.examples)) <= 3 for two in doubtful[:1]]
     )
     return [group for group in found if not group[0].is_numeric] or found
+
+
+def _are_first_and_second(two: list[Column]) -> bool:
+    """Such headings would pass for places, though they speak of no rank or choice."""
+    is_ranked = any(re.search(cells.PLACE_WORD, headings.words(c.heading)) for c in two)
+    return answers.own_words(two) == [{"first"}, {"second"}] and not is_ranked
+
+
+def _may_be_ranks(two: list[Column], outcomes: list[Column], columns: list[Column]) -> bool:
+    if _are_first_and_second(two) or not all(may_hold_ranks(c, columns) for c in two):
+        return False
+    first, second = (column.sample().numbers() for column in two)
+    winners = (column.sample().numbers() for column in outcomes)
+    return not any(((winner == first) | (winner == second)).all() for winner in winners)
 
 
 def _with_winners(sides: list[list[Column]], winners: list[Column]) -> list[list[Column]]:

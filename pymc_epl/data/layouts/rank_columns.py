@@ -28,6 +28,11 @@ _ENOUGH_ROWS = 8
 Group = list[Column]
 
 
+def may_hold_ranks(column: Column, columns: Group) -> bool:
+    """Whether its numbers are small enough to be places among the columns."""
+    return column.is_numeric and not (column.sample().numbers() > len(columns)).any()
+
+
 class RankFinder:
     """Judges groups of columns on a sample of rows, in which 0 stands for blank."""
 

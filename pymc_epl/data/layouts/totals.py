@@ -1,6 +1,7 @@
 """A last row of sums or means, which would pass for one more ranker."""
 
 import re
+from functools import cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -32,12 +33,19 @@ def refuse_labelled_totals(table: Table, used: list[Column]) -> None:
 def refuse_computed_totals(table: Table, scores: NDArray[np.float64]) -> None:
     """Refuse a row near the end that holds the sums or the means of those above it."""
     start = max(len(scores) - _LAST_ROWS, 2)
-    # One column rules out nearly every table, at a fraction of the cost.
+
+    # The first column rules out nearly every table, so the others are summed only on demand.
+    @cache
+    def above(column: int, row: int) -> NDArray[np.float64]:
+        """The sum and the number of the scores above a row."""
+        values = scores[0 if row == start else row - 1 : row, column]
+        own = np.array([np.nansum(values), np.count_nonzero(~np.isnan(values))])
+        return own if row == start else own + above(column, row - 1)
+
     for row in range(start, len(scores)):
         for kind in ("sums", "means"):
-            if all(_matches(column[:row], column[row], kind) for column in scores.T) and (
-                _is_telling(scores[:row], scores[row], kind)
-            ):
+            matches = (_matches(above(i, row), x, kind) for i, x in enumerate(scores[row]))
+            if all(matches) and _is_telling(scores[:row], scores[row], kind):
                 raise ValueError(
                     f"{table.locate(row)} holds the {kind} of the rows above it. Remove that row. "
                     "If it is a ranker's, move it to the top."
@@ -55,10 +63,10 @@ def _is_footer(column: Column, row: int, used: list[Column]) -> bool:
 
 
 def _matches(above: NDArray[np.float64], value: float, kind: str) -> bool:
-    n_filled = np.count_nonzero(~np.isnan(above))
+    total, n_filled = above
     if np.isnan(value) or not n_filled:
         return bool(not n_filled and not value > 0)
-    expected = np.nansum(above) / (n_filled if kind == "means" else 1)
+    expected = total / (n_filled if kind == "means" else 1)
     # A mean is often rounded. A whole one that was rounded cannot be told from a score.
     decimals = next((n for n in range(1, 7) if round(value, n) == value), 7)
     rounding = 0.51 * 10.0**-decimals if kind == "means" else 0

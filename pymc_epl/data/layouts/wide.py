@@ -17,8 +17,9 @@ _MOST_CHOICES = 8
 
 
 def has_clear_ranking(table: Table, columns: Group) -> bool:
-    if any(not group[0].is_numeric for group in place_questions(columns)):
-        return True
+    for group in place_questions(columns):
+        if not group[0].is_numeric or headings.are_places(group) or _are_cast_votes(group):
+            return True
     return any(map(is_clear_list, columns)) or any(
         len(group) > 2 for group in RankFinder(table, columns).rankings()
     )

@@ -104,7 +104,8 @@ def _without_pointers(row: Row, body: list[Row]) -> list[Row]:
         if cell and cell not in seen and names & column
     }
     others = (column for index, column in enumerate(columns) if index not in pointers)
-    if len(body) < 2 or not pointers or any(names & column for column in others):
+    answers = {x for index in pointers for x in columns[index] if x and not cells.is_number(x)}
+    if len(body) < 2 or not pointers or any((names | answers) & column for column in others):
         return body
     return [["" if i in pointers else cell for i, cell in enumerate(other)] for other in body]
 
