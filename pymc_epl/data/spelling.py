@@ -23,7 +23,7 @@ def check_spelling(ballots: Ballots) -> str:
     uses = ballots.count_rows(named)
     keys = [_key(item) for item in ballots.items]
     found = []
-    for rare in np.flatnonzero((uses > 0) & (uses <= max(3, uses.max() // 20))):
+    for rare in np.flatnonzero((uses > 0) & (uses <= max(3, int(uses.max()) // 20))):
         is_common = uses >= uses[rare] * (2 if uses[rare] == 1 else 3 if uses[rare] < 4 else 20)
         # No ranking holds one item under two spellings.
         is_common &= ~named[named[:, rare]].any(axis=0)

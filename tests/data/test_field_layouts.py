@@ -289,6 +289,8 @@ NAMES = "1st,2nd,3rd\n" + "plum,cherry,pear\ncherry,pear,plum\n" * 2 + "pear,che
         (NAMES, BELOW, "'chery', in row 5"),
         (ZERO_TIE + "0,,1,2\n", BELOW | HIDDEN, "count from 0"),
         (RESULTS + "e,2,,n/a\n", long(3, 0, 1, unplaced="below"), "row 9 .*Name the ranker"),
+        ("a,b,c,obs_freq\n1,2,3,1\n2,1,3,2\n3,2,1,4\n1,3,2,3", HIDDEN, "not clear.*'obs_freq'"),
+        ("voter,song,votes\nx,a,2\nx,b,1\ny,a,1\ny,b,2", {"layout": "long"}, 'best="highest"'),
         (ZERO_TIE, {}, 'row 3 .*ties="hidden".*unranked="below"'),
         (POINTS.replace("all_points", "Wert"), long(0, 1, 2) | BELOW, 'best="highest"'),
         (

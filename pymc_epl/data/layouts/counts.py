@@ -17,10 +17,6 @@ _COUNT = re.compile(
     r"counts?|freq|frequency|frequencies|n|votes"
     r"|(?:n |num |number of |no of )?(?:voters|votes|ballots|respondents|rankers)"
 )
-MAYBE_COUNT = re.compile(
-    r"\b(?:counts?|cnt|freq|freqs|frequency|frequencies|tally|multiplicity|occurrences|anzahl"
-    r"|häufigkeit|effectif|frecuencia|voters|ballots|respondents)\b|^(?:n ?obs|num|times|reps)$"
-)
 _SAMPLE_ROWS = 1000
 _THOUSANDS = re.compile(r"\d+[.,]\d{3}")
 
@@ -34,6 +30,8 @@ def find_count_column(table: Table, chosen: list[Column], options: Options) -> C
     else:
         headed = [c for c in table.columns if _COUNT.fullmatch(headings.words(c.heading))]
         found = [c for c in headed if c not in chosen and (c.is_numeric or not c.examples)]
+        if options.layout == "long" and len(table.columns) == 3:
+            return None  # Its "votes" are the scores.
         if options.layout != "long" and not chosen:
             found = [column for column in found if not _is_item(table, column, options)]
     if len(found) > 1:
@@ -79,7 +77,9 @@ def note_unused_counts(
     table: Table, unused: list[Column], ballots: Ballots, *, is_guess: bool
 ) -> None:
     """Report a column that is headed like counts, or is the one number beside distinct rows."""
-    found = [column for column in headings.matching(unused, MAYBE_COUNT) if may_count(column)]
+    found = [
+        column for column in headings.matching(unused, headings.COUNT_WORDS) if may_count(column)
+    ]
     numeric = [c for c in unused if not headings.is_background(c) and may_count(c)]
     numeric = [c for c in numeric if c not in headings.matching(numeric, headings.SCORE_WORDS)]
     is_lone = len(numeric) == 1 and (is_guess or not numeric[0].heading)

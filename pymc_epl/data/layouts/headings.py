@@ -23,6 +23,10 @@ _NAMES_A_PLACE = re.compile(
 SCORE_WORDS = re.compile(
     r"\b(?:scores?|points?|pts|ratings?|stars|votes|marks|punkte|puntos|punti|punten|pontos)\b"
 )
+COUNT_WORDS = re.compile(
+    r"\b(?:counts?|cnt|freq|freqs|frequency|frequencies|tally|multiplicity|occurrences|anzahl"
+    r"|häufigkeit|effectif|frecuencia|voters|ballots|respondents)\b|^(?:n ?obs|num|times|reps)$"
+)
 _NAMES_A_SCORE = re.compile(rf"{SCORE_WORDS.pattern}|\brate\b")
 # Qualtrics adds columns for what was typed beside "Other", and for the order of display.
 _ASIDE = re.compile(
@@ -83,7 +87,8 @@ def is_id(column: Column) -> bool:
 def is_background(column: Column) -> bool:
     """Whether the heading is usual for a question beside the ranking. It may still be an item."""
     text = words(column.heading) + "?" * column.heading.endswith("?")
-    return bool(text and (_BACKGROUND.fullmatch(text) or _ID.fullmatch(text)))
+    is_count = COUNT_WORDS.search(text) and not question_of(column)
+    return bool(text and (_BACKGROUND.fullmatch(text) or _ID.fullmatch(text) or is_count))
 
 
 def is_remark(column: Column) -> bool:

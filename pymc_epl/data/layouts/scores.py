@@ -8,7 +8,6 @@ from numpy.typing import NDArray
 from pymc_epl.data import cells
 from pymc_epl.data.ballots import Ballots
 from pymc_epl.data.layouts import headings
-from pymc_epl.data.layouts.counts import MAYBE_COUNT
 from pymc_epl.data.layouts.ranks import item_names
 from pymc_epl.data.layouts.totals import refuse_computed_totals
 from pymc_epl.data.options import Options
@@ -28,7 +27,6 @@ def find_score_columns(table: Table, columns: list[Column]) -> list[Column]:
     if len(groups) == 1 and all(map(headings.is_background, others)):
         return groups[0]
     doubtful = [c for c in numeric if groups or headings.is_background(c) or _counts_rows(c)]
-    doubtful += [c for c in headings.matching(numeric, MAYBE_COUNT) if c not in doubtful]
     unscored = [column for column in columns if column.heading and not column.examples]
     doubtful += [c for c in unscored if not (headings.is_background(c) or headings.is_remark(c))]
     if doubtful or len(numeric) < 2:

@@ -2,6 +2,7 @@
 
 import re
 from functools import cache
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -36,7 +37,7 @@ def refuse_computed_totals(table: Table, scores: NDArray[np.float64]) -> None:
 
     # The first column rules out nearly every table, so the others are summed only on demand.
     @cache
-    def above(column: int, row: int) -> NDArray[np.float64]:
+    def above(column: int, row: int) -> NDArray[Any]:
         """The sum and the number of the scores above a row."""
         values = scores[0 if row == start else row - 1 : row, column]
         own = np.array([np.nansum(values), np.count_nonzero(~np.isnan(values))])

@@ -103,9 +103,10 @@ def _without_pointers(row: Row, body: list[Row]) -> list[Row]:
         for index, (cell, column) in enumerate(zip(row, columns, strict=True))
         if cell and cell not in seen and names & column
     }
-    others = (column for index, column in enumerate(columns) if index not in pointers)
-    answers = {x for index in pointers for x in columns[index] if x and not cells.is_number(x)}
-    if len(body) < 2 or not pointers or any((names | answers) & column for column in others):
+    others = {x for index, column in enumerate(columns) if index not in pointers for x in column}
+    answers = [other[index].casefold() for other in body for index in pointers if other[index]]
+    is_pointing = sum(x in names for x in answers) > sum(x in others for x in answers)
+    if len(body) < 2 or not is_pointing or names & others:
         return body
     return [["" if i in pointers else cell for i, cell in enumerate(other)] for other in body]
 
