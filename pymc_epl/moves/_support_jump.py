@@ -84,7 +84,8 @@ class SupportJump(Adaptive):
     def __init__(self, posterior: Posterior, rng: np.random.Generator) -> None:
         n_items = posterior.space.n_items
         # Tries are worth their cost until one is likely to succeed, or nearly sure to when cheap.
-        self.tolerated_miss = 0.05 if posterior.rows.cost * n_items < 1e6 else 0.35
+        is_cheap = posterior.rows.cost * n_items < 1e6
+        self.tolerated_miss = 0.35 if not is_cheap else 0.05 if posterior.can_sum else 0.1
         self.most_tries = _MOST_TRIES if posterior.can_sum else 3
         self.tries = 1
         # Given imputed places the conjugate step crawls, so these rows need a local move.

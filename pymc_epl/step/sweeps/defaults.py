@@ -9,6 +9,7 @@ from pymc_epl.moves._base import Move
 
 GENERAL_MOVES = (ModeJump(), OrderGibbs())
 
+_FEW_ITEMS = 5  # up to here the jump proposes nearly every order that has any mass
 _MANY_ITEMS = 25  # from here the jump accepts less, and Gibbs costs less than the lattice
 _TOO_COSTLY = 2e7  # nanoseconds, on the scale of `Observations.cost`
 
@@ -35,7 +36,7 @@ def default_moves(posteriors: list[Posterior], *, priors_vary: bool) -> list[Mov
     is_gibbs_quick = n_items >= _MANY_ITEMS and any(own.rows.is_complete for own in posteriors)
     jump_suffices = summed and not priors_vary and not is_gibbs_quick
     moves = [
-        Swap(every=100 if summed else 1),
+        Swap(every=100 if summed else 4 if n_items <= _FEW_ITEMS else 1),
         AugmentedGibbs(every=max(imputing, 200 if jump_suffices else 1)),
         ModeJump(),
         OrderGibbs(every=1 if summed else imputing),
