@@ -12,7 +12,8 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from pymc_epl import moves, study
+from pymc_epl import study
+from pymc_epl.cli.study import _MOVES
 
 RECOVERY_SEED, CALIBRATION_SEED = 2018, 2019
 SMALL_CELLS = {"n_items": (5, 10), "n_rankings": (50, 200), "replicates": 15}
@@ -98,10 +99,7 @@ def paper_moves(folder: Path) -> None:
     """On the first samples of `recovery`, with the paper's chain length."""
     options = SMALL_CELLS | {"random_seed": RECOVERY_SEED}
     default = study.recovery(**options, checkpoint=folder / "recovery.jsonl")
-    sweeps = {
-        "paper": moves.PAPER,
-        "paper_no_swap": [move for move in moves.PAPER if not isinstance(move, moves.Swap)],
-    }
+    sweeps = {name.replace("-", "_"): own for name, own in _MOVES.items() if own}
     runs = [default] + [
         study.recovery(
             **options, moves=sweep, draws=8000, tune=2000, checkpoint=folder / f"{name}.jsonl"

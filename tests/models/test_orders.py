@@ -23,6 +23,7 @@ SCORES = pd.DataFrame(
     columns=list("abcd"),
 ).assign(weight=np.linspace(0.2, 2.4, 12))
 PRIOR = np.random.default_rng(0).dirichlet(np.ones(4), 60_000)
+LOG_PRIOR = np.log(PRIOR)
 
 
 def graded(*, weighted):
@@ -31,7 +32,7 @@ def graded(*, weighted):
     return epl.read_rankings(table, layout="scores", best="highest", ties="hidden", **options)
 
 
-def log_weights(data, orders, logits=np.log(PRIOR)):
+def log_weights(data, orders, logits=LOG_PRIOR):
     return np.array([tier_oracle.log_likelihood(data._dense, logits, order) for order in orders])
 
 
