@@ -6,6 +6,7 @@ from pymc_epl.analysis.checks.loo import compare
 from pymc_epl.analysis.checks.predictive import predictive_checks
 from pymc_epl.analysis.draws.reading import read_draws
 from pymc_epl.analysis.storage import load, save
+from pymc_epl.analysis.tables.coefficients import coefficients
 from pymc_epl.analysis.tables.given_order import modal_ordering, supports
 from pymc_epl.analysis.tables.orders import (
     order_probabilities,
@@ -22,6 +23,7 @@ from pymc_epl.analysis.tables.preferences import (
 
 __all__ = [
     "ConvergenceWarning",
+    "coefficients",
     "compare",
     "component_weights",
     "diagnostics",

@@ -4,7 +4,7 @@ import html
 import json
 import textwrap
 from collections.abc import Iterator
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from typing import Any
 
 import numpy as np
@@ -12,16 +12,20 @@ import pandas as pd
 import pymc as pm
 
 from pymc_epl.analysis.checks import predictive
+from pymc_epl.analysis.checks.coefficients import coefficient_problems
 from pymc_epl.analysis.checks.convergence import diagnostics
+from pymc_epl.analysis.draws.design import has_formula, stored_design
 from pymc_epl.analysis.draws.reading import read_draws
 from pymc_epl.analysis.draws.standard import NOTE_KEY
 from pymc_epl.analysis.tables import given_order
+from pymc_epl.analysis.tables.coefficients import coefficients
 from pymc_epl.analysis.tables.orders import order_probabilities, top_choice_probabilities
 from pymc_epl.analysis.tables.pointwise import component_weights
 from pymc_epl.analysis.tables.preferences import expected_ranks
 from pymc_epl.analysis.tables.wording import printable
 
 PROBLEM_KEY = "epl_problem"  # an attribute of the posterior, which the summary passes on
+_MIXTURE = "a mixture with more components"
 _WIDTH = 100
 _LONGEST_CELL = 72
 _FORMATS = {"ess": "{:.0f}", "expected_rank": "{:.2f}"}
@@ -38,6 +42,8 @@ class Summary:
         `modal_ordering` in `pymc_epl.analysis`.
     weights : DataFrame
         From `component_weights`. Empty unless the fit is a mixture.
+    coefficients : DataFrame
+        From `coefficients`. Empty unless the fit has a formula.
     convergence, chains : DataFrame
         The tables of `diagnostics`.
     checks : DataFrame
@@ -59,10 +65,15 @@ class Summary:
     convergence: pd.DataFrame
     chains: pd.DataFrame
     checks: pd.DataFrame
+    coefficients: pd.DataFrame = field(default_factory=pd.DataFrame)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update({"coefficients": pd.DataFrame()} | state)  # release 0.1 had none
 
     def _sections(self) -> Iterator[tuple[str, pd.DataFrame, str]]:
         """Each one's title, table and remark."""
         yield "Preferences of a new ranker (rank 1 is best)", self.preferences, ""
+        yield "Coefficients (positive is a better place; 94% intervals)", self.coefficients, ""
         yield "Component weights (94% intervals)", self.weights, ""
         orders = self.orders.drop(columns="rho")
         if orders["words"].str.len().max() > _LONGEST_CELL:
@@ -84,7 +95,7 @@ class Summary:
         if len(self.checks) and (self.checks["verdict"] == "misfit").any():
             remark = (
                 "The model misses a pattern in the data, so read its answers with care. Rankers "
-                "may differ: try a mixture with more components."
+                f"may differ: try {'a group term' if len(self.coefficients) else _MIXTURE}."
             )
         yield "Posterior predictive checks", self.checks, remark
 
@@ -145,7 +156,7 @@ def as_records(table: pd.DataFrame) -> list[dict[str, Any]]:
 
 
 def tables_of(overview: Summary) -> dict[str, pd.DataFrame]:
-    values = {field.name: getattr(overview, field.name) for field in fields(overview)}
+    values = {each.name: getattr(overview, each.name) for each in fields(overview)}
     return {name: value for name, value in values.items() if isinstance(value, pd.DataFrame)}
 
 
@@ -174,6 +185,8 @@ def summary(
     draws = read_draws(idata, model=model)
     found = diagnostics(draws)
     description = f"{draws!r}."
+    if is_formula := has_formula(draws.groups):
+        description += f" Formula: {stored_design(draws.groups).outline.formula}."
     if (n_shown := min(part.n_shown for part in draws.parts)) < draws.n_items:
         description += f" Ranks are among {n_shown} items shown at random."
     if note := draws.groups["posterior"].attrs.get(NOTE_KEY):
@@ -190,6 +203,7 @@ def summary(
             "their ratios come from neighbouring draws."
         )
     noted = [draws.groups["posterior"].attrs.get(PROBLEM_KEY), *(p.problem for p in draws.parts)]
+    noted += coefficient_problems(draws.groups)
     is_checked = checks and draws.n_items <= predictive.MAX_ITEMS
     return Summary(
         description=description,
@@ -203,4 +217,5 @@ def summary(
         convergence=found.quantities,
         chains=found.chains,
         checks=predictive.predictive_checks(draws).table if is_checked else pd.DataFrame(),
+        coefficients=coefficients(draws) if is_formula else pd.DataFrame(),
     )

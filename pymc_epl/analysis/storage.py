@@ -15,6 +15,7 @@ import xarray as xr
 
 from pymc_epl._compat import IS_PYMC_5, groups_of, result_from
 from pymc_epl.analysis import labels
+from pymc_epl.analysis.draws.design import has_formula
 from pymc_epl.analysis.draws.standard import ORDERS_KEY
 from pymc_epl.distributions.observed import stored_name
 
@@ -22,6 +23,7 @@ FORMAT_VERSION = 1
 _VERSION_KEY, _FEATURES_KEY = "epl_format_version", "epl_features"
 # What a reader of version 1 would misread, and how to tell that the stored groups have it.
 _FEATURES: dict[str, Callable[[dict[str, xr.Dataset]], bool]] = {
+    "formula": has_formula,
     "labels": lambda groups: any(labels.KEY in group.attrs for group in groups.values()),
     "orders": lambda groups: any(ORDERS_KEY in group.attrs for group in groups.values()),
     "tiers": lambda groups: _has_design(groups, "tiers"),

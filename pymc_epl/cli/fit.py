@@ -36,6 +36,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="extend",
         help="allow only these reference orders: forward, backward, or places such as 5,1,2,4,3",
     )
+    model.add_argument("--formula", help="what explains the likings, as in 'price + item:age'")
+    model.add_argument(
+        "--order-by", metavar="NAME", help="a covariate whose groups each get an order"
+    )
     for name, least, default, text in (
         ("components", 1, 1, "components of a mixture (default 1)"),
         ("draws", 1, None, "draws a chain"),
@@ -75,7 +79,7 @@ def _data(arguments: argparse.Namespace) -> tuple[Reading, str]:
 
 
 def _sample(data: Rankings, arguments: argparse.Namespace) -> Any:
-    names = ("order", "draws", "tune", "chains", "cores")
+    names = ("order", "formula", "order_by", "draws", "tune", "chains", "cores")
     given = {name: getattr(arguments, name) for name in names}
     logger = logging.getLogger("pymc")
     with contextlib.ExitStack() as stack:

@@ -16,6 +16,7 @@ from pymc_epl.cli.report import Report
 RESULT = "result.nc"
 _TABLES = (
     "preferences",
+    "coefficients",
     "rank_probabilities",
     "top_k",
     "pairwise",
@@ -108,8 +109,12 @@ def write(report: Report, folder: Path, *, overwrite: bool) -> None:
         for name, table in _tables(report).items():
             if len(table):
                 write_csv(table, staging / f"{name}.csv")
+        shown = {
+            "predictive_checks": report.summary.checks,
+            "coefficients": report.summary.coefficients,
+        }
         for name in plots.__all__:
-            if name != "predictive_checks" or len(report.summary.checks):
+            if name not in shown or len(shown[name]):
                 _write_plot(getattr(plots, name), report, staging / f"{name}.png")
         # Another run may have finished here while this one sampled.
         prepare(folder, overwrite=overwrite)

@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 _FLAGS = (
     "layout|columns|unranked|unplaced|spoiled|items|counts|weights|ties|best|encoding|sheet"
-    "|components|order"
+    "|components|order|covariates|formula"
 )
 _REWORDINGS = (
     (r"\bheader=True", "--header"),
@@ -16,6 +16,7 @@ _REWORDINGS = (
     (r"\bcounts=False", "--no-counts"),
     (r"\bconstrained=False", "--unrestricted"),
     (r"\brandom_seed=", "--seed "),
+    (r"\border_by=", "--order-by "),
     (rf"\b({_FLAGS})=(?=[\s.,]|$)", r"--\1"),
     (rf"\b({_FLAGS})=", r"--\1 "),
     (rf"`({_FLAGS}|tune|draws)`", r"--\1"),

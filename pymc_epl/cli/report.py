@@ -26,7 +26,7 @@ class Report:
         self.evidence = self._evidence()
 
     def _evidence(self) -> pd.DataFrame:
-        if self.draws.weights is None:
+        if self.draws.weights is None and self.summary.coefficients.empty:
             try:
                 return analysis.evidence(self.draws)
             except ValueError as error:

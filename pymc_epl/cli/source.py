@@ -24,6 +24,7 @@ _FLAGS: dict[str, dict[str, Any]] = {
     "items": {"nargs": "+", "metavar": "NAME", "help": "all the items, in the order wanted"},
     "counts": {"metavar": "NAME", "help": "the column that says how many gave each row"},
     "weights": {"metavar": "NAME", "help": "the column of survey weights"},
+    "covariates": {"nargs": "+", "metavar": "NAME", "help": "columns to carry along for --formula"},
     "ties": {"help": "keep ties, drop tied rows, or break ties by --seed"},
     "best": {"help": "which score or MaxDiff code comes first"},
     "header": {"action": argparse.BooleanOptionalAction, "help": "whether there are headings"},

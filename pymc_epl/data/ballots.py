@@ -57,6 +57,9 @@ class Ballots:
     flaw: str = ""
     # The ballots that spoiled= has been applied to.
     spoiled: NDArray[np.bool_] | None = None
+    # What gives the covariates' values, and in a long table each ballot's row for each item, or -1.
+    carried: Callable[..., dict[str, Any]] | None = None
+    entries: NDArray[np.intp] | None = None
     # With these, counts, weights and rankers are still given for each row of the source.
     copies: Copies | None = None
 
@@ -111,4 +114,8 @@ def with_items(ballots: Ballots, items: Sequence[str]) -> Ballots:
         ranks[:, index[key]] = column
     if unplaced is not None:
         unplaced[:, [index[key] for key in found]] = ballots.unplaced
+    if ballots.entries is not None:
+        entries = np.full(ranks.shape, -1)
+        entries[:, [index[key] for key in found]] = ballots.entries
+        ballots = replace(ballots, entries=entries)
     return replace(ballots, ranks=ranks, unplaced=unplaced, items=names, items_inferred=False)

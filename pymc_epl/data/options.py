@@ -33,6 +33,7 @@ class Options:
     weights: str | int | None = None
     spoiled: str | None = None
     unplaced: str | None = None
+    covariates: str | Sequence[str | int] | None = None
 
     def __post_init__(self) -> None:
         for name, choices in CHOICES.items():
@@ -51,5 +52,9 @@ class Options:
             raise ValueError("A pair says nothing of the other items. Leave out unranked=.")
         if isinstance(self.weights, bool) or not isinstance(self.weights, str | int | None):
             raise ValueError("weights= names a column. Add the weights to the table as one.")
+        if hasattr(self.covariates, "columns") or isinstance(self.covariates, dict):
+            raise ValueError(
+                "covariates= names columns. Join a table with Rankings.with_covariates."
+            )
         if isinstance(self.items, str | set):
             raise ValueError(f"items is {self.items!r}. Give a list of names.")

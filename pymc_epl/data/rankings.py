@@ -78,12 +78,15 @@ class Rankings:
     weights: NDArray[np.float64] | None = None
     _tiers: NDArray[np.int64] | None = None
     _rankers: NDArray[Any] | None = None
+    _covariates: dict[str, Any] | None = None  # each with a value for each row of `to_frame`
 
     def __post_init__(self) -> None:
         if self.weights is not None:
             self.__dict__["weights"] = _with_mean_one(self.weights, len(self))
         if self._rankers is not None and len(self._rankers) != len(self):
             self.__dict__["_rankers"] = None  # dataclasses.replace has put in other rows.
+        if self._covariates and {*map(len, self._covariates.values())} != {self.available.sum()}:
+            self.__dict__["_covariates"] = None
         for array in self._dense:
             if array is not None:
                 array.setflags(write=False)
@@ -186,7 +189,7 @@ class Rankings:
         DataFrame
             ``ranking`` counts from 0. ``ranker`` is the source's label, or else that number.
             ``rank`` counts from 1; tied items share their best place, and an item that was shown
-            but not placed has NA. Weighted rankings also have ``weight``.
+            but not placed has NA. Then come any ``weight`` and covariates.
         """
         import pandas as pd
 
@@ -201,8 +204,23 @@ class Rankings:
                 "item": np.array(self.items, dtype=object)[items],
                 "rank": pd.arrays.IntegerArray(best + 1, places < 0),
                 **({} if weights is None else {"weight": weights[rows]}),
+                **(self._covariates or {}),
             }
         )
+
+    def with_covariates(self, frame: "pd.DataFrame") -> Self:
+        """Make a copy that also carries the columns of a table, for a formula.
+
+        Parameters
+        ----------
+        frame : DataFrame
+            Keyed by a column or an index called ``item``, ``ranker`` or ``ranking``, or by several
+            of these, with the values that `to_frame` has. Every key there needs one row here.
+        """
+        from pymc_epl.data.covariates import joined
+
+        added = joined(self.to_frame(), frame)
+        return type(self)(**self.__getstate__() | {"_covariates": (self._covariates or {}) | added})
 
     def __len__(self) -> int:
         return len(self._dense.orderings)
@@ -227,6 +245,7 @@ class Rankings:
         notes = {"Items": shorten(self.items), "Columns used": shorten(self.columns)}
         if self.weights is not None:
             notes["Weights"] = f"from {self.weights.min():.3g} to {self.weights.max():.3g}"
+        notes["Covariates"] = shorten(tuple(self._covariates or ()))
         details = {**notes, **counts, "Credit": self.credit}
         lines = [f"  {label}: {value}" for label, value in details.items() if value]
         first = range(min(len(self), _ROWS_IN_REPR))

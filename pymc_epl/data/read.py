@@ -34,6 +34,7 @@ def read_rankings(
     items: Sequence[str] | None = None,
     counts: str | int | Literal[False] | None = None,
     weights: str | int | None = None,
+    covariates: str | Sequence[str | int] | None = None,
     ties: Literal["hidden", "drop", "random"] | None = None,
     random_seed: int | np.random.Generator | None = None,
     best: Literal["highest", "lowest"] | None = None,
@@ -79,6 +80,9 @@ def read_rankings(
     weights : str or int, optional
         The column of survey weights. They are scaled to mean 1 over the rankings that are kept,
         and multiply each ranking's log likelihood.
+    covariates : str or sequence of str or int, optional
+        Columns to carry along into `Rankings.to_frame`, for a formula. In a long table they may
+        differ from item to item.
     ties : {"hidden", "drop", "random"}, optional
         "hidden" keeps ties: the tied items have an order that was not reported, and the
         likelihood sums over it. The others leave out rows with ties, or break the ties at
@@ -118,6 +122,7 @@ def read_rankings(
         items=items,
         counts=counts,
         weights=weights,
+        covariates=covariates,
         ties=ties,
         random_seed=random_seed,
         best=best,
@@ -143,6 +148,15 @@ def understand(source: Any, options: Options) -> Reading:
         ballots = to_ballots(content, options) if isinstance(content, Table) else content
         if options.weights is not None and ballots.weights is None:
             raise ValueError(f"{ballots.source} has no column of weights. Leave out weights=.")
+        if (
+            ballots.carried is None
+            and np.size(options.covariates)
+            and options.covariates is not None
+        ):
+            raise ValueError(
+                f"{ballots.source} has no columns to carry along. Leave out covariates=, and join "
+                "a table with Rankings.with_covariates."
+            )
         if options.items is not None:
             ballots = with_items(ballots, options.items)
         reading = Reading(resolve(ballots, options), ballots.layout, ballots.unused)

@@ -84,6 +84,7 @@ def resolve(ballots: Ballots, options: Options) -> Rankings:
         weights=checks.checked_weights(ballots, sources),
         _tiers=tiers,
         _rankers=None if ballots.rankers is None else ballots.rankers[sources],
+        _covariates=None if ballots.carried is None else ballots.carried(ballots, sources, shown),
     )
 
 

@@ -73,7 +73,7 @@ def compare_models(
     plain : bool, default True
         Whether to add Plackett-Luce with the forward order and with the backward order.
     **sample_kwargs
-        For `fit`: `order`, and the keywords of `pm.sample`.
+        For `fit`: `order`, `formula`, `order_by`, `priors`, and the keywords of `pm.sample`.
 
     Returns
     -------
@@ -91,6 +91,11 @@ def compare_models(
     if not sizes or len(sizes) + plain < 2:
         raise ValueError(f"components is {sizes}, which leaves nothing to compare. Try [1, 2].")
     options = {"constrained": constrained, "order": sample_kwargs.pop("order", None)}
+    # The plain rivals keep the formula, and have one order for all.
+    terms = {name: sample_kwargs.pop(name, None) for name in ("formula", "priors")}
+    options |= terms | {"order_by": sample_kwargs.pop("order_by", None)}
+    if options["order_by"] is not None and terms["formula"] is None:
+        terms["formula"] = "item"
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # The fits give them again.
         for size in sizes:
@@ -104,7 +109,7 @@ def compare_models(
         name = "1 component" if size == 1 else f"{size} components"
         plans[name] = functools.partial(fitted, components=size, **options)
     for name in ("forward", "backward") if plain else ():
-        plans[name] = functools.partial(fitted, order=name, var_names=None, step=None)
+        plans[name] = functools.partial(fitted, order=name, var_names=None, step=None, **terms)
     with warnings_not_raised():
         fits, missing = _fit_each(plans)
         problems = {name: _problem(draws) for name, draws in fits.items()}

@@ -1,5 +1,6 @@
 """The standard model, and its fit in one call."""
 
+from collections.abc import Mapping
 from numbers import Integral
 from typing import Any
 
@@ -13,6 +14,8 @@ from pymc_epl.data import Rankings
 from pymc_epl.distributions.epl import EPL
 from pymc_epl.distributions.observed import register_design
 from pymc_epl.distributions.reference_order import ReferenceOrder
+from pymc_epl.models.formulas.fitting import fit_formula
+from pymc_epl.models.formulas.model import asks_for_formula, formula_model
 from pymc_epl.models.orders import OrderChoice, choose_orders, warn_if_slow
 from pymc_epl.models.sampling import check_options, sample, survived, warnings_not_raised
 
@@ -60,13 +63,20 @@ def _model(data: Rankings, choice: OrderChoice, components: int) -> pm.Model:
 
 
 def build_model(
-    data: Rankings, *, constrained: bool = True, components: int = 1, order: Any = None
+    data: Rankings,
+    *,
+    constrained: bool = True,
+    components: int = 1,
+    order: Any = None,
+    formula: str | None = None,
+    order_by: str | None = None,
+    priors: Mapping[str, Any] | None = None,
 ) -> pm.Model:
     """The model of Mollica and Tardella (2018), or a mixture of such models.
 
     Its variables are the supports ``p`` (Dirichlet(1): the paper's Gamma(1, 1) supports,
     normalised), the order ``rho`` (uniform), the data ``y``, and in a mixture the weights ``w``
-    (Dirichlet(1)).
+    (Dirichlet(1)). With a formula, each term's coefficients take the place of ``p``.
 
     Parameters
     ----------
@@ -80,9 +90,20 @@ def build_model(
         "forward", "backward", an order of 0-based places, or several with equal prior mass. By
         default the order is free; where ties or unreported places are too many for that, it is
         forward or backward, and a warning says so.
+    formula : str, optional
+        The right-hand side of a Bambi formula over the columns of ``data.to_frame()``, such as
+        ``"price + item:age + (1 | item)"``. It runs as code, so use only one that you trust.
+    order_by : str, optional
+        A column whose groups each get an order, partly pooled. The default formula is "item".
+    priors : mapping, optional
+        By term: a scale, or a distribution such as ``pm.Normal.dist(0, 10)``. That of a group term
+        is the prior of its sd.
     """
     _check(data, components)
-    return _model(data, choose_orders(data, order, constrained=constrained), components)
+    choice = choose_orders(data, order, constrained=constrained)
+    if asks_for_formula(formula, order_by, priors, components):
+        return formula_model(data, choice, formula, order_by, priors)[0]
+    return _model(data, choice, components)
 
 
 def fit(
@@ -91,13 +112,16 @@ def fit(
     constrained: bool = True,
     components: int = 1,
     order: Any = None,
+    formula: str | None = None,
+    order_by: str | None = None,
+    priors: Mapping[str, Any] | None = None,
     **sample_kwargs: Any,
 ) -> Any:
     """Sample `build_model`, and warn if the result cannot be trusted.
 
     Parameters
     ----------
-    data, constrained, components, order
+    data, constrained, components, order, formula, order_by, priors
         As for `build_model`.
     **sample_kwargs
         For `pm.sample`. The default is four chains in one process, as a draw usually costs less
@@ -116,10 +140,15 @@ def fit(
     """
     _check(data, components)
     choice = choose_orders(data, order, constrained=constrained)
-    model = _model(data, choice, components)
+    if asks_for_formula(formula, order_by, priors, components):
+        model, design = formula_model(data, choice, formula, order_by, priors)
+    else:
+        model, design = _model(data, choice, components), None
     check_options(model, sample_kwargs)
     n_sweeps = sum(sample_kwargs.get(name) or 1000 for name in ("tune", "draws"))
     warn_if_slow(data, choice, n_sweeps * (sample_kwargs.get("chains") or 4), components)
+    if design is not None:
+        return fit_formula(model, design, data, choice, sample_kwargs)
     with warnings_not_raised():
         idata = sample(model, sample_kwargs)
         idata.posterior.attrs |= choice.attributes

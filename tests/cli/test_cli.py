@@ -75,7 +75,8 @@ def test_json_is_all_that_goes_to_standard_output(written):
 def test_the_folder_holds_the_result_the_tables_and_the_plots(written):
     out, _ = written
     assert {path.name for path in out.iterdir()} == (
-        set(folder.FILES) - {"weights.csv", "memberships.csv"}
+        set(folder.FILES)
+        - {"weights.csv", "memberships.csv", "coefficients.csv", "coefficients.png"}
     )
     assert all(path.read_bytes().startswith(b"\x89PNG") for path in out.glob("*.png"))
     assert run("summary", out)[1] == (out / "summary.txt").read_text(encoding="utf-8")

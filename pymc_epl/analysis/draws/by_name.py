@@ -26,7 +26,7 @@ _OR_NAME_THEM = (
 )
 
 
-def _data(groups: dict[str, xr.Dataset], var_name: str | None, n_items: int) -> Dense:
+def observed_data(groups: dict[str, xr.Dataset], var_name: str | None, n_items: int) -> Dense:
     observed = groups.get("observed_data", xr.Dataset())
     names = [name for name in observed.data_vars if var_name in (None, name)]
     if len(names) != 1:
@@ -107,7 +107,7 @@ def read_by_name(
             f"A draw of `{supports}` has shape {logits.shape[2:]} and one of the order "
             f"{orders.shape[2:]}, so the result does not say who follows which. {PASS_THE_MODEL}"
         )
-    data, space = _data(groups, var_name, n_items), marked_space(posterior.attrs, n_items)
+    data, space = observed_data(groups, var_name, n_items), marked_space(posterior.attrs, n_items)
     logits = logits.reshape(*whole[:2], -1, n_items)
     orders = np.broadcast_to(orders.reshape(*whole[:2], -1, n_items), logits.shape)
     labels: list[Any] = [None]

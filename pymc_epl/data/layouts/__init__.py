@@ -10,6 +10,7 @@ from pymc_epl.data.advice import OptionNeeded
 from pymc_epl.data.ballots import Ballots
 from pymc_epl.data.layouts import counts, headings
 from pymc_epl.data.layouts.best_worst import read_best_worst
+from pymc_epl.data.layouts.carried import Carried, find_covariate_columns
 from pymc_epl.data.layouts.detect import Plan, make_plan
 from pymc_epl.data.layouts.labels import find_labels
 from pymc_epl.data.layouts.lists import read_lists, spread
@@ -38,7 +39,9 @@ def to_ballots(table: Table, options: Options) -> Ballots:
     headings.find_questions(table.columns)
     chosen = _chosen_columns(table, options)
     weight_column = find_weight_column(table, options)
-    table = replace(table, columns=[c for c in table.columns if c is not weight_column], notes=[])
+    carried = Carried(table, find_covariate_columns(table, options))
+    aside = [weight_column, *(c for c in carried.columns.values() if c not in chosen)]
+    table = replace(table, columns=[c for c in table.columns if c not in aside], notes=[])
     chosen = [column for column in chosen if column is not weight_column]
     count_column = counts.find_count_column(table, chosen, options)
     chosen = [column for column in chosen if column is not count_column]
@@ -72,7 +75,8 @@ def to_ballots(table: Table, options: Options) -> Ballots:
     return replace(
         ballots,
         weights=given["weight"],
-        columns=tuple(column.name for column in used),
+        carried=carried.values if carried.columns else None,
+        columns=tuple(column.name for column in (*used, *aside[1:])),
         unused=tuple(column.name for column in unused),
     )
 

@@ -70,6 +70,9 @@ def read_long(table: Table, columns: list[Column], options: Options) -> Ballots:
         rankers=_labels(keys, first_rows),
         gaps="skipped" if marks.undervotes.any() or marks.overvotes.any() else "unreported",
     )
+    if options.covariates is not None:
+        ballots.entries = np.full(matrix.shape, -1)
+        ballots.entries.flat[slots[~is_repeat]] = entries[~is_repeat]
     flawed = np.sort(np.concatenate([entries[is_repeat], np.flatnonzero(is_overvote)]))
     if len(flawed):
         ballots.flawed_at = np.zeros(len(matrix), dtype=np.int16)

@@ -1,0 +1,146 @@
+"""Reading the result of a formula, from the design that it stores."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from pymc_epl.analysis.draws.by_name import observed_data
+from pymc_epl.analysis.draws.design import Outline, Term, direction, stored_design
+from pymc_epl.analysis.draws.likings import LogSupports, with_supports
+from pymc_epl.analysis.draws.newcomers import Newcomer
+from pymc_epl.analysis.draws.record import Draws, Part, make_part, values_of
+from pymc_epl.core.arrays import Floats, Ints
+from pymc_epl.core.dense import Dense
+from pymc_epl.core.orders.algebra import from_choices, is_constrained, is_permutation
+
+
+def term_draws(posterior: xr.Dataset, term: Term) -> Floats:
+    """Its coefficients by (chain, draw, column). A group term's run group by group."""
+    values = values_of(posterior, term.variable).astype(np.float64)
+    values = values.reshape(*values.shape[:2], -1)
+    if values.shape[-1] != term.size:
+        raise ValueError(
+            f"`{term.variable}` has {values.shape[-1]} of its {term.size} coefficients. Pass the "
+            "whole result."
+        )
+    return values * values_of(posterior, term.sd_variable)[..., None] if term.by else values
+
+
+def _orders(posterior: xr.Dataset, outline: Outline) -> Ints:
+    """By (chain, draw, group, stage)."""
+    rho = values_of(posterior, "rho")
+    shape = *rho.shape[:2], max(len(outline.order_groups), 1), len(outline.items)
+    if rho.size != np.prod(shape) or not is_permutation(rho).all():
+        raise ValueError("`rho` does not hold an order for each group. Pass the whole result.")
+    return rho.reshape(shape)
+
+
+def _part(label: Hashable, rho: Ints, outline: Outline, data: Any, **rows: Any) -> Part:
+    """With equal supports, for now."""
+    orders = outline.orders
+    return make_part(
+        label,
+        rho,
+        np.zeros((*rho.shape[:2], 1, rho.shape[-1])),
+        data,
+        is_fixed=orders is not None and len(orders) == 1,
+        is_unrestricted=not (
+            outline.constrained if orders is None else is_constrained(orders).all()
+        ),
+        **rows,
+    )
+
+
+def read_by_formula(
+    groups: dict[str, xr.Dataset], *, items: Ints | None = None, most_rankers: int | None = None
+) -> Draws:
+    """`items` picks some of them. `most_rankers` thins each part, which only a check may ask."""
+    design, posterior = stored_design(groups), groups["posterior"]
+    outline = design.outline
+    data, orders = observed_data(groups, "y", len(outline.items)), _orders(posterior, outline)
+    items = np.arange(len(outline.items)) if items is None else items
+    coefficients = np.concatenate([term_draws(posterior, term) for term in outline.terms], axis=-1)
+    coefficients = np.ascontiguousarray(coefficients.reshape(-1, coefficients.shape[-1]))
+    labels: list[Any] = [*outline.order_groups] or [None]
+    if outline.order_groups and "order_group" in posterior.coords:
+        labels = posterior["order_group"].values.tolist()
+    parts = []
+    for index, label in enumerate(labels):
+        rankers = np.flatnonzero(design.order_group == index)
+        rankers = rankers[:: len(rankers) // most_rankers + 1] if most_rankers else rankers
+        rows, sources = np.unique(design.profile[rankers], return_inverse=True)
+        rho, cells = orders[:, :, index], np.ix_(rows, items)
+        log_p = LogSupports(
+            coefficients,
+            direction(rho, rho.shape[-1]).ravel(),
+            (design.columns[cells], design.values[cells], design.offset[cells]),
+            (*rho.shape[:2], len(rows), len(items)),
+        )
+        part = _part(label, rho, outline, data, rankers=rankers, sources=sources)
+        parts.append(with_supports(part, log_p, len(labels)))
+    return Draws(groups, tuple(outline.items[item] for item in items), data, tuple(parts))
+
+
+def _contribution(posterior: xr.Dataset, term: Term, new: Newcomer, rng: Any) -> Floats:
+    """To the likings, by (chain, draw, item). A group that was not seen is drawn afresh."""
+    columns, values, _ = term.entries([new.values(own) for own in term.factors], len(new.items))
+    coefficients = term_draws(posterior, term)
+    if term.by:
+        index = {tuple(levels): at for at, levels in enumerate(term.groups)}
+        keys = zip(*map(new.levels, term.by), strict=True)
+        codes = np.array([index.setdefault(key, len(index)) for key in keys])
+        n_fresh = (len(index) - len(term.groups)) * len(term.labels)
+        fresh = rng.standard_normal((*coefficients.shape[:2], n_fresh))
+        fresh *= values_of(posterior, term.sd_variable)[..., None]
+        coefficients = np.concatenate([coefficients, fresh], axis=-1)
+        columns = columns + len(term.labels) * codes[:, None]
+    return (coefficients[..., columns] * values).sum(axis=-1)
+
+
+def _order_of(posterior: xr.Dataset, new: Newcomer, rng: Any) -> Ints:
+    """That of a group which was not seen is drawn from what the groups have in common."""
+    outline = new.outline
+    orders = _orders(posterior, outline)
+    if outline.order_by is None:
+        return orders[:, :, 0]
+    label, *others = set(new.labels(outline.order_by))
+    if others:
+        raise ValueError(
+            f"`covariates` gives one ranker both {label!r} and {others[0]!r} as "
+            f"{outline.order_by!r}, which sets the order. Give one value."
+        )
+    if label in outline.order_groups:
+        return orders[:, :, outline.order_groups.index(label)]
+    if outline.orders is None:
+        p_top = values_of(posterior, "p_top")
+        return from_choices(rng.random(p_top.shape) < p_top)
+    limits = values_of(posterior, "order_share")[..., :-1].cumsum(axis=-1)
+    chosen = (rng.random((*limits.shape[:2], 1)) >= limits).sum(axis=-1)
+    return np.array(outline.orders)[chosen]
+
+
+def for_new_ranker(draws: Draws, items: Sequence[Any] | None, covariates: Any) -> Draws:
+    """The draws for a ranking of `items`, new ones too where the formula allows.
+
+    With `covariates` or new items there is one part with one row; otherwise the parts are those
+    of the fitted population. `rho` keeps the fitted number of stages. `items=None` means those
+    that `covariates` lists, or else all.
+    """
+    outline, posterior = stored_design(draws.groups).outline, draws.groups["posterior"]
+    new = Newcomer(outline, items, covariates)
+    if covariates is None and (new.known >= 0).all():
+        return read_by_formula(draws.groups, items=new.known)
+    rng = np.random.default_rng(0)
+    liking: Any = sum(_contribution(posterior, term, new, rng) for term in outline.terms)
+    liking = liking + sum(new.values(factor)[:, 0] for factor in outline.offsets)
+    rho = _order_of(posterior, new, rng)
+    logits = (direction(rho, rho.shape[-1])[..., None] * liking)[:, :, None]
+    n_shown = max(part.n_shown for part in draws.parts)
+    places = np.arange(rho.shape[-1])[None]
+    nobody = Dense(np.where(places < n_shown, places, -1), places < n_shown)
+    part = _part(None, rho, outline, nobody)
+    log_p = logits - np.logaddexp.reduce(logits, axis=-1, keepdims=True)
+    return Draws(draws.groups, tuple(new.items), nobody, (replace(part, log_p=log_p),))

@@ -1,0 +1,139 @@
+"""The design of a ranker who was not in the data, from the covariates that the user gives."""
+
+import warnings
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pymc_epl.analysis.draws.design import Factor, Outline
+from pymc_epl.analysis.draws.recipes import follow
+from pymc_epl.data.cells import quote
+from pymc_epl.data.covariates import as_frame, as_labels, is_missing
+
+_IDENTITIES = ("ranker", "ranking")
+
+
+def _as_table(covariates: Any, items: Sequence[Any] | None) -> pd.DataFrame:
+    if isinstance(covariates, pd.Series) and covariates.index.name != "item":
+        covariates = covariates.to_dict()
+    if not isinstance(covariates, Mapping):
+        return as_frame(covariates, "`covariates`")
+    cells = {k: pd.Series(v) if isinstance(v, Mapping) else v for k, v in covariates.items()}
+    if not any(np.ndim(value) for value in cells.values()):
+        return pd.DataFrame(cells, index=[0])
+    if "item" in cells:
+        return pd.DataFrame(cells)
+    if any(isinstance(value, pd.Series) for value in cells.values()):
+        if any(np.ndim(v) and not isinstance(v, pd.Series) for v in cells.values()):
+            raise ValueError("`covariates` mixes lists with values keyed by item. Key them all.")
+        return pd.DataFrame(cells).rename_axis("item").reset_index()
+    table = pd.DataFrame(cells)
+    return (
+        table.assign(item=list(items)) if items is not None and len(items) == len(table) else table
+    )
+
+
+class Newcomer:
+    """One ranker's value of each variable, for each of the `items` to be ranked."""
+
+    def __init__(self, outline: Outline, items: Sequence[Any] | None, covariates: Any) -> None:
+        self.outline = outline
+        table = _as_table({} if covariates is None else covariates, items)
+        if "item" not in table and set(as_labels(table.index)) & set(outline.items):
+            is_named = not isinstance(table.index, pd.RangeIndex) and len(table) > 1
+            table = table.rename_axis("item").reset_index() if is_named else table
+        if unknown := [name for name in table if name not in outline.columns]:
+            warnings.warn(
+                f"`covariates` has {quote(unknown)}, which the fitted data lacked and the formula "
+                f"does not use. Those had {quote(outline.columns, 20)}.",
+                stacklevel=4,
+            )
+        keys = pd.Index(as_labels(table["item"])) if "item" in table else None
+        if keys.has_duplicates if keys is not None else len(table) != 1:
+            raise ValueError(
+                f"`covariates` has {len(table)} rows, and describes one ranker. Give a single row, "
+                "or a column 'item' with one row for each item."
+            )
+        if items is None:
+            items = outline.items if keys is None else [str(each) for each in table["item"]]
+        fitted, labels = pd.Index(as_labels(outline.items)), as_labels(list(items))
+        self.known = fitted.get_indexer(labels)
+        self.items = [
+            outline.items[at] if at >= 0 else str(item)
+            for at, item in zip(self.known, items, strict=True)
+        ]
+        rows = np.zeros(len(labels), int) if keys is None else keys.get_indexer(labels)
+        self.table = table.reset_index(drop=True).reindex(rows).reset_index(drop=True)
+
+    def variable(self, name: str) -> np.ndarray:
+        if name == "item":
+            return np.array(self.items, dtype=object)
+        values: Any = np.full(len(self.items), None, dtype=object)
+        if name in self.outline.by_item:
+            stored = np.array(self.outline.by_item[name], dtype=object)
+            values = np.where(self.known >= 0, stored[self.known], None)
+        if name in self.table:
+            values = np.where(is_missing(self.table[name]), values, self.table[name].astype(object))
+        elif name in _IDENTITIES:
+            values[:] = "a new ranker"
+        if (missing := pd.isna(values)).any():
+            raise ValueError(
+                f"The formula needs {name!r} for the item {self.items[missing.argmax()]!r}. Give "
+                "it in `covariates`: one value, or a table with a column 'item'. For a new group, "
+                "give any label that the data did not have."
+            )
+        if name not in self.outline.numeric:
+            return as_labels(values)
+        numbers = pd.to_numeric(pd.Series(values), errors="coerce").to_numpy(dtype=float)
+        if np.isnan(numbers).any():
+            raise ValueError(
+                f"The covariate {name!r} holds {values[np.isnan(numbers).argmax()]!r}, but was "
+                "fitted as a number. Give a number."
+            )
+        return numbers
+
+    def labels(self, name: str) -> np.ndarray:
+        """Of a variable that names groups, where a label that is no number is a new group."""
+        is_whole = name in self.table and not is_missing(self.table[name]).any()
+        if is_whole or (name in _IDENTITIES and name not in self.table):
+            return as_labels(self.table.get(name, ["a new ranker"] * len(self.items)))
+        return as_labels(self.variable(name))
+
+    def _computed(self, factor: Factor) -> np.ndarray:
+        if factor.recipe is not None:
+            return follow(factor.recipe, {name: self.variable(name) for name in factor.variables})
+        is_changed = any(name in self.table for name in factor.variables if name != "item")
+        if factor.by_item is None or is_changed or (self.known < 0).any():
+            raise ValueError(
+                f"{factor.name!r} cannot be computed for new values, since a result holds no code. "
+                "Add the transformed values to the data as a covariate of their own, use that in "
+                "the formula, and give it in `covariates`."
+            )
+        stored = np.array(factor.by_item)[self.known]
+        return stored if factor.levels is None else np.array(factor.levels, dtype=object)[stored]
+
+    def levels(self, factor: Factor) -> np.ndarray:
+        is_column = factor.recipe is not None and factor.recipe[0] == "column"
+        return self.labels(factor.variables[0]) if is_column else as_labels(self._computed(factor))
+
+    def values(self, factor: Factor) -> np.ndarray:
+        """As `Factor.entries` takes them."""
+        if factor.levels is None:
+            numbers = np.asarray(self._computed(factor), dtype=float).reshape(len(self.items), -1)
+            if (bad := ~np.isfinite(numbers).all(axis=1)).any():
+                raise ValueError(
+                    f"{factor.name!r} is not a finite number for the item "
+                    f"{self.items[bad.argmax()]!r}. Correct `covariates`."
+                )
+            return numbers
+        labels = self.levels(factor)
+        codes = pd.Index(factor.levels).get_indexer(labels)
+        if (codes < 0).any():
+            raise ValueError(
+                f"{labels[codes.argmin()]!r} is not among the fitted levels of {factor.name!r}, so "
+                f"it has no coefficient. Choose from {quote(factor.levels)}, or fit a group term "
+                f"such as (1 | {factor.name}), which covers new levels."
+            )
+        return codes

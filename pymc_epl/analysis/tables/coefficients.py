@@ -1,0 +1,59 @@
+"""The coefficients of a formula: why do people rank as they do?"""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from pymc_epl._compat import groups_of
+from pymc_epl.analysis.draws.by_formula import term_draws
+from pymc_epl.analysis.draws.design import stored_design
+from pymc_epl.analysis.draws.record import Draws, values_of
+from pymc_epl.analysis.tables.given_order import interval
+from pymc_epl.core.arrays import Floats
+
+
+def coefficient_draws(
+    groups: dict[str, xr.Dataset], *, with_groups: bool
+) -> tuple[list[str], Floats]:
+    """The labels, and the values by (chain, draw, label)."""
+    terms, posterior = stored_design(groups).outline.terms, groups["posterior"]
+    fixed, grouped = [t for t in terms if not t.by], [t for t in terms if t.by]
+    labels = [label for term in fixed for label in term.labels]
+    values = [term_draws(posterior, term) for term in fixed]
+    for term in grouped:
+        labels.append(f"sd({term.name})")
+        values.append(values_of(posterior, term.sd_variable)[..., None])
+    for term in grouped if with_groups else ():
+        for levels in term.groups:
+            pairs = zip(term.by, levels, strict=True)
+            group = ":".join(f"{factor.name}[{level}]" for factor, level in pairs)
+            labels += [f"{label}|{group}" for label in term.labels]
+        values.append(term_draws(posterior, term))
+    return labels, np.concatenate(values, axis=-1)
+
+
+def coefficients(idata: Any, *, prob: float = 0.94, groups: bool = False) -> pd.DataFrame:
+    """The coefficients of a formula. Positive means a better place, whatever the order.
+
+    Parameters
+    ----------
+    idata : InferenceData, DataTree or Draws
+        A fit with a formula.
+    prob : float, default 0.94
+        The probability of the equal-tailed interval.
+    groups : bool, default False
+        Whether to add each group's own effects, as in ``1|item[PC]``.
+
+    Returns
+    -------
+    DataFrame
+        By term: ``mean``, ``sd``, ``lower`` and ``upper``. A numeric column is under its own name,
+        a category's level under ``name[level]``, and a group term's spread under ``sd(term)``.
+    """
+    stored = idata.groups if isinstance(idata, Draws) else groups_of(idata)
+    if "posterior" not in stored:
+        raise ValueError(f"The result has no posterior draws, only {list(stored)}. Sample first.")
+    labels, values = coefficient_draws(stored, with_groups=groups)
+    return interval(values.reshape(-1, len(labels)), prob, pd.Index(labels, name="term"))

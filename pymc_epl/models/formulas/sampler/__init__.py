@@ -1,0 +1,1 @@
+"""The sampler that `fit` gives a formula. It works on the design, not on the model's graph."""
