@@ -189,16 +189,17 @@ def test_the_record_grows_with_what_was_shown():
     assert sum(array.size for array in Observations.of(Dense.of(orderings, available)).rows) <= 2500
 
 
-@pytest.mark.parametrize(("weight", "spread"), [(0.3, 1.0), (0.5, 3.0)])
-def test_the_walk_between_orders_that_weights_call_for(weight, spread):
-    """One case is flat enough to show the numbers of neighbours, and one would show imputing."""
-    data = Dense.of(np.array([[2, -1, -1, -1, -1, 1]]), weights=np.array([weight]))
+def test_the_walk_between_orders_that_weights_call_for(monkeypatch):
+    """Nearly flat, so that the orders' different numbers of neighbours would show."""
+    # Imputing under a fractional weight is wrong, but by too little for a short run to show.
+    monkeypatch.delattr(Observations, "completed")
+    data = Dense.of(np.array([[2, -1, -1, 0, 4, 1]]), weights=np.array([0.3]))
     rng, orders = np.random.default_rng(0), np.array(oracle.constrained_orders(6))
-    logits, space = rng.normal(0, spread, 6), TopOrBottom(np.full(5, 0.5))
+    logits, space = rng.normal(size=6), TopOrBottom(np.full(5, 0.5))
     masses = softmax([tier_oracle.log_likelihood(data, logits, order) for order in orders])
     rows, starts = Observations.of(data), rng.choice(orders, 4000, p=masses)
     ends = np.array([space.resample(rows, logits[None], rho, rng) for rho in starts])
-    assert (ends != starts).any(axis=1).mean() > 0.4
+    assert (ends != starts).any(axis=1).mean() > 0.5
     for statistic in (
         lambda rho: np.diff(np.diff(rho) > 0).sum(axis=1),
         lambda rho: np.log(masses)[(rho[:, None] == orders).all(axis=-1).argmax(axis=1)],
