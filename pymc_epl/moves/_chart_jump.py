@@ -21,7 +21,7 @@ from pymc_epl.moves._cover_draw import CoverDraw
 _SEARCHES = (60, 300)  # tuning sweeps at which a hierarchy's modes are found again
 _WHOLE_TRIES = 2
 _MOST_BLOCKS = 64
-_LARGEST_COVER = 32  # coordinates
+_LARGEST_COVER = 32  # coordinates; twice as many where the maps are seen to falter
 _MOST_COVERS = 6
 _USELESS, _AMPLE = 0.02, 0.35  # a cover's acceptance rates
 _SLIGHT = 7.0  # nats below the best fit, at which another is not worth a cover
@@ -131,14 +131,18 @@ def _jump(
 
 
 def _covers(
-    joint: Joint, charts: list[list[Chart]], anchor: JointState, rng: np.random.Generator
+    joint: Joint,
+    charts: list[list[Chart]],
+    anchor: JointState,
+    largest: int,
+    rng: np.random.Generator,
 ) -> list[CoverDraw]:
     """Covers of what is small and has rival fits: the whole model, or failing that its blocks."""
 
     def is_worthy(chart: Chart, coordinates: Ints, slack: float) -> bool:
         best, *others = chart.modes.fits + chart.modes.traps
         has_rival = any(fit.log_evidence > best.log_evidence - slack for fit in others)
-        return has_rival and len(coordinates) <= _LARGEST_COVER
+        return has_rival and len(coordinates) <= largest
 
     [whole], linked, covers = charts[0], np.flatnonzero(joint.linked), []
     # Fits that hold the scales may rank the modes amiss.
@@ -159,6 +163,8 @@ class ChartJump(Adaptive):
         self.coordinates, self.held = np.flatnonzero(moving), np.flatnonzero(joint.linked & ~moving)
         self.scales: list[Floats] = []  # the held coordinates in recent sweeps
         self.covers: list[CoverDraw] = []
+        self.largest = _LARGEST_COVER
+        self.crossings: list[bool] = []  # the outcomes of the whole model's map while tuning
         self._search(joint, start, rng)
 
     def _search(self, joint: Joint, anchor: JointState, rng: np.random.Generator) -> None:
@@ -166,16 +172,28 @@ class ChartJump(Adaptive):
             charts = find_charts(joint, anchor, self.coordinates, rng)
             if not self.covers or min(cover.rate for cover in self.covers) < _AMPLE:
                 with contextlib.suppress(np.linalg.LinAlgError):  # the maps can do without
-                    self.covers = _covers(joint, charts, anchor, rng) if charts else []
+                    self.covers = (
+                        _covers(joint, charts, anchor, self.largest, rng) if charts else []
+                    )
         found = [[_Map(joint, chart) for chart in group] for group in charts]
         self.whole = found[0][0] if found else None
         self.blocks = [[maps for maps in group if len(maps.means) > 1] for group in found[1:]]
         self.firsts = [slot.span.start for slot in joint.slots]
         self.rescues_left = 5
 
+    def _falters(self, joint: Joint) -> bool:
+        """Whether a larger cover would fit, and rival modes are crossed but seldom."""
+        if self.whole is None or not _LARGEST_COVER < joint.linked.sum() <= 2 * _LARGEST_COVER:
+            return False
+        has_rival = np.exp(self.whole.log_weights).max() < 0.85
+        return has_rival and sum(self.crossings) < _AMPLE * len(self.crossings)
+
     def adapt(self, target: Joint, state: JointState, sweep: int, rng: np.random.Generator) -> None:
         self.scales = [*self.scales[-39:], state.x[self.held]]
-        if sweep in _SEARCHES and (len(self.held) or target.has_other_discrete):
+        falters = sweep == _SEARCHES[-1] and self._falters(target)
+        if falters:
+            self.largest = 2 * _LARGEST_COVER
+        if falters or (sweep in _SEARCHES and (len(self.held) or target.has_other_discrete)):
             x = state.x.copy()
             x[self.held] = np.median(self.scales, axis=0)
             self._search(target, JointState(x, state.orders), rng)
@@ -221,6 +239,8 @@ class ChartJump(Adaptive):
             if result := _jump(joint, maps, state, rng):
                 state = result[0]
                 outcomes.append(result[1])
+                if self.tuning and maps is self.whole:
+                    self.crossings.append(result[1])
         for cover in self.covers:
             state, accepted = cover(joint, state, rng)
             outcomes += accepted
