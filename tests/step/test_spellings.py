@@ -3,12 +3,14 @@
 import numpy as np
 import pymc as pm
 import pytest
+from pytensor.gradient import undefined_grad
 from scipy.special import logit
 
 import pymc_epl as epl
 from pymc_epl._compat import UNCOMPILED
 from pymc_epl.core.modes.scales import moving_coordinates
 from pymc_epl.step.graph.compiled import CompiledModel
+from pymc_epl.step.graph.queries import Compiler
 from pymc_epl.step.graph.structure import Structure
 from tests import oracle
 from tests.checks import assert_invariant
@@ -58,6 +60,24 @@ def test_the_two_oracles_agree(data):
     assert distance <= 2 * (error + exact.ess**-0.5)
 
 
+def uncompiled(model):
+    point = model.initial_point(random_seed=0)
+    joint = CompiledModel(Structure(model, point, Compiler(model, {"mode": UNCOMPILED})))
+    return joint, joint.read(point)
+
+
+def test_a_model_with_no_gradient_is_differenced():
+    slopes = []
+    for wrapped in (lambda x: x, undefined_grad):
+        with pm.Model() as model:
+            logits = wrapped(pm.Normal("x", np.arange(4.0)))
+            epl.EPL("y", logit_p=logits, rho=epl.ReferenceOrder("rho", 4), observed=[[2, 0, 3, 1]])
+        joint, start = uncompiled(model)
+        slopes.append(joint.gradient(start.x, start.orders)[1])
+    assert np.abs(slopes[0]).max() > 0.1
+    assert slopes[1] == pytest.approx(slopes[0], abs=1e-6)
+
+
 @pytest.mark.parametrize(
     ("spelling", "held"),
     [
@@ -73,11 +93,7 @@ def test_the_two_oracles_agree(data):
 )
 def test_scales_are_told_by_the_density(spelling, held):
     model = Case(spelling, "group", n_groups=2 if spelling in priors.GROUPED else 1).model()
-    point = model.initial_point(random_seed=0)
-    structure = Structure(model, point)
-    structure.compiler.options["mode"] = UNCOMPILED
-    joint = CompiledModel(structure)
-    moving = moving_coordinates(joint, joint.read(point), np.random.default_rng(0))
+    moving = moving_coordinates(*uncompiled(model), np.random.default_rng(0))
     assert np.flatnonzero(~moving).tolist() == held
 
 

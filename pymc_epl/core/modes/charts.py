@@ -22,7 +22,6 @@ from pymc_epl.core.modes.laplace import (
 from pymc_epl.core.modes.likelihood import (
     allowed_mirror,
     closest,
-    has_one_mode,
     improved_order,
     pooled_posterior,
 )
@@ -33,6 +32,7 @@ from pymc_epl.core.targets.slot import Slot
 
 _LARGEST_HESSIAN = 400  # beyond it, modes are taken to have the same shape
 _FEW_ORDERS = 3
+_SMALL = 32  # coordinates, for which a second pass over the curvature costs little
 _STEP = 1e-5
 
 
@@ -113,7 +113,12 @@ class _JointLandscape:
     def with_curvature(self, fit: OrderFit) -> OrderFit:
         if fit.precision.size or fit.log_joint == -math.inf or len(fit.mode) > _LARGEST_HESSIAN:
             return fit
-        precision = curvature(lambda point: self.gradient(point, fit.rho), fit.mode, _STEP)
+        precision = curvature(
+            lambda point: self.gradient(point, fit.rho),
+            fit.mode,
+            _STEP,
+            kinked=len(fit.mode) <= _SMALL,
+        )
         return fit._replace(precision=precision, log_evidence=fit.log_joint + log_volume(precision))
 
     def _improved(self, slot: Slot, parameters: Floats, orders: Ints, sign: float = 1.0) -> Ints:
@@ -236,12 +241,8 @@ def _search(landscape: _JointLandscape) -> tuple[Search, list[OrderFit]]:
     starts = landscape.from_likelihood(max(climbs, key=lambda fit: fit.log_joint))
     for start in starts:
         search.climb(*start)
-    rugged = [
-        (rho, start)
-        for rho, start in (starts if landscape.is_small else [])
-        if not all(has_one_mode(slot.rows, rho[slot.span]) for slot in landscape.joint.slots)
-    ]
-    others = _ranked([landscape.fit(*start) for start in rugged])
+    # The rankings or the spelling may give one order several modes.
+    others = _ranked([landscape.fit(*start) for start in starts if landscape.is_small])
     return search.run(), others.fits + others.traps[:2]
 
 

@@ -32,7 +32,7 @@ def distinct_modes(fits: list[OrderFit]) -> list[OrderFit]:
     def is_same(fit: OrderFit, known: OrderFit) -> bool:
         gap = fit.mode - known.mode
         return np.array_equal(fit.rho, known.rho) and (
-            not known.precision.size or gap @ known.precision @ gap < _DISTINCT
+            not known.precision.size or float(gap @ known.precision @ gap) < _DISTINCT
         )
 
     kept: list[OrderFit] = []
@@ -64,11 +64,24 @@ def positive_definite(matrix: Floats) -> Floats:
     return (vectors * np.maximum(np.abs(values), floor)) @ vectors.T
 
 
-def curvature(gradient: Gradient, point: Floats, step: float = 1e-5) -> Floats:
-    """The precision at a point, by differences of the gradient."""
+def curvature(
+    gradient: Gradient, point: Floats, step: float = 1e-5, *, kinked: bool = False
+) -> Floats:
+    """The precision at a point, by differences of the gradient.
+
+    A mode may sit on a kink of its prior. With `kinked`, each row is from its flatter side.
+    """
     base = gradient(point)[1]
-    rows = [base - gradient(point + shift)[1] for shift in step * np.eye(len(point))]
-    return positive_definite(np.array(rows) / step)
+
+    def differences(size: float) -> Floats:
+        shifts = size * np.eye(len(point))
+        return np.array([base - gradient(point + shift)[1] for shift in shifts]) / size
+
+    rows = differences(step)
+    if kinked:
+        other = differences(-step)
+        rows = np.where((other.diagonal() < rows.diagonal())[:, None], other, rows)
+    return positive_definite(rows)
 
 
 def log_volume(precision: Floats) -> float:

@@ -63,7 +63,7 @@ def closest(
         origin = start.x[coordinates]
         with np.errstate(all="ignore"):
             found = least_squares(
-                lambda move: misfit(origin + move), 0 * origin, ftol=0.02, max_nfev=12
+                lambda move: misfit(origin + move), 0 * origin, ftol=1e-3, max_nfev=15
             )
         x[coordinates] = origin + found.x
     return x
