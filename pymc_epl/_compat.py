@@ -124,3 +124,20 @@ def step_assignment() -> tuple[pm.Model | None, set[Any]]:
     return (
         (model, set(taken)) if isinstance(model, pm.Model) and taken is not None else (None, set())
     )
+
+
+def sampling_plan() -> tuple[int | None, bool]:
+    """The number of draws, which PyMC 5 tells no step, and whether this is one of its workers.
+
+    Should that fail, a warning about a missed mode comes at a usual number of draws instead.
+    """
+    if worker := find_caller("_start_loop"):
+        return getattr(worker[1].get("self"), "_draws", None), True
+    _, known = find_caller("_iter_sample") or (0, {})
+    return known["draws"] - known["tune"] if {"draws", "tune"} <= known.keys() else None, False
+
+
+def outside_sampler() -> str | None:
+    """The `nuts_sampler` of the running `pm.sample`, if it is not PyMC's. It only words an error."""
+    _, known = find_caller("sample") or (0, {})
+    return None if known.get("nuts_sampler") == "pymc" else known.get("nuts_sampler")

@@ -34,10 +34,11 @@ class _Forwarder(ModuleType):
         return getattr(importlib.import_module(f"pymc_epl.{home}"), name)
 
 
-def keep_old_paths() -> None:
+def keep_old_paths(package: str = "") -> None:
+    """Make them importable, and those of a sub-`package` its attributes too."""
     for old in MOVED:
         name = f"pymc_epl.{old}"
-        sys.modules[name] = forwarder = _Forwarder(name)
-        parent, _, child = name.rpartition(".")
-        # The functions `fit` and `relabel` keep their names.
-        vars(sys.modules[parent]).setdefault(child, forwarder)
+        forwarder = sys.modules.setdefault(name, _Forwarder(name))
+        parent, _, child = old.rpartition(".")
+        if package and parent == package:
+            setattr(sys.modules[f"pymc_epl.{package}"], child, forwarder)

@@ -1,5 +1,6 @@
 """Tables and checks for the result of `fit` or of your own model."""
 
+from pymc_epl import _moved
 from pymc_epl.analysis.checks.bayes_factors import evidence
 from pymc_epl.analysis.checks.convergence import ConvergenceWarning, diagnostics
 from pymc_epl.analysis.checks.loo import compare
@@ -8,18 +9,22 @@ from pymc_epl.analysis.draws.reading import read_draws
 from pymc_epl.analysis.storage import load, save
 from pymc_epl.analysis.tables.coefficients import coefficients
 from pymc_epl.analysis.tables.given_order import modal_ordering, supports
+from pymc_epl.analysis.tables.leaderboard import leaderboard
 from pymc_epl.analysis.tables.orders import (
     order_probabilities,
     stage_place_probabilities,
     top_choice_probabilities,
 )
 from pymc_epl.analysis.tables.pointwise import component_weights, memberships
+from pymc_epl.analysis.tables.predict import predict
 from pymc_epl.analysis.tables.preferences import (
     expected_ranks,
     pairwise_probabilities,
     rank_probabilities,
     top_k_probabilities,
 )
+
+_moved.keep_old_paths("analysis")
 
 __all__ = [
     "ConvergenceWarning",
@@ -29,11 +34,13 @@ __all__ = [
     "diagnostics",
     "evidence",
     "expected_ranks",
+    "leaderboard",
     "load",
     "memberships",
     "modal_ordering",
     "order_probabilities",
     "pairwise_probabilities",
+    "predict",
     "predictive_checks",
     "rank_probabilities",
     "read_draws",

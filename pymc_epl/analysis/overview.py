@@ -16,19 +16,22 @@ from pymc_epl.analysis.checks.coefficients import coefficient_problems
 from pymc_epl.analysis.checks.convergence import diagnostics
 from pymc_epl.analysis.draws.design import has_formula, stored_design
 from pymc_epl.analysis.draws.reading import read_draws
+from pymc_epl.analysis.draws.record import Draws
 from pymc_epl.analysis.draws.standard import NOTE_KEY
 from pymc_epl.analysis.tables import given_order
 from pymc_epl.analysis.tables.coefficients import coefficients
+from pymc_epl.analysis.tables.leaderboard import standings, strangers
 from pymc_epl.analysis.tables.orders import order_probabilities, top_choice_probabilities
 from pymc_epl.analysis.tables.pointwise import component_weights
-from pymc_epl.analysis.tables.preferences import expected_ranks
-from pymc_epl.analysis.tables.wording import printable
+from pymc_epl.analysis.tables.preferences import expected_ranks, n_ranked
+from pymc_epl.core.ragged import MANY_ITEMS
+from pymc_epl.core.text import printable
 
-PROBLEM_KEY = "epl_problem"  # an attribute of the posterior, which the summary passes on
 _MIXTURE = "a mixture with more components"
 _WIDTH = 100
+_MOST_ROWS, _TOP_ROWS = 100, 15
 _LONGEST_CELL = 72
-_FORMATS = {"ess": "{:.0f}", "expected_rank": "{:.2f}"}
+_FORMATS = {"ess": "{:.0f}", "expected_rank": "{:.2f}", "observed_mean_rank": "{:.2f}"}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -44,6 +47,11 @@ class Summary:
         From `component_weights`. Empty unless the fit is a mixture.
     coefficients : DataFrame
         From `coefficients`. Empty unless the fit has a formula.
+    leaderboard : DataFrame
+        From `leaderboard`. Empty if some ranking shows every item, unless there are draws or over
+        1,000 items. Past that number `preferences` is empty instead.
+    ties : DataFrame
+        The tie parameters. Empty unless ties are draws.
     convergence, chains : DataFrame
         The tables of `diagnostics`.
     checks : DataFrame
@@ -66,13 +74,18 @@ class Summary:
     chains: pd.DataFrame
     checks: pd.DataFrame
     coefficients: pd.DataFrame = field(default_factory=pd.DataFrame)
+    leaderboard: pd.DataFrame = field(default_factory=pd.DataFrame)
+    ties: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        self.__dict__.update({"coefficients": pd.DataFrame()} | state)  # release 0.1 had none
+        # Release 0.1 pickled fewer tables.
+        self.__dict__.update({each.name: pd.DataFrame() for each in fields(self)} | state)
 
     def _sections(self) -> Iterator[tuple[str, pd.DataFrame, str]]:
         """Each one's title, table and remark."""
-        yield "Preferences of a new ranker (rank 1 is best)", self.preferences, ""
+        yield "Leaderboard (94% intervals)", *_top(self.leaderboard)
+        yield "Weight of a tie, by its size (94% intervals)", self.ties, ""
+        yield "Preferences of a new ranker (rank 1 is best)", *_top(self.preferences)
         yield "Coefficients (positive is a better place; 94% intervals)", self.coefficients, ""
         yield "Component weights (94% intervals)", self.weights, ""
         orders = self.orders.drop(columns="rho")
@@ -81,12 +94,15 @@ class Summary:
         yield "Reference orders (places in the order they are filled)", orders, ""
         for where, table in _by_part(self.supports):
             modal = dict(_by_part(self.modal_ordering))[where]
-            places = "; ".join(f"{place}: {item}" for place, item in modal["item"].items())
+            firsts = _top(modal)[0]["item"]
+            places = "; ".join(f"{place}: {item}" for place, item in firsts.items())
+            places += " and so on" * (len(firsts) < len(modal))
+            shown, cut = _top(table, by="mean")
             yield (
                 f"Supports{where} given the order: {table['given'].iloc[0]} (94% intervals)",
-                table.drop(columns=["given", "draws"]),
+                shown.drop(columns=["given", "draws"]),
                 "A large support means picked early, not always liked. "
-                f"The modal ordering is {places}.",
+                f"The modal ordering is {places}. {cut}".strip(),
             )
         switches = self.chains["mode_switches"].groupby("chain").sum()
         remark = f"Mode switches by chain: {', '.join(map(str, switches))}."
@@ -120,6 +136,14 @@ class Summary:
                 blocks += [f"<p>{html.escape(remark)}</p>"] if remark else []
         # The classes keep MathJax from reading a pair of dollar signs as a formula.
         return "\n".join(['<div class="tex2jax_ignore mathjax_ignore">', *blocks, "</div>"])
+
+
+def _top(table: pd.DataFrame, by: str | None = None) -> tuple[pd.DataFrame, str]:
+    """What is printed of a table with a row for each item, and a remark if that is not all."""
+    if len(table) <= _MOST_ROWS:
+        return table, ""
+    shown = table.head(_TOP_ROWS) if by is None else table.nlargest(_TOP_ROWS, by)
+    return shown, f"These are the top {_TOP_ROWS} of {len(table):,} items."
 
 
 def _by_part(table: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame]]:
@@ -160,6 +184,13 @@ def tables_of(overview: Summary) -> dict[str, pd.DataFrame]:
     return {name: value for name, value in values.items() if isinstance(value, pd.DataFrame)}
 
 
+def _ties(draws: Draws) -> pd.DataFrame:
+    if draws.ties is None:
+        return pd.DataFrame()
+    sizes = pd.Index(draws.set_sizes[1:], name="tie_size")
+    return given_order.interval(draws.ties.reshape(-1, len(sizes)), 0.94, sizes)
+
+
 def summary(
     idata: Any, *, top: int = 5, checks: bool = True, model: pm.Model | None = None
 ) -> Summary:
@@ -172,7 +203,8 @@ def summary(
     top : int, default 5
         How many reference orders to list.
     checks : bool, default True
-        Whether to run the posterior predictive checks. They are left out beyond 200 items.
+        Whether to run the posterior predictive checks. They are left out beyond 200 items, and
+        under ``ties="draw"``.
     model : pm.Model, optional
         The model that was sampled, if the result alone does not say what its variables mean.
         See `pymc_epl.analysis.read_draws`.
@@ -187,11 +219,13 @@ def summary(
     description = f"{draws!r}."
     if is_formula := has_formula(draws.groups):
         description += f" Formula: {stored_design(draws.groups).outline.formula}."
-    if (n_shown := min(part.n_shown for part in draws.parts)) < draws.n_items:
+    if (n_shown := n_ranked(draws)) < draws.n_items:
         description += f" Ranks are among {n_shown} items shown at random."
     if note := draws.groups["posterior"].attrs.get(NOTE_KEY):
         description += f" {note}"
-    if draws.data.tiers is not None:
+    if draws.ties is not None:
+        description += " A tie is an outcome of its own, as in a drawn game."
+    elif draws.data.has_ties:
         description += " Tied items are taken to have an order that was not reported."
     if draws.data.weights is not None:
         description += (
@@ -202,13 +236,15 @@ def summary(
             f" In {np.any(lost, axis=0).sum():,} draws supports are stored as zero or infinity; "
             "their ratios come from neighbouring draws."
         )
-    noted = [draws.groups["posterior"].attrs.get(PROBLEM_KEY), *(p.problem for p in draws.parts)]
-    noted += coefficient_problems(draws.groups)
-    is_checked = checks and draws.n_items <= predictive.MAX_ITEMS
+    is_checked = checks and draws.n_items <= predictive.MAX_ITEMS and draws.ties is None
+    is_large = draws.n_items > MANY_ITEMS
+    is_league = is_large or draws.ties is not None or draws.data.lengths.max() < draws.n_items
+    if is_league and (apart := strangers(draws)):
+        description += f" {apart}"
     return Summary(
         description=description,
-        problems=tuple(dict.fromkeys([*map(str, filter(None, noted)), *found.problems])),
-        preferences=expected_ranks(draws),
+        problems=(*found.problems, *coefficient_problems(draws.groups)),
+        preferences=pd.DataFrame() if is_large else expected_ranks(draws),
         weights=pd.DataFrame() if draws.weights is None else component_weights(draws),
         orders=order_probabilities(draws, top=top),
         top_choices=top_choice_probabilities(draws),
@@ -218,4 +254,6 @@ def summary(
         chains=found.chains,
         checks=predictive.predictive_checks(draws).table if is_checked else pd.DataFrame(),
         coefficients=coefficients(draws) if is_formula else pd.DataFrame(),
+        leaderboard=standings(draws) if is_league else pd.DataFrame(),
+        ties=_ties(draws),
     )

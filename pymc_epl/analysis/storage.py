@@ -16,16 +16,20 @@ import xarray as xr
 from pymc_epl._compat import IS_PYMC_5, groups_of, result_from
 from pymc_epl.analysis import labels
 from pymc_epl.analysis.draws.design import has_formula
+from pymc_epl.analysis.draws.record import without_repeats
 from pymc_epl.analysis.draws.standard import ORDERS_KEY
 from pymc_epl.distributions.observed import stored_name
+from pymc_epl.distributions.ragged import is_stored
 
 FORMAT_VERSION = 1
+_ORDER_DIMS = "chain", "draw", "stage"
 _VERSION_KEY, _FEATURES_KEY = "epl_format_version", "epl_features"
 # What a reader of version 1 would misread, and how to tell that the stored groups have it.
 _FEATURES: dict[str, Callable[[dict[str, xr.Dataset]], bool]] = {
     "formula": has_formula,
     "labels": lambda groups: any(labels.KEY in group.attrs for group in groups.values()),
     "orders": lambda groups: any(ORDERS_KEY in group.attrs for group in groups.values()),
+    "ragged": is_stored,
     "tiers": lambda groups: _has_design(groups, "tiers"),
     "weights": lambda groups: _has_design(groups, "weights"),
 }
@@ -89,6 +93,22 @@ def _prepared(group: str, dataset: xr.Dataset) -> xr.Dataset:
     return prepared
 
 
+def _with_one_order(groups: dict[str, xr.Dataset]) -> dict[str, xr.Dataset]:
+    """Beside ragged rankings, an order that all draws share in memory is stored once."""
+    rho = groups["posterior"].get("rho") if is_stored(groups) and "posterior" in groups else None
+    if rho is None or rho.dims != _ORDER_DIMS or without_repeats(rho.values).shape[:2] != (1, 1):
+        return groups
+    return groups | {"posterior": groups["posterior"].assign(rho=("stage", rho.values[0, 0]))}
+
+
+def _with_every_order(groups: dict[str, xr.Dataset]) -> dict[str, xr.Dataset]:
+    posterior = groups.get("posterior", xr.Dataset())
+    if not (is_stored(groups) and "rho" in posterior and posterior["rho"].ndim == 1):
+        return groups
+    rho = np.broadcast_to(posterior["rho"].values, [posterior.sizes[name] for name in _ORDER_DIMS])
+    return groups | {"posterior": posterior.assign(rho=(_ORDER_DIMS, rho))}
+
+
 def _format_of(groups: dict[str, xr.Dataset]) -> dict[str, Any]:
     """The root's attributes: version 1 if that will do, or else 2 and the features needed."""
     features = " ".join(name for name, is_used in _FEATURES.items() if is_used(groups))
@@ -128,7 +148,8 @@ def save(idata: Any, path: str | os.PathLike[str], *, overwrite: bool = False) -
         Whether an existing file may be replaced.
     """
     target = Path(path).expanduser()
-    groups = {name: _prepared(name, dataset) for name, dataset in groups_of(idata).items()}
+    groups = _with_one_order(groups_of(idata))
+    groups = {name: _prepared(name, dataset) for name, dataset in groups.items()}
     if not overwrite:
         refuse_existing(target)
     tree = xr.DataTree.from_dict({"/": xr.Dataset(attrs=_format_of(groups)), **groups})
@@ -175,4 +196,4 @@ def load(path: str | os.PathLike[str]) -> Any:
             f"{source} has format version {version}, with contents that this pymc-epl cannot "
             "read. Upgrade pymc-epl."
         )
-    return _as_result(groups)
+    return _as_result(_with_every_order(groups))

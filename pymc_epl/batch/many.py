@@ -16,13 +16,17 @@ import numpy as np
 from pymc_epl.analysis.storage import load, save
 from pymc_epl.batch.checkpoint import Checkpoint, choose_seed
 from pymc_epl.batch.executors import check_executor, run_all
+from pymc_epl.core.ragged import are_draws
 from pymc_epl.data import Rankings
 from pymc_epl.models.sampling import INTERRUPT, stopped_by
 from pymc_epl.models.standard import fit
 
 
 def _digest(data: Rankings) -> str:
-    content = [data.items, *(own.tolist() for own in data._dense if own is not None)]
+    rows = data._rows
+    arrays = data._dense if rows is None else (rows.lengths, rows.items, rows.places, rows.weights)
+    content = [data.items, *(own.tolist() for own in arrays if own is not None)]
+    content += ["draws"] * are_draws(data._record)
     return hashlib.sha256(json.dumps(content).encode()).hexdigest()
 
 

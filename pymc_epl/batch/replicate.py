@@ -7,8 +7,8 @@ import numpy as np
 import pymc as pm
 
 from pymc_epl.analysis.draws.simulate import draw_ranks
-from pymc_epl.core.arrays import Floats, Ints
 from pymc_epl.core.orders.algebra import from_choices, invert, kendall_distance
+from pymc_epl.core.types import Floats, Ints
 from pymc_epl.distributions.epl import EPL
 from pymc_epl.distributions.reference_order import ReferenceOrder
 from pymc_epl.moves._base import Move

@@ -1,11 +1,13 @@
 """The command `pymc-epl`.
 
-A sub-command is a module with `add_arguments(parser)` and `run(arguments)`, listed in `_COMMANDS`.
-Its docstring is its help. Results go to standard output and all else to standard error.
+A sub-command has its flags in `flags`, and a module with `run(arguments)` that is imported only to
+run it. Results go to standard output and all else to standard error.
 """
 
 import argparse
+import importlib
 import io
+import logging
 import os
 import sys
 import warnings
@@ -13,11 +15,9 @@ from collections.abc import Sequence
 from importlib.metadata import version
 from typing import Any, NoReturn
 
-from pymc_epl.analysis.tables.wording import printable
-from pymc_epl.cli import fit, read, study, summary
+from pymc_epl.cli.flags import COMMANDS
 from pymc_epl.cli.options import in_command_terms
-
-_COMMANDS = {"read": read, "fit": fit, "summary": summary, "study": study}
+from pymc_epl.core.text import printable
 
 
 class _Parser(argparse.ArgumentParser):
@@ -29,12 +29,10 @@ def _parser() -> argparse.ArgumentParser:
     parser = _Parser(prog="pymc-epl", description="Extended Plackett-Luce models of rankings.")
     parser.add_argument("--version", action="version", version=f"%(prog)s {version('pymc-epl')}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
-    for name, module in _COMMANDS.items():
-        command = commands.add_parser(
-            name, help=module.__doc__, description=module.__doc__, allow_abbrev=False
-        )
-        module.add_arguments(command)
-        command.set_defaults(run=module.run)
+    for name, (add_flags, text) in COMMANDS.items():
+        command = commands.add_parser(name, help=text, description=text, allow_abbrev=False)
+        add_flags(command)
+        command.set_defaults(module=f"{__name__}.{name}")
     return parser
 
 
@@ -51,11 +49,14 @@ def main(argv: Sequence[str] | None = None) -> int:
     arguments = _parser().parse_args(argv)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
+    logger = logging.getLogger("pymc_epl")
+    level = logger.level
     try:
+        logger.setLevel(logging.ERROR if getattr(arguments, "quiet", False) else level)
         with warnings.catch_warnings():
             warnings.showwarning = _show_warning
             warnings.filterwarnings("ignore", r"\s*ArviZ is undergoing", FutureWarning)
-            arguments.run(arguments)
+            importlib.import_module(arguments.module).run(arguments)
         sys.stdout.flush()
     except BrokenPipeError:
         # The reader has left, as `head` does. Python would complain again on its last flush.
@@ -67,4 +68,6 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         _tell("error", "Interrupted.")
         return 130
+    finally:
+        logger.setLevel(level)
     return 0

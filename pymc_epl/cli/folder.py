@@ -1,7 +1,10 @@
-"""The folder that `--out` names: the result, its tables and its plots."""
+"""The folder that `--out` names: the result, its report, its tables and its plots."""
 
+import contextlib
 import csv
-from collections.abc import Callable
+import time
+import warnings
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -11,10 +14,15 @@ import pandas as pd
 from pymc_epl import analysis, plots
 from pymc_epl.analysis.overview import tables_of
 from pymc_epl.analysis.storage import publish, refuse_existing, staging_folder
-from pymc_epl.cli.report import Report
+from pymc_epl.cli.printout import Printout
+from pymc_epl.core.ragged import MANY_ITEMS
+from pymc_epl.reporting.findings import Findings
+from pymc_epl.reporting.page import render
 
 RESULT = "result.nc"
 _TABLES = (
+    "leaderboard",
+    "ties",
     "preferences",
     "coefficients",
     "rank_probabilities",
@@ -35,11 +43,13 @@ _TABLES = (
 # Every name that the command may write, and so the only ones that it may replace or remove.
 FILES = (
     RESULT,
+    "report.html",
     "summary.txt",
     "summary.json",
     *(f"{name}.csv" for name in _TABLES),
     *(f"{name}.png" for name in plots.__all__),
 )
+_MOST_PLOTTED = 100
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n", "\uff1d", "\uff0b", "\uff0d", "\uff20")
 
 
@@ -76,46 +86,70 @@ def write_csv(table: pd.DataFrame, path: Path) -> None:
     )
 
 
-def _tables(report: Report) -> dict[str, pd.DataFrame]:
-    draws = report.draws
-    return tables_of(report.summary) | {
+def _tables(found: Findings) -> dict[str, pd.DataFrame]:
+    draws = found.draws
+    tables = tables_of(found.summary) | {
+        "leaderboard": found.leaderboard,
         "orders": analysis.order_probabilities(draws, top=100).drop(columns="rho"),
+        "memberships": pd.DataFrame() if draws.weights is None else analysis.memberships(draws),
+        "evidence": found.evidence,
+    }
+    if draws.n_items > MANY_ITEMS:
+        return tables
+    return tables | {
         "rank_probabilities": analysis.rank_probabilities(draws),
         "top_k": analysis.top_k_probabilities(draws),
         "pairwise": analysis.pairwise_probabilities(draws),
         "stage_places": analysis.stage_place_probabilities(draws),
-        "memberships": pd.DataFrame() if draws.weights is None else analysis.memberships(draws),
-        "evidence": report.evidence,
     }
 
 
-def _write_plot(plot: Callable[[Any], Any], report: Report, path: Path) -> None:
+def _plot_names(found: Findings) -> list[str]:
+    """Under a known order, of many items only the top can be read."""
+    is_league = found.is_fixed and found.draws.n_items > _MOST_PLOTTED
+    tables = {"predictive_checks": found.summary.checks, "coefficients": found.summary.coefficients}
+    names = ["leaderboard", "coefficients"] if is_league else plots.__all__
+    return [name for name in names if name not in tables or len(tables[name])]
+
+
+def _write_plot(plot: Callable[[Any], Any], found: Findings, path: Path) -> None:
     import matplotlib
 
     matplotlib.use("agg")
     import matplotlib.pyplot as plt
 
-    figure = np.ravel(plot(report.draws))[0].figure
+    figure = np.ravel(plot(found.draws))[0].figure
     figure.savefig(path, dpi=min(150, 12_000 / figure.get_figheight()))
     plt.close(figure)
 
 
-def write(report: Report, folder: Path, *, overwrite: bool) -> None:
+@contextlib.contextmanager
+def keeping(idata: Any, folder: Path | None) -> Iterator[None]:
+    """Save the draws under a name of their own, should what is made of them fail."""
+    try:
+        yield
+    except (Exception, KeyboardInterrupt):
+        if folder is not None:
+            path = folder / time.strftime("draws-%Y%m%d-%H%M%S.nc")
+            with contextlib.suppress(OSError, ValueError):
+                analysis.save(idata, path)
+                warnings.warn(f"The draws are kept in {path}.", stacklevel=1)
+        raise
+
+
+def write(printout: Printout, folder: Path, *, overwrite: bool) -> None:
     """Make every file out of sight, and only then move them in."""
+    found = printout.findings
     with staging_folder(folder) as staging:
-        analysis.save(report.idata, staging / RESULT)
-        (staging / "summary.txt").write_text(report.as_text() + "\n", encoding="utf-8")
-        (staging / "summary.json").write_text(report.as_json() + "\n", encoding="utf-8")
-        for name, table in _tables(report).items():
+        analysis.save(printout.idata, staging / RESULT)
+        (staging / "summary.txt").write_text(printout.as_text() + "\n", encoding="utf-8")
+        (staging / "summary.json").write_text(printout.as_json() + "\n", encoding="utf-8")
+        (staging / "report.html").write_bytes(render(found))
+        for name, table in _tables(found).items():
             if len(table):
                 write_csv(table, staging / f"{name}.csv")
-        shown = {
-            "predictive_checks": report.summary.checks,
-            "coefficients": report.summary.coefficients,
-        }
-        for name in plots.__all__:
-            if name not in shown or len(shown[name]):
-                _write_plot(getattr(plots, name), report, staging / f"{name}.png")
+        for name in _plot_names(found):
+            _write_plot(getattr(plots, name), found, staging / f"{name}.png")
         # Another run may have finished here while this one sampled.
         prepare(folder, overwrite=overwrite)
         for name in FILES:

@@ -16,10 +16,12 @@ _REWORDINGS = (
     (r"\bcounts=False", "--no-counts"),
     (r"\bconstrained=False", "--unrestricted"),
     (r"\brandom_seed=", "--seed "),
+    (r"\bdraws=(\d+), thin=", r"--draws \1 --thin "),
+    (r"\bpass draws=", "pass --draws "),
     (r"\border_by=", "--order-by "),
     (rf"\b({_FLAGS})=(?=[\s.,]|$)", r"--\1"),
     (rf"\b({_FLAGS})=", r"--\1 "),
-    (rf"`({_FLAGS}|tune|draws)`", r"--\1"),
+    (rf"`({_FLAGS}|tune|draws|thin)`", r"--\1"),
     (r"\boverwrite=True", "--overwrite"),
     (r", and keep ModeJump among the moves| If the model is your own, relabel [^.]*\.", ""),
 )

@@ -5,14 +5,12 @@ import contextlib
 import sys
 from collections.abc import Iterator
 from concurrent.futures import CancelledError, Executor
-from pathlib import Path
 
 import pandas as pd
 
 from pymc_epl import moves, study
 from pymc_epl.analysis.storage import publish, refuse_existing, staging_folder
 from pymc_epl.batch.executors import local_processes
-from pymc_epl.cli.options import at_least
 from pymc_epl.data.sources.extras import require
 
 _MOVES = {
@@ -20,41 +18,6 @@ _MOVES = {
     "paper": moves.PAPER,
     "paper-no-swap": [move for move in moves.PAPER if not isinstance(move, moves.Swap)],
 }
-
-
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    design = parser.add_argument_group("design, by default the paper's 1,200 fits")
-    design.add_argument("--items", type=at_least(2), nargs="+", default=[5, 10, 20], metavar="K")
-    design.add_argument(
-        "--rankings", type=at_least(1), nargs="+", default=[50, 200, 1000, 10_000], metavar="N"
-    )
-    design.add_argument(
-        "--replicates", type=at_least(1), default=100, metavar="N", help="for each K and N"
-    )
-    design.add_argument(
-        "--supports",
-        choices=["uniform", "prior"],
-        default="uniform",
-        help="the true supports: uniform on (0, 1), or from the fitted prior",
-    )
-
-    sampling = parser.add_argument_group("sampling")
-    sampling.add_argument("--moves", choices=list(_MOVES), default="default", help="the sweep")
-    sampling.add_argument("--draws", type=at_least(1), metavar="N", help="draws a fit")
-    sampling.add_argument("--tune", type=at_least(0), metavar="N", help="tuning sweeps a fit")
-    sampling.add_argument("--seed", type=at_least(0), metavar="N", help="for the same results")
-
-    where = parser.add_argument_group("where to run").add_mutually_exclusive_group()
-    where.add_argument("--cores", type=at_least(1), metavar="N", help="at most N local processes")
-    where.add_argument("--scheduler", metavar="ADDRESS", help="of a Dask cluster")
-
-    output = parser.add_argument_group("output")
-    output.add_argument(
-        "--checkpoint", type=Path, metavar="FILE", help="keep finished fits, and resume from them"
-    )
-    output.add_argument("--out", type=Path, metavar="FILE", help="write a row a fit, as CSV")
-    output.add_argument("--overwrite", action="store_true", help="replace the file of --out")
-    output.add_argument("--quiet", action="store_true", help="no progress bar and no notes")
 
 
 @contextlib.contextmanager

@@ -1,35 +1,14 @@
-"""Array types, the Numba decorators and the scalar helpers that all kernels share."""
+"""The scalar helpers that all kernels share."""
 
 import math
-from collections.abc import Callable
-from typing import Any, TypeVar, cast
 
-import numba
 import numpy as np
-from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
-Ints = NDArray[np.int64]
-Bools = NDArray[np.bool_]
-Indices = NDArray[np.uint32]  # unsigned, so that Numba skips its check for negative indices
+from pymc_epl.core.compiling import kernel
+from pymc_epl.core.types import Floats
 
 # Supports whose logits span more than this underflow when exponentiated.
 LINEAR_RANGE = 600.0
-
-_Function = TypeVar("_Function", bound=Callable[..., Any])
-
-
-def kernel(function: _Function) -> _Function:
-    """Compile a function on first use, and keep the machine code on disk."""
-    return cast(_Function, numba.njit(cache=True, error_model="numpy")(function))
-
-
-def inner_kernel(function: _Function) -> _Function:
-    """A kernel merged into its callers, whose sums and products may be reordered to vectorise."""
-    compile_ = numba.njit(
-        cache=True, error_model="numpy", forceinline=True, fastmath={"reassoc", "contract"}
-    )
-    return cast(_Function, compile_(function))
 
 
 @kernel

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pymc_epl.core.arrays import Bools, Floats, Ints
+from pymc_epl.core.types import Bools, Floats, Ints
 
 
 class Dense(NamedTuple):
@@ -40,6 +40,26 @@ class Dense(NamedTuple):
         empty = cls.of(np.empty((0, n_items), dtype=np.int64))
         columns = zip(*(part.filled() for part in (empty, *parts)), strict=True)
         return cls.of(*map(np.concatenate, columns))
+
+    @property
+    def n_rankers(self) -> int:
+        return len(self.orderings)
+
+    @property
+    def n_items(self) -> int:
+        return self.orderings.shape[1]
+
+    @property
+    def n_placed(self) -> Ints:
+        return (self.orderings >= 0).sum(axis=1)
+
+    @property
+    def lengths(self) -> Ints:
+        return self.available.sum(axis=1)
+
+    @property
+    def has_ties(self) -> bool:
+        return self.tiers is not None
 
     def filled(self) -> tuple[Ints, Bools, Ints, Floats]:
         """All four arrays, with what no ties and no weights amount to."""

@@ -8,7 +8,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from pymc_epl.core.arrays import Bools, Floats, Indices, Ints, scaled_supports
+from pymc_epl.core.arrays import scaled_supports
 from pymc_epl.core.dense import Dense
 from pymc_epl.core.likelihood.blocks import Blocks, full_log_likelihood, pack_blocks
 from pymc_epl.core.likelihood.complete import complete_log_likelihoods
@@ -18,6 +18,8 @@ from pymc_epl.core.likelihood.routes import MAX_OPEN, Plan, plan_routes
 from pymc_epl.core.likelihood.rows import COMPLETE, ROW_RANGE, Given, Rows, Slopes, fill_places
 from pymc_epl.core.likelihood.tiers import smallest_integral
 from pymc_epl.core.likelihood.unchecked import add_tiered_part
+from pymc_epl.core.ragged import Ragged
+from pymc_epl.core.types import Bools, Floats, Indices, Ints
 
 _NO_GRADIENT = np.empty((0, 0))
 
@@ -29,6 +31,25 @@ class Pattern(NamedTuple):
     rows: Ints
 
 
+def _dense_rows(data: Dense) -> Rows:
+    ties = np.arange(data.n_items) if data.tiers is None else data.tiers
+    return pack_dense(
+        np.require(data.orderings, np.int64, ["C", "W"]),
+        np.require(np.atleast_2d(data.available), bool, ["C", "W"]),
+        np.require(np.atleast_2d(ties), np.int64, ["C", "W"]),
+    )[0]
+
+
+def _ragged_rows(data: Ragged) -> Rows:
+    (own, positions), tiers = data.cells, data.places.astype(np.uint32)
+    if len(holes := np.flatnonzero(data.places < 0)):
+        _, first, which = np.unique(own[holes], return_index=True, return_inverse=True)
+        tiers[holes] = positions[holes[first]][which]
+    is_tiered = np.bincount(own, tiers != positions, data.n_rankers) > 0
+    patterns = np.where(is_tiered, data.starts, COMPLETE)
+    return Rows(data.starts, np.array(data.lengths), patterns, np.array(data.items), tiers)
+
+
 @dataclass(frozen=True)
 class Observations:
     n_items: int
@@ -37,23 +58,19 @@ class Observations:
     counts: Floats  # how often it was seen, or the sum of those rankers' weights
 
     @classmethod
-    def distinct(cls, dense: Dense, sources: Ints | None = None) -> tuple[Self, Ints, Ints]:
-        """All distinct rows of valid data, the first ranker with each, and each ranker's row."""
-        orderings = np.require(dense.orderings, np.int64, ["C", "W"])
-        n_rows, n_items = orderings.shape
-        ties = np.arange(n_items) if dense.tiers is None else dense.tiers
-        rows, _ = pack_dense(
-            orderings,
-            np.require(np.atleast_2d(dense.available), bool, ["C", "W"]),
-            np.require(np.atleast_2d(ties), np.int64, ["C", "W"]),
-        )
-        sources = np.zeros(n_rows, np.int64) if sources is None else np.array(sources, np.int64)
+    def distinct(cls, data: Dense | Ragged, sources: Ints | None = None) -> tuple[Self, Ints, Ints]:
+        """All distinct rows of valid data, the first ranker with each, and each ranker's row.
+
+        The rows do not say whether their ties are draws.
+        """
+        rows = _ragged_rows(data) if isinstance(data, Ragged) else _dense_rows(data)
+        sources = np.array(np.zeros(data.n_rankers) if sources is None else sources, np.int64)
         # Rows that can share work come together: by pattern, and then by the items in their tiers.
         by_items, by_tied, by_pattern = sort_keys(rows)
         order = np.lexsort((by_items, by_tied, sources, by_pattern, rows.lengths))
         rows, firsts, kinds = merge_repeats(rows, sources, order)
-        counts = np.bincount(kinds, dense.weights, len(firsts)).astype(np.float64)
-        return cls(n_items, rows, sources[firsts], counts), firsts, kinds
+        counts = np.bincount(kinds, data.weights, len(firsts)).astype(np.float64)
+        return cls(data.n_items, rows, sources[firsts], counts), firsts, kinds
 
     @classmethod
     def of(cls, dense: Dense, sources: Ints | None = None) -> "Observations":

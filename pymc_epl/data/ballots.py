@@ -62,6 +62,35 @@ class Ballots:
     entries: NDArray[np.intp] | None = None
     # With these, counts, weights and rankers are still given for each row of the source.
     copies: Copies | None = None
+    # Of many items, a ballot has columns only for its own: which each is, rising, and then -1.
+    codes: NDArray[np.int32] | None = None
+
+    @property
+    def listed(self) -> NDArray[np.bool_]:
+        return self.ranks > 0 if self.unplaced is None else (self.ranks > 0) | self.unplaced
+
+    def codes_of(self, rows: Any) -> NDArray[Any]:
+        """The item in each column of these ballots."""
+        if self.codes is not None:
+            return self.codes[rows]
+        return np.broadcast_to(np.arange(len(self.items)), self.ranks.shape)[rows]
+
+    def names_in(self, row: int, columns: Any) -> list[str]:
+        return [self.items[code] for code in self.codes_of(row)[columns]]
+
+    def holding(self, item: int, flags: NDArray[np.bool_]) -> NDArray[np.bool_]:
+        """The ballots in which this item is flagged."""
+        return flags[:, item] if self.codes is None else (flags & (self.codes == item)).any(axis=1)
+
+    def with_columns(self, order: NDArray[Any]) -> "Ballots":
+        """With each ballot's own choice of columns."""
+        tables = {name: getattr(self, name) for name in ("ranks", "unplaced", "entries", "codes")}
+        chosen: dict[str, Any] = {
+            name: np.take_along_axis(table, order, axis=1)
+            for name, table in tables.items()
+            if table is not None
+        }
+        return replace(self, **chosen)
 
     @cached_property
     def n_rows(self) -> NDArray[np.intp]:
@@ -72,7 +101,10 @@ class Ballots:
 
     def count_rows(self, flags: NDArray[np.bool_]) -> NDArray[np.intp]:
         """For each item, the number of the source's rows in which it is flagged."""
-        return np.einsum("i,ij->j", self.n_rows, flags)
+        if self.codes is None:
+            return np.einsum("i,ij->j", self.n_rows, flags)
+        each = self.n_rows[flags.nonzero()[0]]
+        return np.bincount(self.codes[flags], each, len(self.items)).astype(np.intp)
 
     def locate_row(self, row: int) -> str:
         return self.locate(row) if self.copies is None else self.copies.locate(row)
@@ -98,24 +130,29 @@ def with_items(ballots: Ballots, items: Sequence[str]) -> Ballots:
     index = {name.casefold(): code for code, name in enumerate(names)}
     if len(index) < len(names):
         raise ValueError(f"items= repeats a name among {cells.quote(names)}. Give each once.")
-    check_size(len(ballots.ranks), len(names), ballots.source)
+    width = None if ballots.codes is None else ballots.ranks.shape[1]
+    check_size(len(ballots.ranks), len(names), ballots.source, width)
     found = [item.casefold() for item in ballots.items]
     if all(map(str.isdecimal, found)) and not index.keys() >= set(found):
         start = 0 if "0" in found else 1
         index = {str(start + code): code for code in range(len(names))}
-    ranks = np.zeros((len(ballots.ranks), len(names)), dtype=np.int16)
-    unplaced = None if ballots.unplaced is None else np.zeros(ranks.shape, dtype=bool)
-    for item, key, column in zip(ballots.items, found, ballots.ranks.T, strict=True):
-        if key not in index or found.count(key) > 1:
-            where = ballots.locate(int(np.argmax(column > 0))) if column.any() else ballots.source
+    uses = Counter(found)
+    for code, key in enumerate(found):
+        if key not in index or uses[key] > 1:
+            rows = ballots.holding(code, ballots.ranks > 0)
+            where = ballots.locate(int(np.argmax(rows))) if rows.any() else ballots.source
             raise ValueError(
-                f"{where} has the item {item!r}, which is not in items=. Correct it, or add it."
+                f"{where} has the item {ballots.items[code]!r}, which is not in items=. "
+                "Correct it, or add it."
             )
-        ranks[:, index[key]] = column
-    if unplaced is not None:
-        unplaced[:, [index[key] for key in found]] = ballots.unplaced
-    if ballots.entries is not None:
-        entries = np.full(ranks.shape, -1)
-        entries[:, [index[key] for key in found]] = ballots.entries
-        ballots = replace(ballots, entries=entries)
-    return replace(ballots, ranks=ranks, unplaced=unplaced, items=names, items_inferred=False)
+    recode = np.array([*(index[key] for key in found), -1], dtype=np.int32)
+    ballots = replace(ballots, items=names, items_inferred=False)
+    if ballots.codes is not None:
+        ballots.codes = recode[ballots.codes]
+        return ballots.with_columns(ballots.codes.view(np.uint32).argsort(axis=1))
+    for name, blank in (("ranks", 0), ("unplaced", False), ("entries", -1)):
+        if (table := getattr(ballots, name)) is not None:
+            wide = np.full((len(table), len(names)), blank, dtype=table.dtype)
+            wide[:, recode[:-1]] = table
+            setattr(ballots, name, wide)
+    return ballots

@@ -15,7 +15,7 @@ _ORDINALS = "first second third fourth fifth sixth seventh eighth ninth tenth el
 ORDINALS = {word: place for place, word in enumerate(_ORDINALS.split(), start=1)}
 PLACE_WORD = r"(?:rank(?:ed|ing)?|place|pos(?:ition)?|pref(?:erence)?|priority|choice|pick)"
 
-_NUMBER = re.compile(r"[+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:e[+-]?\d+)?", re.IGNORECASE)
+_NUMBER = re.compile(r"[+-]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:e[+-]?\d+)?", re.IGNORECASE)
 _WORDED_RANK = re.compile(
     rf"(?:{PLACE_WORD} ?)?#?(?P<place>\d{{1,4}}|{'|'.join(ORDINALS)})(?P<ordinal>st|nd|rd|th|º|°)?"
     rf"(?: {PLACE_WORD})?(?P<note> ?[-(=:] ?\D+)?"

@@ -18,14 +18,15 @@ _UNRANKED = (
 
 
 def checked_counts(ballots: Ballots) -> NDArray[np.int64]:
+    width = ballots.ranks.shape[1]
     if ballots.counts is None:
         n_rows = int(ballots.n_rows.sum())
-        check_size(n_rows, len(ballots.items), ballots.source)
+        check_size(n_rows, len(ballots.items), ballots.source, width)
         return np.ones(n_rows, dtype=np.int64)
     counts = ballots.counts.astype(float)
     largest = int(np.argmax(counts))
     try:
-        check_size(counts.sum(), len(ballots.items), ballots.source)
+        check_size(counts.sum(), len(ballots.items), ballots.source, width)
     except ValueError as error:
         raise ValueError(
             f"{error} The largest count is {counts[largest]:.15g}, "
@@ -58,10 +59,10 @@ def refuse_ties(ballots: Ballots, tied: Mask) -> None:
     rank = np.argmax(np.bincount(ranks[row])[1:] > 1) + 1
     sharing = ranks[row] == rank
     message = (
-        f"{ballots.locate(row)} has a tie: {quote(np.array(ballots.items)[sharing])} share rank "
+        f"{ballots.locate(row)} has a tie: {quote(ballots.names_in(row, sharing))} share rank "
         f'{rank} (rows with ties: {tied.sum():,}). Pass ties="hidden" if tied items have an '
-        'order that was not reported, ties="drop" to leave such rows out, or '
-        'ties="random" with random_seed= to break the ties.'
+        'order that was not reported, ties="draw" if a tie is an outcome, as in a game, '
+        'ties="drop" to leave such rows out, or ties="random" with random_seed= to break the ties.'
     )
     if ranks[row].all() and last_block(ranks[[row]])[0, sharing].all():
         message += ' If items tied in last place were not ranked, pass unranked="below".'
@@ -84,7 +85,7 @@ def require_complete(ballots: Ballots, listed: Mask, keep: Mask, misspelt: str) 
         uses = ballots.count_rows(listed)
         rare = int(np.argmin(np.where(uses > 0, uses, np.inf)))
         if n_listed.max() < n_items or 2 * uses[rare] < ballots.n_rows[keep].sum():
-            row = int(np.argmax(listed[:, rare]))
+            row = int(np.argmax(ballots.holding(rare, listed)))
             raise OptionNeeded(
                 f"{ballots.source} has {n_items} items, and not every ranking holds them all. "
                 f"{_UNRANKED} If neither is so, look for a misspelt item: the rarest is "
@@ -94,7 +95,7 @@ def require_complete(ballots: Ballots, listed: Mask, keep: Mask, misspelt: str) 
     short = keep & (n_listed < n_items - (not ballots.from_scores))
     if short.any():
         row = int(np.argmax(short))
-        missing = np.array(ballots.items)[~listed[row]]
+        missing = np.delete(ballots.items, ballots.codes_of(row)[listed[row]])
         raise OptionNeeded(
             f"{ballots.locate(row)} leaves {quote(missing, 4)} unranked "
             f"(incomplete rows: {ballots.n_rows[short].sum():,}). {_UNRANKED}",
@@ -112,8 +113,17 @@ def check_places(ballots: Ballots, ranks: Ranks, n_shown: Ranks, rows: NDArray[n
         elif n_shown[row] < len(ballots.items):
             remedy += ', or unranked="below" if the skipped ranks belong to the other items'
         raise ValueError(
-            f"{ballots.locate(int(rows[row]))} gives {ballots.items[item]!r} rank "
-            f"{ranks[row, item]}, but has only {n_shown[row]} items. {remedy}."
+            f"{ballots.locate(int(rows[row]))} gives {ballots.names_in(rows[row], [item])[0]!r} "
+            f"rank {ranks[row, item]}, but has only {n_shown[row]} items. {remedy}."
+        )
+
+
+def check_draws(ballots: Ballots, has_gap: Mask, rows: NDArray[np.int64]) -> None:
+    if has_gap.any():
+        raise ValueError(
+            f"{ballots.locate(int(rows[np.argmax(has_gap)]))} has an open place above a filled "
+            f"one (such rankings: {has_gap.sum():,}), which the model of draws does not cover. "
+            'Pass ties="hidden" or ties="drop".'
         )
 
 

@@ -4,6 +4,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from pymc_epl.core.ragged import Ragged
+from pymc_epl.core.types import Floats
 from pymc_epl.data.rankings import Rankings
 
 if TYPE_CHECKING:
@@ -11,6 +13,20 @@ if TYPE_CHECKING:
 
 # An item that was seldom shown is pulled towards the middle, as if by this many even rankings.
 _EVEN_RANKINGS = 5
+_PIECE_CELLS = 500_000
+
+
+def _sums(data: Ragged) -> Floats:
+    """By item: the weighted rivals beaten and times shown, and the times first and shown."""
+    (rows, positions), is_placed = data.cells, data.places >= 0
+    # A ranking's open places count as one tier.
+    tiers = np.where(is_placed, data.starts[rows] + data.places, len(rows) + rows)
+    middle = np.bincount(tiers, positions)[tiers] / np.bincount(tiers)[tiers]
+    n_rivals = data.lengths[rows] - 1
+    beaten = np.where(n_rivals > 0, 1 - middle / np.maximum(n_rivals, 1), 0.5)
+    weights = np.ones(len(rows)) if data.weights is None else data.weights[rows]
+    columns = weights * beaten, weights, data.places == 0, None
+    return np.array([np.bincount(data.items, own, data.n_items) for own in columns])
 
 
 def leaders(data: Rankings) -> "pd.DataFrame":
@@ -20,27 +36,14 @@ def leaders(data: Rankings) -> "pd.DataFrame":
     """
     import pandas as pd
 
-    orderings, available, tiers, weights = data._dense
-    n_items = data.n_items
-    weights = np.ones(len(data)) if weights is None else weights
-    n_shown = available.sum(axis=1)
-    rows, places = np.nonzero(orderings >= 0)
-    items, top, middle = orderings[rows, places], places, places.astype(float)
-    if tiers is not None:
-        top = tiers[rows, places]
-        tier = np.unique(rows * n_items + top, return_inverse=True)[1]
-        middle = (np.bincount(tier, places) / np.bincount(tier))[tier]
-    beaten = np.where(n_shown[rows] > 1, 1 - middle / np.maximum(n_shown[rows] - 1, 1), 0.5)
-    n_open = n_shown - np.bincount(rows, minlength=len(data))
-    of_open = (n_shown / 2 - np.bincount(rows, beaten, len(data))) / np.maximum(n_open, 1)
-    total = np.bincount(items, weights[rows] * (beaten - of_open[rows]), n_items)
-    total = total + np.array([(weights * of_open) @ column for column in available.T])
-    exposure = np.array([weights @ column for column in available.T])
+    pieces = np.array_split(np.arange(len(data)), min(len(data), data._n_shown // _PIECE_CELLS + 1))
+    sums = np.sum([_sums(Ragged.of(data._record.take(rows))) for rows in pieces], axis=0)
+    total, exposure, first, shown = sums
     table = pd.DataFrame(
         {
             "beaten": total / np.where(exposure > 0, exposure, np.nan),
-            "first": np.bincount(items[top == 0], minlength=n_items),
-            "shown": available.sum(axis=0),
+            "first": first.astype(np.int64),
+            "shown": shown.astype(np.int64),
         },
         index=list(data.items),
     )

@@ -11,7 +11,7 @@ CHOICES: dict[str, tuple[str | bool, ...]] = {
     "unranked": ("below", "unseen"),
     "unplaced": ("below", "unseen"),
     "spoiled": ("skip", "stop", "drop"),
-    "ties": ("hidden", "drop", "random"),
+    "ties": ("hidden", "draw", "drop", "random"),
     "best": ("highest", "lowest"),
     "header": (True, False),
 }
@@ -34,6 +34,16 @@ class Options:
     spoiled: str | None = None
     unplaced: str | None = None
     covariates: str | Sequence[str | int] | None = None
+
+    @property
+    def keeps_ties(self) -> bool:
+        return self.ties in ("hidden", "draw")
+
+    @property
+    def choices(self) -> tuple[str, ...]:
+        """What the user settled that the source left open, as it was written."""
+        names = ("unranked", "unplaced", "spoiled", "ties", "best")
+        return tuple(f'{name}="{getattr(self, name)}"' for name in names if getattr(self, name))
 
     def __post_init__(self) -> None:
         for name, choices in CHOICES.items():

@@ -2,40 +2,54 @@
 
 from collections import Counter
 from collections.abc import Iterable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Self, cast
+from typing import TYPE_CHECKING, Any, NamedTuple, Self, cast
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from pymc_epl.core.dense import Dense
+from pymc_epl.core.ragged import Ragged
 from pymc_epl.core.validation import check_available, check_orderings, check_ranks
 from pymc_epl.data.alignment import align, names_of, refuse_reordered
-from pymc_epl.data.display import row_as_text, shorten
+from pymc_epl.data.display import counts_of, first_rows, shorten
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_ROWS_IN_REPR = 5
 _BLOCK_CELLS = 30_000
 
 
-class _UnlessTied:
-    """The field ``orderings``, which cannot be read where it would break a tie unseen."""
+class Reading(NamedTuple):
+    """How a source was understood."""
 
-    def __get__(self, data: "Rankings | None", owner: type) -> NDArray[np.int64]:
+    layout: str = ""
+    unused: tuple[str, ...] = ()
+    choices: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+
+
+class _Table:
+    """A field with a column for every item, made on first use if the rankings are ragged."""
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self.name = name
+
+    def __get__(self, data: "Rankings | None", owner: type) -> Any:
         if data is None:
-            raise AttributeError("orderings")  # Tells dataclass that there is no default.
-        if data._tiers is not None:
+            raise AttributeError(self.name)  # Tells dataclass that there is no default.
+        if self.name == "available":
+            return data._mask if data._rows is not None else data._dense.available
+        if data._record.has_ties:
             raise ValueError(
                 "These rankings hold ties, which .orderings and .ranks cannot show. Pass them "
                 "whole, as in fit(data) or EPL(..., observed=data), or use data.to_frame()."
             )
         return data._dense.orderings
 
-    def __set__(self, data: "Rankings", value: NDArray[np.int64]) -> None:
-        data.__dict__["orderings"] = value
+    def __set__(self, data: "Rankings", value: Any) -> None:
+        data.__dict__[self.name] = value
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -48,7 +62,7 @@ class Rankings:
     ----------
     orderings : ndarray of int64, shape (N, K)
         The 0-based item in each place, best first; -1 for a place that is not reported.
-        On data with hidden ties this raises, and so does ``ranks``.
+        On data with ties this raises, and so does ``ranks``.
     items : tuple of str
         The items' names.
     available : ndarray of bool, shape (N, K)
@@ -67,9 +81,9 @@ class Rankings:
         Whom to credit for a public data set.
     """
 
-    orderings: NDArray[np.int64] = cast("Any", _UnlessTied())  # noqa: RUF009
+    orderings: NDArray[np.int64] = cast("Any", _Table())  # noqa: RUF009
     items: tuple[str, ...]
-    available: NDArray[np.bool_]
+    available: NDArray[np.bool_] = cast("Any", _Table())  # noqa: RUF009
     columns: tuple[str, ...] = ()
     n_empty: int = 0
     n_tied: int = 0
@@ -79,21 +93,48 @@ class Rankings:
     _tiers: NDArray[np.int64] | None = None
     _rankers: NDArray[Any] | None = None
     _covariates: dict[str, Any] | None = None  # each with a value for each row of `to_frame`
+    _rows: Ragged | None = None  # in place of the tables, for many items or for draws
+    _reading: Reading = Reading()  # noqa: RUF009
 
     def __post_init__(self) -> None:
+        if self.__dict__["orderings"] is not None:
+            self.__dict__["_rows"] = None  # dataclasses.replace has read the tables.
         if self.weights is not None:
             self.__dict__["weights"] = _with_mean_one(self.weights, len(self))
         if self._rankers is not None and len(self._rankers) != len(self):
             self.__dict__["_rankers"] = None  # dataclasses.replace has put in other rows.
-        if self._covariates and {*map(len, self._covariates.values())} != {self.available.sum()}:
+        if self._covariates and {*map(len, self._covariates.values())} != {self._n_shown}:
             self.__dict__["_covariates"] = None
-        for array in self._dense:
-            if array is not None:
-                array.setflags(write=False)
+        if self._rows is None:
+            _freeze(*self._dense)
+        else:
+            self.__dict__["_rows"] = replace(self._rows, weights=self.weights)
+            _freeze(self.weights)
+
+    @cached_property
+    def _dense(self) -> Dense:
+        if self._rows is None:
+            tables = self.__dict__["orderings"], self.__dict__["available"]
+            return Dense(*tables, self._tiers, self.weights)
+        _freeze(*(dense := self._rows.dense()))
+        return dense
+
+    @cached_property
+    def _mask(self) -> NDArray[np.bool_]:
+        _freeze(mask := self._ragged.mask())
+        return mask
 
     @property
-    def _dense(self) -> Dense:
-        return Dense(self.__dict__["orderings"], self.available, self._tiers, self.weights)
+    def _record(self) -> Dense | Ragged:
+        return self._dense if self._rows is None else self._rows
+
+    @cached_property
+    def _ragged(self) -> Ragged:
+        return Ragged.of(self._record)
+
+    @property
+    def _n_shown(self) -> int:
+        return int(self._record.lengths.sum())
 
     @classmethod
     def from_orderings(
@@ -193,16 +234,16 @@ class Rankings:
         """
         import pandas as pd
 
-        orderings, available, tiers, weights = self._dense
-        rows, items = np.nonzero(available)
-        places = invert(orderings, dtype=np.int32)[rows, items].astype(np.int64)
-        best = places if tiers is None else tiers[rows, places]
+        ragged, weights = Ragged.of(self._record), self.weights
+        rows = ragged.cells[0]
+        by_item = np.argsort(rows * self.n_items + ragged.items, kind="stable")
+        items, places = ragged.items[by_item], ragged.places[by_item].astype(np.int64)
         return pd.DataFrame(
             {
                 "ranking": rows,
                 "ranker": rows if self._rankers is None else self._rankers[rows],
                 "item": np.array(self.items, dtype=object)[items],
-                "rank": pd.arrays.IntegerArray(best + 1, places < 0),
+                "rank": pd.arrays.IntegerArray(places + 1, places < 0),
                 **({} if weights is None else {"weight": weights[rows]}),
                 **(self._covariates or {}),
             }
@@ -223,7 +264,7 @@ class Rankings:
         return type(self)(**self.__getstate__() | {"_covariates": (self._covariates or {}) | added})
 
     def __len__(self) -> int:
-        return len(self._dense.orderings)
+        return len(self.__dict__["orderings"]) if self._rows is None else self._rows.n_rankers
 
     def __getstate__(self) -> dict[str, Any]:
         return {field.name: self.__dict__.get(field.name, field.default) for field in fields(self)}
@@ -233,26 +274,32 @@ class Rankings:
         self.__dict__.update(state)
         self.__post_init__()
 
-    def __repr__(self) -> str:
-        n_shown = self.available.sum(axis=1)
-        counts = {
-            "Shown a subset": np.sum(n_shown < self.n_items),
-            "With unreported places": np.sum((self._dense.orderings >= 0).sum(axis=1) < n_shown),
+    @property
+    def _counts(self) -> dict[str, int]:
+        return counts_of(self._record) | {
             "Empty responses left out": self.n_empty,
             "Responses with ties": self.n_tied,
             "Spoiled responses": self.n_spoiled,
         }
+
+    def __repr__(self) -> str:
         notes = {"Items": shorten(self.items), "Columns used": shorten(self.columns)}
         if self.weights is not None:
             notes["Weights"] = f"from {self.weights.min():.3g} to {self.weights.max():.3g}"
         notes["Covariates"] = shorten(tuple(self._covariates or ()))
-        details = {**notes, **counts, "Credit": self.credit}
+        details = {**notes, **self._counts, "Credit": self.credit}
         lines = [f"  {label}: {value}" for label, value in details.items() if value]
-        first = range(min(len(self), _ROWS_IN_REPR))
-        lines += [f"    {row_as_text(self._dense, row, self.items)}" for row in first]
+        first = first_rows(self._record, self.items)
+        lines += [f"    {row}" for row in first]
         lines += ["    ..."] * (len(self) > len(first))
         rankers = "1 ranker" if len(self) == 1 else f"{len(self):,} rankers"
-        return "\n".join([f"Rankings of {self.n_items} items by {rankers}", *lines])
+        return "\n".join([f"Rankings of {self.n_items:,} items by {rankers}", *lines])
+
+
+def _freeze(*arrays: NDArray[Any] | None) -> None:
+    for array in arrays:
+        if array is not None:
+            array.setflags(write=False)
 
 
 def invert(indices: NDArray[Any], width: int | None = None, dtype: type = np.int64) -> NDArray[Any]:

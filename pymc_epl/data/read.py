@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Sequence
 from os import PathLike
-from typing import TYPE_CHECKING, Any, Literal, NamedTuple
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
@@ -13,14 +13,6 @@ from pymc_epl.data.rankings import Rankings
 
 if TYPE_CHECKING:
     import pandas as pd
-
-
-class Reading(NamedTuple):
-    """Rankings, and how their source was understood."""
-
-    data: Rankings
-    layout: str
-    unused: tuple[str, ...]
 
 
 def read_rankings(
@@ -35,7 +27,7 @@ def read_rankings(
     counts: str | int | Literal[False] | None = None,
     weights: str | int | None = None,
     covariates: str | Sequence[str | int] | None = None,
-    ties: Literal["hidden", "drop", "random"] | None = None,
+    ties: Literal["hidden", "draw", "drop", "random"] | None = None,
     random_seed: int | np.random.Generator | None = None,
     best: Literal["highest", "lowest"] | None = None,
     header: bool | None = None,
@@ -83,10 +75,10 @@ def read_rankings(
     covariates : str or sequence of str or int, optional
         Columns to carry along into `Rankings.to_frame`, for a formula. In a long table they may
         differ from item to item.
-    ties : {"hidden", "drop", "random"}, optional
+    ties : {"hidden", "draw", "drop", "random"}, optional
         "hidden" keeps ties: the tied items have an order that was not reported, and the
-        likelihood sums over it. The others leave out rows with ties, or break the ties at
-        random. By default a tie is an error.
+        likelihood sums over it. "draw" keeps them as outcomes, as in games. The others leave out
+        rows with ties, or break the ties at random. By default a tie is an error.
     random_seed : int or Generator, optional
         Required by ``ties="random"``.
     best : {"highest", "lowest"}, optional
@@ -130,21 +122,23 @@ def read_rankings(
         encoding=encoding,
         sheet=sheet,
     )
-    return understand(source, options).data
+    return understand(source, options)
 
 
-def understand(source: Any, options: Options) -> Reading:
-    """`read_rankings`, with what the command shows beside the rankings."""
+def understand(source: Any, options: Options) -> Rankings:
+    """`read_rankings`, from options that have been checked."""
     # Deferred, so that Rankings can be used without loading pandas.
     from pymc_epl.data.ballots import with_items
     from pymc_epl.data.layouts import to_ballots
+    from pymc_epl.data.narrow import narrowed
     from pymc_epl.data.resolve import resolve
     from pymc_epl.data.sources import open_source
     from pymc_epl.data.table import Table
 
     content = open_source(source, options)
 
-    def read(options: Options) -> Reading:
+    def read(options: Options) -> Rankings:
+        nonlocal notes
         ballots = to_ballots(content, options) if isinstance(content, Table) else content
         if options.weights is not None and ballots.weights is None:
             raise ValueError(f"{ballots.source} has no column of weights. Leave out weights=.")
@@ -157,14 +151,15 @@ def understand(source: Any, options: Options) -> Reading:
                 f"{ballots.source} has no columns to carry along. Leave out covariates=, and join "
                 "a table with Rankings.with_covariates."
             )
+        n_items = len(ballots.items if options.items is None else options.items)
+        ballots = narrowed(ballots, n_items, options.unranked)
         if options.items is not None:
             ballots = with_items(ballots, options.items)
-        reading = Reading(resolve(ballots, options), ballots.layout, ballots.unused)
-        notes[:] = ballots.notes
-        return reading
+        notes = ballots.notes
+        return resolve(ballots, options)
 
     notes: list[str] = []
-    reading = asking_once(read, options)
+    data = asking_once(read, options)
     for note in notes:
         warnings.warn(note, stacklevel=3)
-    return reading
+    return data

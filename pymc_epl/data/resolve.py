@@ -1,15 +1,18 @@
 """Turn ballots into rankings: settle ties, empty responses, unranked items and counts."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from pymc_epl.core.arrays import Ints
+from pymc_epl.core.dense import Dense
+from pymc_epl.core.ragged import Ragged
+from pymc_epl.core.types import Ints
 from pymc_epl.data import checks
 from pymc_epl.data.ballots import Ballots
 from pymc_epl.data.checks import Mask
 from pymc_epl.data.options import Options
-from pymc_epl.data.rankings import Rankings, invert
+from pymc_epl.data.rankings import Rankings, Reading, invert
 from pymc_epl.data.spelling import check_spelling
 from pymc_epl.data.spoiled import mend
 from pymc_epl.data.ties import Ranks, break_ties, last_block, tied_rows, tiers_of
@@ -25,15 +28,14 @@ def resolve(ballots: Ballots, options: Options) -> Rankings:
     row_counts = counts = checks.checked_counts(ballots)
     if ballots.copies is not None:
         counts = np.bincount(ballots.copies.ballots, row_counts).astype(np.int64)
+    choices = options.choices
     if ballots.unranked:
         options = replace(options, unranked=ballots.unranked, unplaced=None)
     # Sums over each of many short rows are several times quicker in column order.
     written = replace(ballots, ranks=np.asfortranarray(ballots.ranks))
     if misspelt := check_spelling(written):
         ballots.notes.append(misspelt)
-    listed = written.ranks > 0
-    if ballots.unplaced is not None:
-        listed |= ballots.unplaced
+    listed = written.listed
     shown = listed if options.unranked == "unseen" else np.ones_like(listed)
     if ballots.unplaced is not None and options.unplaced == "unseen":
         shown = shown & ~ballots.unplaced
@@ -73,19 +75,36 @@ def resolve(ballots: Ballots, options: Options) -> Rankings:
     if spread is not None:
         orderings, shown = orderings.take(spread, axis=0), shown.take(spread, axis=0)
         tiers = None if tiers is None else tiers.take(spread, axis=0)
+    record = Dense(orderings, shown, tiers)
     return Rankings(
-        orderings=orderings,
+        **_stored(ballots, record, origins[sources], options),
         items=tuple(ballots.items),
-        available=shown,
         columns=ballots.columns,
         n_empty=int(counts[empty].sum()),
         n_tied=int(counts[tied & ~dropped].sum()),
         n_spoiled=int(counts[spoiled].sum()),
         weights=checks.checked_weights(ballots, sources),
-        _tiers=tiers,
+        _reading=Reading(ballots.layout, ballots.unused, choices, tuple(ballots.notes)),
         _rankers=None if ballots.rankers is None else ballots.rankers[sources],
         _covariates=None if ballots.carried is None else ballots.carried(ballots, sources, shown),
     )
+
+
+def _stored(ballots: Ballots, record: Dense, rows: Ints, options: Options) -> dict[str, Any]:
+    """The fields of `Rankings` that hold a record of these ballots, in the ballots' columns."""
+    are_draws = options.ties == "draw" and record.has_ties
+    if ballots.codes is None and not are_draws:
+        return {
+            "orderings": record.orderings,
+            "available": record.available,
+            "_tiers": record.tiers,
+        }
+    ragged = Ragged.of(record)
+    if are_draws:
+        checks.check_draws(ballots, ragged.has_gaps, rows)
+    items = ballots.codes_of((rows[ragged.cells[0]], ragged.items)).astype(np.uint32)
+    ragged = replace(ragged, n_items=len(ballots.items), items=items, are_draws=are_draws)
+    return {"orderings": None, "available": None, "_rows": ragged}
 
 
 def _arrange(
@@ -102,7 +121,7 @@ def _arrange(
     if options.spoiled is None and ballots.gaps == "doubtful":
         checks.note_gaps(ballots, ranks, rows)
     orderings, tiers = _orderings(ranks), None
-    if len(with_ties) and options.ties == "hidden":
+    if len(with_ties) and options.keeps_ties:
         tiers = np.tile(np.arange(ranks.shape[1]), (len(rows), 1))
         tiers[has_tie] = tiers_of(with_ties, orderings[has_tie])
     return orderings, tiers

@@ -3,38 +3,49 @@
 import difflib
 import re
 import unicodedata
+from collections import defaultdict
+from collections.abc import Callable
 
 import numpy as np
 
+from pymc_epl.core.types import Ints
 from pymc_epl.data.ballots import Ballots
 
 _MOST_REPORTED = 5
 # Among many names, some are alike by chance.
 _MANY_ITEMS = 100
+_MOST_COMPARED = 1_000
 
 
 def check_spelling(ballots: Ballots) -> str:
     """A report of the likely misspellings. It is an error if they alone make rankings partial."""
     if not ballots.items_inferred:
         return ""
-    named = ballots.ranks > 0
-    if ballots.unplaced is not None:
-        named |= ballots.unplaced
+    named = ballots.listed
     uses = ballots.count_rows(named)
-    keys = [_key(item) for item in ballots.items]
-    found = []
-    for rare in np.flatnonzero((uses > 0) & (uses <= max(3, int(uses.max()) // 20))):
-        is_common = uses >= uses[rare] * (2 if uses[rare] == 1 else 3 if uses[rare] < 4 else 20)
+    rare_items = np.flatnonzero((uses > 0) & (uses <= max(3, int(uses.max()) // 20)))
+    if not len(rare_items):
+        return ""
+    keys, found = [_key(item) for item in ballots.items], []
+    alike, cutoff = _alike(keys), 0.9 if len(keys) > _MANY_ITEMS else 0.8
+    for rare in rare_items:
+        others = alike(keys[rare])
+        least = uses[rare] * (2 if uses[rare] == 1 else 3 if uses[rare] < 4 else 20)
+        others = others[uses[others] >= least]
+        if not len(others):
+            continue
         # No ranking holds one item under two spellings.
-        is_common &= ~named[named[:, rare]].any(axis=0)
-        common = {keys[item]: int(item) for item in np.flatnonzero(is_common)}
-        if twin := _nearest(keys[rare], list(common), 0.9 if len(keys) > _MANY_ITEMS else 0.8):
+        rows = ballots.holding(rare, named)
+        others = np.setdiff1d(others, ballots.codes_of(rows)[named[rows]])
+        common = {keys[item]: int(item) for item in others}
+        if twin := _nearest(keys[rare], list(common), cutoff):
             found.append((rare, common[twin]))
     if not found:
         return ""
     report = "; ".join(
-        f"{ballots.items[rare]!r}, in {ballots.locate(int(np.argmax(named[:, rare])))}, is rare "
-        f"and nearly equal to {ballots.items[twin]!r}"
+        f"{ballots.items[rare]!r}, "
+        f"in {ballots.locate(int(ballots.holding(rare, named).argmax()))}, "
+        f"is rare and nearly equal to {ballots.items[twin]!r}"
         for rare, twin in found[:_MOST_REPORTED]
     ) + f"; and {len(found) - _MOST_REPORTED} more" * (len(found) > _MOST_REPORTED)
     report = (
@@ -45,6 +56,22 @@ def check_spelling(ballots: Ballots) -> str:
     if (n_named[n_named > 0] == len(keys) - len(found)).all():
         raise ValueError(report)
     return report
+
+
+def _alike(keys: list[str]) -> Callable[[str], Ints]:
+    """The items worth comparing with a name. Of thousands, those that are one slip away."""
+    if len(keys) <= _MOST_COMPARED:
+        return lambda key: np.arange(len(keys))
+
+    def stumps(key: str) -> set[tuple[str, ...]]:
+        labels, cuts = _labels(key), range(len(key) + 1) if not key.isdecimal() else ()
+        return {(key[:cut] + key[cut + 1 :], *labels) for cut in cuts}
+
+    index = defaultdict(list)
+    for item, key in enumerate(keys):
+        for stump in stumps(key):
+            index[hash(stump)].append(item)
+    return lambda key: np.array([i for own in stumps(key) for i in index[hash(own)]], np.int64)
 
 
 def _key(name: str) -> str:

@@ -1,1 +1,3 @@
 """The random variables and their PyTensor log-probabilities."""
+
+from pymc_epl.distributions import enrolment as enrolment

@@ -2,6 +2,7 @@
 
 import functools
 import hashlib
+import importlib
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
@@ -9,11 +10,14 @@ from typing import Any
 import numba
 import numpy as np
 import pytensor.tensor as pt
+from pytensor.compile import optdb
 from pytensor.gradient import DisconnectedType, grad_not_implemented
 from pytensor.graph.basic import Apply
 from pytensor.graph.replace import _vectorize_node
+from pytensor.graph.rewriting.basic import in2out, node_rewriter
 from pytensor.link.numba.dispatch.basic import register_funcify_and_cache_key
 from pytensor.tensor import TensorVariable
+from pytensor.tensor.blockwise import Blockwise
 
 from pymc_epl import core
 from pymc_epl._compat import DifferentiableOp
@@ -199,3 +203,15 @@ def _marginal_to_numba(op: MarginalLogLikelihood, **_: Any) -> tuple[Callable[..
         return marginal_log_likelihood(orderings.copy(), logits.copy(), p_top.copy())
 
     return marginal, f"marginal{_source_digest()}"
+
+
+@node_rewriter([RankingLogLikelihood, MarginalLogLikelihood, Blockwise])
+def _load_jax(fgraph: Any, node: Apply) -> None:
+    """It changes nothing. PyTensor has no other hook that runs only when JAX is asked for."""
+    if isinstance(
+        getattr(node.op, "core_op", node.op), RankingLogLikelihood | MarginalLogLikelihood
+    ):
+        importlib.import_module("pymc_epl.distributions.in_jax")
+
+
+optdb.register("pymc_epl_load_jax", in2out(_load_jax), "jax", position=100)

@@ -11,6 +11,7 @@ from pymc.distributions.dist_math import check_parameters
 from pymc.distributions.distribution import Discrete, SymbolicRandomVariable, _support_point
 from pymc.logprob.abstract import _logprob
 from pymc.pytensorf import normalize_rng_param
+from pymc.variational.opvi import ParametrizationError
 from pytensor.tensor import TensorVariable
 from pytensor.tensor.random.utils import normalize_size_param
 
@@ -31,6 +32,10 @@ class _Default(float):
 
 
 _EVEN = _Default(0.5)
+WITHOUT_A_FREE_ORDER = (
+    "Use plain pm.sample(), which learns the order. Or fix `rho`, or sum it out with MarginalEPL, "
+    "which stays in the mode where it starts."
+)
 
 
 def order_from_choices(is_top: TensorVariable) -> TensorVariable:
@@ -180,6 +185,11 @@ class ReferenceOrder(Discrete):
 
 @_support_point.register(ReferenceOrderRV)
 def _start(op: ReferenceOrderRV, rv: TensorVariable, rng: Any, size: Any, *rest: Any) -> Any:
+    # PyMC asks for a start just before it refuses any discrete variable, without a remedy.
+    if find_caller("__init_group__"):
+        raise ParametrizationError(
+            f"pm.fit cannot approximate a ReferenceOrder. {WITHOUT_A_FREE_ORDER}"
+        )
     return op.rv_op(*rest, size=size)
 
 

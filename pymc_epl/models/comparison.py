@@ -11,7 +11,7 @@ from pymc_epl.analysis.checks.convergence import ConvergenceWarning, diagnostics
 from pymc_epl.analysis.checks.loo import compare
 from pymc_epl.analysis.draws.reading import read_draws
 from pymc_epl.analysis.draws.record import Draws
-from pymc_epl.analysis.overview import PROBLEM_KEY
+from pymc_epl.analysis.draws.standard import PROBLEM_KEY
 from pymc_epl.core.arguments import whole_number
 from pymc_epl.data import Rankings
 from pymc_epl.models.sampling import (
@@ -46,11 +46,6 @@ def _fit_each(plans: dict[str, Callable[[], Draws]]) -> tuple[dict[str, Draws], 
                 raise
             missing.append(f'The table lacks "{name}": {type(error).__name__} ({error}).')
     return fits, missing
-
-
-def _problem(draws: Draws) -> str | None:
-    noted = draws.groups["posterior"].attrs.get(PROBLEM_KEY)
-    return noted or next(iter(diagnostics(draws).problems), None)
 
 
 def compare_models(
@@ -99,7 +94,8 @@ def compare_models(
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # The fits give them again.
         for size in sizes:
-            check_options(build_model(data, components=size, **options), sample_kwargs)
+            model = build_model(data, components=size, **options)
+            check_options(model, sample_kwargs | {"thin": None})
 
     def fitted(**model: Any) -> Draws:
         return read_draws(fit(data, **sample_kwargs | model))
@@ -112,7 +108,7 @@ def compare_models(
         plans[name] = functools.partial(fitted, order=name, var_names=None, step=None, **terms)
     with warnings_not_raised():
         fits, missing = _fit_each(plans)
-        problems = {name: _problem(draws) for name, draws in fits.items()}
+        problems = {name: next(iter(diagnostics(own).problems), None) for name, own in fits.items()}
         named = [f'In the fit "{name}": {found}' for name, found in problems.items() if found]
         for problem in missing + named:
             warnings.warn(problem, ConvergenceWarning, stacklevel=2)

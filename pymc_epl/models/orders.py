@@ -3,12 +3,15 @@
 import warnings
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from pymc_epl.analysis.draws.standard import marked_space, marks
-from pymc_epl.core.arrays import Ints
 from pymc_epl.core.observations import Observations
 from pymc_epl.core.orders.limits import TiersTooLargeError, check_supported
 from pymc_epl.core.orders.listed import read_orders
 from pymc_epl.core.orders.spaces import OrderSpace
+from pymc_epl.core.ragged import DRAWS_NEED_FIT, MANY_ITEMS, MOST_DENSE_CELLS, are_draws
+from pymc_epl.core.types import Ints
 from pymc_epl.data import Rankings
 
 _PLAIN = ["forward", "backward"]
@@ -34,9 +37,31 @@ class OrderChoice(NamedTuple):
         return marked_space(self.attributes, n_items)
 
 
+def _why_forward(data: Rankings) -> str:
+    if are_draws(data._record) or 'ties="draw"' in data._reading.choices:
+        return "The model of draws has no other order"
+    if data._reading.layout == "pairs":
+        return "On pairs the reference order cannot be learnt"
+    # Arrays of any size have always had the free order.
+    if data._reading.layout and data.n_items > MANY_ITEMS:
+        return f"A free reference order is too costly past {MANY_ITEMS:,} items"
+    if data._rows is not None and len(data) * data.n_items > MOST_DENSE_CELLS:
+        return f"A free reference order is too costly past {MOST_DENSE_CELLS:,} rankings x items"
+    return ""
+
+
 def choose_orders(data: Rankings, order: Any, *, constrained: bool) -> OrderChoice:
+    forward = np.arange(data.n_items)[None]
     if order is not None:
-        return OrderChoice(constrained, read_orders(order, data.n_items, "order"))
+        orders = read_orders(order, data.n_items, "order")
+        if are_draws(data._record) and not np.array_equal(orders, forward):
+            raise ValueError(DRAWS_NEED_FIT)
+        return OrderChoice(constrained, orders)
+    if reason := _why_forward(data):
+        note = f"{reason}, so the fit takes the forward order (best first)."
+        if not are_draws(data._record):
+            warnings.warn(f'{note} Pass order="forward" to say so yourself.', stacklevel=3)
+        return OrderChoice(constrained, forward, note)
     free = OrderChoice(constrained, None)
     try:
         check_supported(data._dense, free.space(data.n_items))
@@ -51,8 +76,10 @@ def choose_orders(data: Rankings, order: Any, *, constrained: bool) -> OrderChoi
 
 def warn_if_slow(data: Rankings, choice: OrderChoice, n_sweeps: int, n_components: int) -> None:
     """The estimate follows sizes and no clock. It is for an order that keeps turning."""
+    if choice.orders is not None:
+        return
     dense = data._dense
-    if choice.orders is not None or (dense.tiers is None and (dense.orderings >= 0).all()):
+    if dense.tiers is None and (dense.orderings >= 0).all():
         return
     rows = Observations.of(dense)
     n_likelihoods = _LIKELIHOODS_IN_SEARCH + _LIKELIHOODS_PER_SWEEP * n_sweeps * n_components

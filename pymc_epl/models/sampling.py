@@ -14,7 +14,7 @@ from pymc.backends.base import MultiTrace
 
 from pymc_epl._compat import trace_of
 from pymc_epl.analysis.checks.convergence import ConvergenceWarning
-from pymc_epl.analysis.overview import PROBLEM_KEY
+from pymc_epl.analysis.draws.standard import PROBLEM_KEY
 
 _STOPPED_KEY = "epl_stopped_by"
 INTERRUPT = "an interrupt"
@@ -55,6 +55,21 @@ def warnings_not_raised() -> Iterator[None]:
 
 
 def check_options(model: pm.Model, options: dict[str, Any]) -> None:
+    check_names([rv.name for rv in model.free_RVs], options)
+    if (sampler := options.get("nuts_sampler")) not in (None, "pymc") and model.discrete_value_vars:
+        raise ValueError(
+            f'fit keeps the order as a discrete variable, which nuts_sampler="{sampler}" cannot '
+            "sample. Leave it out, or write the model with epl.PlackettLuce or a fixed `rho`, and "
+            "call pm.sample."
+        )
+    if options.get("thin") is not None:
+        raise ValueError(
+            "`thin` is for the compiled sampler: one population, a fixed order or a list of them, "
+            "and no formula or option for PyMC's steps. Leave it out, and ask for fewer `draws`."
+        )
+
+
+def check_names(variables: list[str], options: dict[str, Any]) -> None:
     """Refuse the keywords of `pm.sample` that would give a result that nothing here can read."""
     remedy = "or call pm.sample yourself on epl.build_model(data)."
     if not options.get("return_inferencedata", True):
@@ -62,7 +77,7 @@ def check_options(model: pm.Model, options: dict[str, Any]) -> None:
             "return_inferencedata=False gives a trace that cannot be checked or summarised. "
             f"Leave it out, {remedy}"
         )
-    names, needed = options.get("var_names"), sorted(rv.name for rv in model.free_RVs)
+    names, needed = options.get("var_names"), sorted(variables)
     if names is not None and sorted(names) != needed:
         raise ValueError(
             f"var_names is {names!r}, but the checks and tables need exactly {needed}. "
@@ -70,6 +85,13 @@ def check_options(model: pm.Model, options: dict[str, Any]) -> None:
         )
     if options.get("draws") == 0:
         raise ValueError("draws=0 would keep nothing. Ask for at least one draw.")
+
+
+def longest_chains(n_drawn: dict[int, int], n_wanted: int) -> tuple[list[int], int]:
+    """The finished chains or, if there are none, the most draws that chains have in common."""
+    counts = n_drawn.values()
+    length = max(counts, key=lambda n: (n == n_wanted, n * sum(m >= n for m in counts)))
+    return sorted(chain for chain, count in n_drawn.items() if count >= length), length
 
 
 class _Progress:
@@ -104,11 +126,8 @@ class _Progress:
                 raise _Stop from None
 
     def rescued(self, model: pm.Model) -> Any:
-        """The finished chains or, if there are none, the most draws that chains have in common."""
-        counts = self.n_drawn.values()
-        length = max(counts, key=lambda n: (n == self.n_draws, n * sum(m >= n for m in counts)))
-        kept = []
-        for chain in sorted(chain for chain, count in self.n_drawn.items() if count >= length):
+        (chains, length), kept = longest_chains(self.n_drawn, self.n_draws), []
+        for chain in chains:
             trace = trace_of(self.copies[chain], model) if self.copies else self.traces[chain]
             kept.append(trace[self.n_tuned[chain] : self.n_tuned[chain] + length])
         return pm.to_inference_data(MultiTrace(kept), model=model, save_warmup=False)
@@ -135,7 +154,7 @@ def stopped_by(posterior: Any) -> str | None:
 
 def sample(model: pm.Model, options: dict[str, Any]) -> Any:
     """`pm.sample`. If it stops early or fails at the end, what it drew, with a warning."""
-    options = _DEFAULTS | options
+    options = _DEFAULTS | {name: own for name, own in options.items() if name != "thin"}
     progress, failure = _Progress(options), None
     try:
         with interrupts_raise(_Stop):
@@ -151,23 +170,28 @@ def sample(model: pm.Model, options: dict[str, Any]) -> Any:
             raise
     if not progress.n_drawn:
         raise KeyboardInterrupt("Interrupted while tuning, so there are no draws to keep.")
-    idata, cause = progress.rescued(model), _cause(failure)
+    idata = progress.rescued(model)
+    note_stop(idata, failure, (options["chains"] or len(progress.traces), progress.n_draws))
+    return idata
+
+
+def note_stop(idata: Any, failure: BaseException | None, wanted: tuple[int, int]) -> None:
+    """Say in a warning and in the result what ended the sampling. None is an interrupt."""
     n_chains, n_draws = idata.posterior.sizes["chain"], idata.posterior.sizes["draw"]
-    wanted = options["chains"] or len(progress.traces), progress.n_draws
+    cause = _cause(failure)
     if (n_chains, n_draws) == wanted and cause != INTERRUPT:
         _note(
             idata,
             f"PyMC drew every draw and then failed with {cause}. The draws are kept, without "
             "what `idata_kwargs` and the like would have added.",
         )
-        return idata
+        return
     idata.posterior.attrs[_STOPPED_KEY] = cause
     _note(
         idata,
         f"Sampling was stopped by {cause}. The result holds {n_chains} x {n_draws:,} draws of "
         f"the {wanted[0]} x {wanted[1]:,} asked for. Fit again before you rely on it.",
     )
-    return idata
 
 
 @contextlib.contextmanager

@@ -9,11 +9,14 @@ import pymc as pm
 
 from pymc_epl.analysis.checks.convergence import warn_if_unreliable
 from pymc_epl.analysis.draws.relabel import relabel
+from pymc_epl.analysis.draws.standard import reading_marks
 from pymc_epl.core.orders.limits import check_supported
 from pymc_epl.data import Rankings
 from pymc_epl.distributions.epl import EPL
 from pymc_epl.distributions.observed import register_design
 from pymc_epl.distributions.reference_order import ReferenceOrder
+from pymc_epl.models import many
+from pymc_epl.models.chains import check_memory
 from pymc_epl.models.formulas.fitting import fit_formula
 from pymc_epl.models.formulas.model import asks_for_formula, formula_model
 from pymc_epl.models.orders import OrderChoice, choose_orders, warn_if_slow
@@ -37,6 +40,8 @@ def _check(data: Rankings, components: int) -> None:
 
 
 def _model(data: Rankings, choice: OrderChoice, components: int) -> pm.Model:
+    if components == 1 and many.needs_ragged_model(data, choice.orders):
+        return many.ragged_model(data)
     batch, dense = {"component": range(components)} if components > 1 else {}, data._dense
     check_supported(dense, choice.space(data.n_items))
     with pm.Model(coords={**data.coords, **batch}) as model:
@@ -60,6 +65,16 @@ def _model(data: Rankings, choice: OrderChoice, components: int) -> pm.Model:
             design = {name: values[:, None] for name, values in design.items()}
             pm.Mixture("y", w, EPL.dist(p, rho, **design), **observations)
     return model
+
+
+def _check_run(
+    model: pm.Model, data: Rankings, choice: OrderChoice, components: int, options: dict[str, Any]
+) -> None:
+    check_options(model, options)
+    n_tune, n_draws = (options.get(name) or 1000 for name in ("tune", "draws"))
+    n_chains = options.get("chains") or 4
+    check_memory(n_chains, n_draws, 2 * components * data.n_items, can_thin=False)
+    warn_if_slow(data, choice, (n_tune + n_draws) * n_chains, components)
 
 
 def build_model(
@@ -89,7 +104,8 @@ def build_model(
     order : str, array_like or list of these, optional
         "forward", "backward", an order of 0-based places, or several with equal prior mass. By
         default the order is free; where ties or unreported places are too many for that, it is
-        forward or backward, and a warning says so.
+        forward or backward, and a warning says so. Pairs, draws and over 1,000 items get the
+        forward order.
     formula : str, optional
         The right-hand side of a Bambi formula over the columns of ``data.to_frame()``, such as
         ``"price + item:age + (1 | item)"``. It runs as code, so use only one that you trust.
@@ -125,7 +141,8 @@ def fit(
         As for `build_model`.
     **sample_kwargs
         For `pm.sample`. The default is four chains in one process, as a draw usually costs less
-        than sending it between processes.
+        than sending it between processes. One population under a fixed order is sampled by
+        compiled Hamiltonian steps, which also take `thin`.
 
     Returns
     -------
@@ -142,16 +159,18 @@ def fit(
     choice = choose_orders(data, order, constrained=constrained)
     if asks_for_formula(formula, order_by, priors, components):
         model, design = formula_model(data, choice, formula, order_by, priors)
-    else:
-        model, design = _model(data, choice, components), None
-    check_options(model, sample_kwargs)
-    n_sweeps = sum(sample_kwargs.get(name) or 1000 for name in ("tune", "draws"))
-    warn_if_slow(data, choice, n_sweeps * (sample_kwargs.get("chains") or 4), components)
-    if design is not None:
+        _check_run(model, data, choice, components, sample_kwargs)
         return fit_formula(model, design, data, choice, sample_kwargs)
+    rows = many.compiled_rows(data, choice.orders, sample_kwargs) if components == 1 else None
+    if rows is None:
+        model = _model(data, choice, components)
+        _check_run(model, data, choice, components, sample_kwargs)
     with warnings_not_raised():
-        idata = sample(model, sample_kwargs)
-        idata.posterior.attrs |= choice.attributes
+        if rows is None or choice.orders is None:
+            idata = sample(model, sample_kwargs)
+        else:
+            idata = many.sample_compiled(data, rows, choice.orders, sample_kwargs)
+        idata.posterior.attrs |= choice.attributes | reading_marks(data)
         if components > 1:
             with survived("relabelling the components with epl.relabel", idata):
                 relabel(idata)

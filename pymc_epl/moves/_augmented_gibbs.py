@@ -5,10 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pymc_epl.core.arrays import LINEAR_RANGE, Floats, Ints, log_gamma_draw
+from pymc_epl.core.arrays import LINEAR_RANGE, log_gamma_draw
 from pymc_epl.core.likelihood.complete import wins_and_waits
 from pymc_epl.core.observations import Observations
 from pymc_epl.core.targets.posterior import Posterior, State
+from pymc_epl.core.types import Floats, Ints
 from pymc_epl.moves._base import Kernel, Move
 
 

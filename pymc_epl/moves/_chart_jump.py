@@ -10,11 +10,12 @@ import math
 import numpy as np
 from scipy.special import softmax
 
-from pymc_epl.core.arrays import Floats, Ints, log_sum, pick
+from pymc_epl.core.arrays import log_sum, pick
 from pymc_epl.core.modes.charts import Chart, find_charts
 from pymc_epl.core.modes.scales import moving_coordinates
 from pymc_epl.core.targets.joint import Joint, JointState, with_density
 from pymc_epl.core.targets.slot import Slot
+from pymc_epl.core.types import Floats, Ints
 from pymc_epl.moves._base import Adaptive, accepts, plain_gain, some_of
 from pymc_epl.moves._cover_draw import CoverDraw
 

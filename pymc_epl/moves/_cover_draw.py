@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from pymc_epl.core.arrays import Floats, Ints
 from pymc_epl.core.modes.charts import Chart, at_other_scales, placed_fits
 from pymc_epl.core.modes.cover import Marginal, fit_cover
 from pymc_epl.core.targets.joint import Joint, JointState
+from pymc_epl.core.types import Floats, Ints
 from pymc_epl.moves._base import accepts
 
 _BATCH = 256

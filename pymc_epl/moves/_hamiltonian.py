@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from pymc_epl.core.arrays import Floats
 from pymc_epl.core.targets.posterior import Posterior, State
+from pymc_epl.core.types import Floats
 from pymc_epl.moves._base import accepts
 
 _DURATION = 1.6  # a quarter of a whitened Gaussian's period, which forgets the start

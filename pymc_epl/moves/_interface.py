@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pymc_epl.core.arrays import Floats, Ints
 from pymc_epl.core.targets import posterior as inner
+from pymc_epl.core.types import Floats, Ints
 
 
 class State(NamedTuple):

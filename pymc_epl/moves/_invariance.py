@@ -5,11 +5,11 @@ import itertools
 import numpy as np
 
 from pymc_epl.core.arguments import whole_number
-from pymc_epl.core.arrays import Floats, Ints
 from pymc_epl.core.dense import Dense
 from pymc_epl.core.observations import Observations
 from pymc_epl.core.orders.spaces import TopOrBottom
 from pymc_epl.core.targets.posterior import Posterior, State, SupportPrior
+from pymc_epl.core.types import Floats, Ints
 from pymc_epl.moves._base import Adaptive, Move, checked_moves
 
 _LIMIT = 4.5  # standard errors: under one false alarm in a thousand tests

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy.special import softmax
 
-from pymc_epl.core.arrays import Floats, Ints, log_sum, pick
+from pymc_epl.core.arrays import log_sum, pick
 from pymc_epl.core.modes.laplace import curvature, log_volume
 from pymc_epl.core.modes.peaks import (
     Peak,
@@ -21,6 +21,7 @@ from pymc_epl.core.modes.student import StudentMixture
 from pymc_epl.core.modes.supports import SupportLandscape, log_supports
 from pymc_epl.core.targets.mixture import Mixture, MixtureState
 from pymc_epl.core.targets.posterior import Posterior, State
+from pymc_epl.core.types import Floats, Ints
 from pymc_epl.moves._base import Adaptive, accepts
 
 _CLIMBS = (40, 200)  # tuning sweeps at which the chain's own mode joins those of the search

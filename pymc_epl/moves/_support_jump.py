@@ -6,13 +6,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import softmax
 
-from pymc_epl.core.arrays import Floats, Ints, log_sum, pick
+from pymc_epl.core.arrays import log_sum, pick
 from pymc_epl.core.modes.laplace import OrderFit
 from pymc_epl.core.modes.search import Modes
 from pymc_epl.core.modes.student import StudentMixture
 from pymc_epl.core.modes.supports import find_modes, log_supports
 from pymc_epl.core.targets.posterior import Posterior, State
 from pymc_epl.core.targets.stretch import jump_and_draw
+from pymc_epl.core.types import Floats, Ints
 from pymc_epl.moves._base import Adaptive, accepts, plain_gain
 from pymc_epl.moves._hamiltonian import Hamiltonian
 

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pymc_epl.core.arrays import Ints
 from pymc_epl.core.orders.algebra import swapped
 from pymc_epl.core.orders.spaces import OrderSpace
 from pymc_epl.core.targets.joint import Joint, JointState, with_density
 from pymc_epl.core.targets.posterior import Posterior, State
+from pymc_epl.core.types import Ints
 from pymc_epl.moves._base import JointKernel, Kernel, Move, accepts, some_of
 
 

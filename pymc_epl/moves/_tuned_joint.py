@@ -5,10 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pymc_epl.core.arrays import Bools, Floats, Ints, kernel, log_gamma_draw
+from pymc_epl.core.arrays import log_gamma_draw
+from pymc_epl.core.compiling import kernel
 from pymc_epl.core.observations import Observations
 from pymc_epl.core.orders.algebra import from_choices, to_choices
 from pymc_epl.core.targets.posterior import Posterior, State, SupportPrior
+from pymc_epl.core.types import Bools, Floats, Ints
 from pymc_epl.moves._base import Kernel, Move, accepts
 
 _PSEUDO_COUNT = 0.5  # an item that is never first would give the Dirichlet a zero parameter

@@ -3,12 +3,14 @@
 from pymc_epl.plots._checks import predictive_checks
 from pymc_epl.plots._coefficients import coefficients
 from pymc_epl.plots._items import rank_probabilities, supports
+from pymc_epl.plots._leaderboard import leaderboard
 from pymc_epl.plots._orders import order_probabilities, order_trace, stage_places
 from pymc_epl.plots._tree import choice_tree
 
 __all__ = [
     "choice_tree",
     "coefficients",
+    "leaderboard",
     "order_probabilities",
     "order_trace",
     "predictive_checks",

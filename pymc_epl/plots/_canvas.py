@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from pymc_epl.analysis.draws.record import Draws, Part
-from pymc_epl.analysis.tables.wording import printable
+from pymc_epl.core.text import printable
 from pymc_epl.plots._text import drawable, literal
 
 # From Okabe and Ito's palette, which people with any colour vision tell apart.

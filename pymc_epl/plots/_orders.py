@@ -9,8 +9,9 @@ import pymc as pm
 from pymc_epl.analysis.draws.reading import read_draws
 from pymc_epl.analysis.draws.record import Draws, Part
 from pymc_epl.analysis.tables import orders
-from pymc_epl.analysis.tables.wording import as_places, printable
+from pymc_epl.analysis.tables.wording import as_places
 from pymc_epl.core.arguments import whole_number
+from pymc_epl.core.text import printable
 from pymc_epl.plots._canvas import BLUE, GREY, draw_parts, heat_map, label_rows, open_frame
 
 _ORDER_WIDTH = 60

@@ -2,10 +2,11 @@
 
 import functools
 import warnings
+from collections import Counter
 from collections.abc import Iterable
 from typing import Any
 
-from pymc_epl.analysis.tables.wording import printable
+from pymc_epl.core.text import printable
 
 
 @functools.cache
@@ -47,8 +48,8 @@ def drawable(text: str) -> str:
 
 def item_labels(names: Iterable[str], items: tuple[str, ...], width: int = 36) -> list[str]:
     """Short labels. Those that lose what tells them apart get the item's number, from 1."""
-    short = [printable(item, width) for item in items]
-    missing = _fonts_for("".join(short))[1]
+    names, short = list(names), [printable(item, width) for item in items]
+    uses, missing = Counter(short), _fonts_for("".join(printable(n, width) for n in names))[1]
     if missing:
         warnings.warn(
             f"No installed font has {chr(min(missing))!r}, so some items are numbered in the plot. "
@@ -58,6 +59,6 @@ def item_labels(names: Iterable[str], items: tuple[str, ...], width: int = 36) -
     labels = {}
     for number, (item, label) in enumerate(zip(items, short, strict=True), start=1):
         drawn = label.translate(dict.fromkeys(missing, "?"))
-        is_unclear = drawn != label or short.count(label) > 1
+        is_unclear = drawn != label or uses[label] > 1
         labels[item] = f"{drawn} (item {number})" if is_unclear else drawn
     return [labels[name] for name in names]

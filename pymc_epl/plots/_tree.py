@@ -8,7 +8,7 @@ import pymc as pm
 
 from pymc_epl.analysis.draws.reading import read_draws
 from pymc_epl.analysis.draws.record import Part
-from pymc_epl.core.arrays import Ints
+from pymc_epl.core.types import Ints
 from pymc_epl.plots._canvas import BLUE, GREY, ORANGE, draw_parts
 
 _COLOURS = {"best open place": BLUE, "worst open place": ORANGE, "a place between": GREY}

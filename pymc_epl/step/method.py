@@ -8,7 +8,6 @@ from typing import Any
 import cloudpickle
 import numpy as np
 import pymc as pm
-from pymc.step_methods import STEP_METHODS
 from pymc.step_methods.compound import BlockedStep, Competence, StepMethodState
 from pymc.step_methods.state import dataclass_state
 from pymc.util import get_random_generator, get_value_vars_from_user_vars
@@ -16,9 +15,11 @@ from pytensor.graph.basic import Variable
 from pytensor.graph.traversal import ancestors
 from pytensor.tensor.sharedvar import TensorSharedVariable
 
-from pymc_epl._compat import step_assignment
+from pymc_epl._compat import outside_sampler, step_assignment
+from pymc_epl.distributions.enrolment import enrol
 from pymc_epl.distributions.epl import EPLRV
 from pymc_epl.distributions.marginal import MarginalEPLRV
+from pymc_epl.distributions.reference_order import WITHOUT_A_FREE_ORDER
 from pymc_epl.moves._base import Move, checked_moves
 from pymc_epl.step.graph.ownership import conjugate_variables
 from pymc_epl.step.graph.queries import Compiler, Point, op_name
@@ -154,6 +155,11 @@ class EPLStep(BlockedStep):
 
     @staticmethod
     def competence(var: Variable, has_grad: bool) -> Competence:
+        if is_order(var) and (sampler := outside_sampler()):
+            raise ValueError(
+                f'nuts_sampler="{sampler}" cannot sample the reference order `{var.name}`, which is '
+                f"discrete. {WITHOUT_A_FREE_ORDER}"
+            )
         if is_order(var) or _is_ranking(var):
             return Competence.IDEAL
         model, taken = step_assignment()
@@ -166,4 +172,4 @@ class EPLStep(BlockedStep):
         return Competence.IDEAL if conjugate.get(var) else Competence.INCOMPATIBLE
 
 
-STEP_METHODS.append(EPLStep)
+enrol(EPLStep)

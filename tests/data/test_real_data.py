@@ -35,7 +35,8 @@ def test_a_header_of_items_means_ranks(data_dir, name):
     ],
 )
 def test_every_export_gives_the_sport_rankings(data_dir, sport, file, n_columns, options):
-    frame = (pd.read_excel if file.endswith("xlsx") else pd.read_csv)(data_dir / file)
+    path = data_dir / file
+    frame = pd.read_excel(path, engine="openpyxl") if file.endswith("xlsx") else pd.read_csv(path)
     for source in (data_dir / file, frame):
         data = read_rankings(source, **options)
         assert named(data) == named(sport)

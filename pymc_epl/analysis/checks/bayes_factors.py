@@ -14,10 +14,11 @@ from pymc_epl.analysis.draws.by_name import PASS_THE_MODEL
 from pymc_epl.analysis.draws.reading import read_draws
 from pymc_epl.analysis.draws.record import Draws, values_of
 from pymc_epl.analysis.draws.standard import is_standard, marked_space
-from pymc_epl.core.arrays import Ints
 from pymc_epl.core.observations import Observations
 from pymc_epl.core.orders.listed import Listed
+from pymc_epl.core.ragged import MANY_ITEMS, as_dense
 from pymc_epl.core.targets.posterior import Posterior, SupportPrior
+from pymc_epl.core.types import Ints
 from pymc_epl.step.graph.structure import Structure
 from pymc_epl.step.graph.units import Family, pair_with_orders
 
@@ -31,7 +32,7 @@ Units = list[tuple[Posterior, Ints | None]]
 def _standard_unit(draws: Draws) -> Units:
     [part], n_items = draws.parts, draws.n_items
     rows, space = (
-        Observations.of(draws.data),
+        Observations.of(as_dense(draws.data)),
         marked_space(draws.groups["posterior"].attrs, n_items),
     )
     return [(Posterior(rows, space, SupportPrior(np.ones(n_items))), part.rho)]
@@ -103,6 +104,9 @@ def evidence(idata: Any, *, random_seed: Any = 0, model: pm.Model | None = None)
     draws, rng = read_draws(idata, model=model), np.random.default_rng(random_seed)
     if draws.weights is not None:
         raise ValueError(f"The evidence of a mixture is not computed. {_USE_LOO}")
+    if draws.ties is not None or draws.n_items > MANY_ITEMS:
+        case = f"past {MANY_ITEMS:,} items" if draws.ties is None else 'under ties="draw"'
+        raise ValueError(f"The evidence is not computed {case}. {_USE_LOO}")
     if draws.model is None and not is_standard(draws.groups):
         raise ValueError(f"The evidence needs the prior, which the result lacks. {PASS_THE_MODEL}")
     units = _standard_unit(draws) if draws.model is None else _model_units(draws)

@@ -7,7 +7,7 @@ from pymc_epl.analysis.checks.convergence import MAX_R_HAT, MIN_ESS
 from pymc_epl.analysis.draws.chain_statistics import MIN_DRAWS, effective_size, r_hat
 from pymc_epl.analysis.draws.design import has_formula
 from pymc_epl.analysis.tables.coefficients import coefficient_draws
-from pymc_epl.analysis.tables.wording import printable
+from pymc_epl.core.text import printable
 
 _MOST_JUDGED = 30
 

@@ -9,10 +9,12 @@ import numpy as np
 import pandas as pd
 import pymc as pm
 
-from pymc_epl.analysis.draws.chain_statistics import MIN_DRAWS, effective_size, r_hat
+from pymc_epl.analysis.draws.chain_statistics import MIN_DRAWS, effective_size, r_hat, slowest
 from pymc_epl.analysis.draws.reading import read_draws
 from pymc_epl.analysis.draws.record import Draws, Part
-from pymc_epl.analysis.tables.wording import as_places, ordinal, printable, stacked
+from pymc_epl.analysis.draws.standard import PROBLEM_KEY
+from pymc_epl.analysis.tables.wording import as_places, ordinal, stacked
+from pymc_epl.core.text import printable
 from pymc_epl.step.sweeps.watch import WORRYING_MASS
 
 MAX_R_HAT = 1.05
@@ -68,17 +70,24 @@ def _usual(values: np.ndarray) -> np.ndarray:
     return values == np.bincount(values.ravel()).argmax()
 
 
+def _usual_at(orders: np.ndarray, shares: np.ndarray, stage: int) -> np.ndarray:
+    """Which of the orders fill the usual place at this stage."""
+    places, which = np.unique(orders[:, stage], return_inverse=True)
+    return orders[:, stage] == places[np.bincount(which, shares).argmax()]
+
+
 def _part_rows(part: Part) -> Iterator[tuple[str, tuple[float, float, str]]]:
     orders, index, shares = part.visits
     constant = "fixed" if part.is_fixed else "certain"
-    first = part.rho[..., 0]
+    first, n_stages = part.rho[..., 0], part.n_stages if len(orders) > 1 else 1
     yield _FIRST_CHOICE, _judge([first == place for place in np.unique(first)], constant)
     for rank, order in enumerate(orders[:_ORDERS_LISTED]):
         if shares[rank] > _RARE:
             yield f"order {as_places(order)}", _judge([index == rank], constant)
-    stages = [_usual(part.rho[..., stage]) for stage in range(part.n_stages)]
-    yield "stages (worst)", _judge(stages, constant)
-    yield "supports (worst)", _judge(list(np.moveaxis(part.p, -1, 0)), "fixed")
+    stages = {_usual_at(orders, shares, stage).tobytes() for stage in range(n_stages)}
+    events = [np.frombuffer(is_usual, bool)[index] for is_usual in stages]
+    yield "stages (worst)", _judge(events, constant)
+    yield "supports (worst)", _judge([part.p[..., at] for at in slowest(part.p)], "fixed")
 
 
 def _quantities(draws: Draws) -> pd.DataFrame:
@@ -168,7 +177,8 @@ def _problems(draws: Draws, quantities: pd.DataFrame) -> Iterator[str]:
 def diagnostics(idata: Any, *, model: pm.Model | None = None) -> Diagnostics:
     """R-hat and ESS of the log posterior, the orders and the supports, and each chain's travels.
 
-    A quantity is poor if its R-hat is over 1.05 or its ESS under 100.
+    A quantity is poor if its R-hat is over 1.05 or its ESS under 100. Of more than 24 supports,
+    only those that move least from draw to draw and differ most between half chains are judged.
 
     Parameters
     ----------
@@ -184,10 +194,13 @@ def diagnostics(idata: Any, *, model: pm.Model | None = None) -> Diagnostics:
     draws = read_draws(idata, model=model)
     quantities = _quantities(draws)
     chains = stacked(draws, draws.parts, [_chains(draws, part) for part in draws.parts])
-    return Diagnostics(quantities, chains, tuple(_problems(draws, quantities)))
+    noted = [draws.groups["posterior"].attrs.get(PROBLEM_KEY), *(p.problem for p in draws.parts)]
+    problems = dict.fromkeys([*map(str, filter(None, noted)), *_problems(draws, quantities)])
+    return Diagnostics(quantities, chains, tuple(problems))
 
 
 def warn_if_unreliable(idata: Any, *, model: pm.Model | None = None) -> None:
     """Give a `ConvergenceWarning` for each problem, attributed to the caller's caller."""
-    for problem in diagnostics(idata, model=model).problems:
+    draws = read_draws(idata, model=model)  # What it and the sampling note has had its warning.
+    for problem in _problems(draws, _quantities(draws)):
         warnings.warn(problem, ConvergenceWarning, stacklevel=3)

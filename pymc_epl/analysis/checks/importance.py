@@ -8,11 +8,11 @@ import numpy as np
 from scipy.special import logsumexp, softmax
 
 from pymc_epl.analysis.draws.chain_statistics import probability_error
-from pymc_epl.core.arrays import Floats, Ints
 from pymc_epl.core.modes.laplace import OrderFit
 from pymc_epl.core.modes.student import StudentMixture
 from pymc_epl.core.modes.supports import find_modes
 from pymc_epl.core.targets.posterior import Posterior, State
+from pymc_epl.core.types import Floats, Ints
 
 _BATCH = 1000
 _MAX_BATCHES = 40

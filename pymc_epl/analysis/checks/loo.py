@@ -1,7 +1,8 @@
 """Comparison of fits by leave-one-out cross-validation."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,9 @@ from pymc_epl.analysis.draws.chain_statistics import effective_size
 from pymc_epl.analysis.draws.reading import read_draws
 from pymc_epl.analysis.draws.record import Draws
 from pymc_epl.analysis.tables.pointwise import Pointwise
-from pymc_epl.core.arrays import Floats, Ints
+from pymc_epl.core.observations import Observations
+from pymc_epl.core.ragged import Ragged
+from pymc_epl.core.types import Floats, Ints
 
 _MAX_CELLS = 40_000_000
 _FEWEST_DRAWS = 1000
@@ -25,7 +28,8 @@ def log_likelihood_by_kind(draws: Draws) -> tuple[Floats, Ints]:
 
     A ranking that says nothing, or has no weight, is no observation and is left out.
     """
-    pointwise, weights, total = Pointwise(draws), draws.data.filled()[3], math.prod(draws.shape)
+    pointwise, weights, total = Pointwise(draws), draws.data.weights, math.prod(draws.shape)
+    weights = np.ones(draws.n_rankers) if weights is None else weights
     rankers = np.column_stack([pointwise.kinds, weights])[pointwise.is_telling & (weights > 0)]
     distinct, kinds = np.unique(rankers, axis=0, return_inverse=True)
     rows, weights = distinct[:, 0].astype(np.int64), distinct[:, 1]
@@ -37,8 +41,25 @@ def log_likelihood_by_kind(draws: Draws) -> tuple[Floats, Ints]:
     return np.reshape(each, (draws.shape[0], -1, len(rows))), kinds.ravel()
 
 
+def _pieces(draws: Draws) -> Iterator[Draws]:
+    """The fit with a run of its rankers at a time, if their likelihoods would not fit at once."""
+    data, part, most = draws.data, draws.parts[0], _MAX_CELLS // _FEWEST_DRAWS
+    if not isinstance(data, Ragged) or len(Observations.distinct(data)[1]) <= most:
+        yield draws
+        return
+    counted = np.flatnonzero(data.is_telling & (data.weights is None or data.weights > 0))
+    for own in np.array_split(counted, len(counted) // most + 1):
+        piece = replace(part, rankers=np.arange(len(own)), sources=part.sources[own])
+        yield replace(draws, data=data.take(own), parts=(piece,))
+
+
 def _scores(draws: Draws) -> tuple[Floats, float, float]:
     """Each ranker's elpd, the effective number of parameters, and the largest Pareto k."""
+    elpd, sizes, pareto_k = zip(*map(_piece_scores, _pieces(draws)), strict=True)
+    return np.concatenate(elpd), sum(sizes), max(pareto_k)
+
+
+def _piece_scores(draws: Draws) -> tuple[Floats, float, float]:
     values, kinds = log_likelihood_by_kind(draws)
     whole = values @ np.bincount(kinds)
     fitted = logsumexp(values, axis=(0, 1)) - math.log(whole.size)
@@ -104,10 +125,10 @@ def compare(fits: Mapping[str, Any]) -> pd.DataFrame:
     read = {str(name): read_draws(fit) for name, fit in fits.items()}
     (first_name, first), *others = read.items()
     for name, draws in others:
-        if not draws.data.equals(first.data):
+        if not Ragged.of(draws.data).equals(first.data):
             raise ValueError(
                 f"{name!r} and {first_name!r} were fitted to different rankings. LOO compares "
-                "fits of the same rows, in the same order and with the same weights."
+                "fits of the same rows, in the same order and with the same weights and ties=."
             )
     each, sizes, pareto_k = zip(*map(_scores, read.values()), strict=True)
     elpd = np.column_stack(each)

@@ -15,8 +15,9 @@ from pymc_epl.analysis.draws.simulate import draw_ranks, parameters_of
 from pymc_epl.analysis.tables.preferences import place_counts, win_counts
 from pymc_epl.analysis.tables.wording import ordinal
 from pymc_epl.core.arguments import whole_number
-from pymc_epl.core.arrays import Floats, Ints
 from pymc_epl.core.dense import Dense
+from pymc_epl.core.ragged import as_dense
+from pymc_epl.core.types import Floats, Ints
 from pymc_epl.data.rankings import invert
 
 CHECKS = ("first choices", "pairwise preferences", "item by place", "rank correlations")
@@ -159,8 +160,13 @@ def predictive_checks(
             f"The checks cover every pair of items, and are limited to {MAX_ITEMS} items, not "
             f"{draws.n_items}. Use pm.sample_posterior_predictive and statistics of your own."
         )
+    if draws.ties is not None:
+        raise ValueError(
+            'The checks do not cover ties="draw". Compare the data with epl.analysis.predict or '
+            "pairwise_probabilities instead."
+        )
     rankers = _rankers(draws, rng)
-    design = _Design(draws.data.take(rankers))
+    design = _Design(as_dense(draws.data.take(rankers)))
     rows = [design.statistics(design.observed)]
     for sample in rng.integers(np.prod(draws.shape), size=n_replicates):
         samples = np.full(len(rankers), sample)

@@ -12,9 +12,9 @@ from pymc_epl.analysis.draws.design import Outline, Term, direction, stored_desi
 from pymc_epl.analysis.draws.likings import LogSupports, with_supports
 from pymc_epl.analysis.draws.newcomers import Newcomer
 from pymc_epl.analysis.draws.record import Draws, Part, make_part, values_of
-from pymc_epl.core.arrays import Floats, Ints
 from pymc_epl.core.dense import Dense
 from pymc_epl.core.orders.algebra import from_choices, is_constrained, is_permutation
+from pymc_epl.core.types import Floats, Ints
 
 
 def term_draws(posterior: xr.Dataset, term: Term) -> Floats:

@@ -13,8 +13,8 @@ from scipy.special import softmax
 
 from pymc_epl.analysis.draws.record import Draws, Part, item_names, make_part, values_of
 from pymc_epl.analysis.draws.replay import Replay
-from pymc_epl.core.arrays import Floats, Ints
 from pymc_epl.core.dense import Dense
+from pymc_epl.core.types import Floats, Ints
 from pymc_epl.distributions.epl import EPLRV, parameters_of
 from pymc_epl.distributions.marginal import MarginalEPLRV
 from pymc_epl.distributions.mixture import mixed_components

@@ -5,17 +5,19 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from pymc_epl.analysis.draws.record import Draws, item_names, make_part, values_of
+from pymc_epl.analysis.draws.record import Draws, item_names, make_part, values_of, without_repeats
 from pymc_epl.analysis.draws.standard import is_standard, marked_space
 from pymc_epl.analysis.draws.underflow import flushed
-from pymc_epl.core.arrays import Floats
 from pymc_epl.core.dense import Dense
 from pymc_epl.core.modes.supports import SupportLandscape
 from pymc_epl.core.observations import Observations
 from pymc_epl.core.orders.algebra import is_permutation
 from pymc_epl.core.orders.listed import Listed
+from pymc_epl.core.ragged import Ragged, are_draws, as_dense
 from pymc_epl.core.targets.posterior import Posterior, SupportPrior
+from pymc_epl.core.types import Floats
 from pymc_epl.core.validation import check_orderings
+from pymc_epl.distributions import ragged
 from pymc_epl.distributions.observed import stored_name
 from pymc_epl.distributions.parameters import check_order
 
@@ -74,7 +76,7 @@ def _orders(posterior: xr.Dataset, rho: Any) -> np.ndarray:
         sizes = posterior.sizes["chain"], posterior.sizes["draw"]
         return np.broadcast_to(rho, (*sizes, *np.shape(rho)))
     orders = values_of(posterior, rho)
-    if orders.ndim < 3 or not is_permutation(orders).all():
+    if orders.ndim < 3 or not is_permutation(without_repeats(orders)).all():
         raise ValueError(f"`{rho}` does not hold orders of 0-based places. {_OR_NAME_THEM}")
     return orders
 
@@ -107,7 +109,13 @@ def read_by_name(
             f"A draw of `{supports}` has shape {logits.shape[2:]} and one of the order "
             f"{orders.shape[2:]}, so the result does not say who follows which. {PASS_THE_MODEL}"
         )
-    data, space = observed_data(groups, var_name, n_items), marked_space(posterior.attrs, n_items)
+    space, is_ragged = marked_space(posterior.attrs, n_items), ragged.is_stored(groups)
+    data: Dense | Ragged
+    if is_ragged:
+        data = ragged.stored_rankings(groups, n_items)
+        space = space if is_standard(groups) else Listed(np.arange(n_items))
+    else:
+        data = observed_data(groups, var_name, n_items)
     logits = logits.reshape(*whole[:2], -1, n_items)
     orders = np.broadcast_to(orders.reshape(*whole[:2], -1, n_items), logits.shape)
     labels: list[Any] = [None]
@@ -125,13 +133,14 @@ def read_by_name(
         for index, label in enumerate(labels)
     )
     items = item_names(posterior, supports, n_items)
-    return Draws(groups, items, data, parts, weights)
+    ties = values_of(posterior, "tie") if are_draws(data) else None
+    return Draws(groups, items, data, parts, weights, ties=ties)
 
 
 def read_by_convention(groups: dict[str, xr.Dataset], var_name: str | None) -> Draws:
     """A result of `fit`, or one with nothing in it but variables named as the arguments of EPL."""
     names = set(groups["posterior"].data_vars)
-    if is_standard(groups):
+    if is_standard(groups) or ragged.is_stored(groups):
         return read_by_name(groups, var_name, "p", None, "rho", "w" if "w" in names else None)
     if names not in ({"p", "rho"}, {"logit_p", "rho"}):
         raise ValueError(
@@ -151,7 +160,7 @@ def read_by_convention(groups: dict[str, xr.Dataset], var_name: str | None) -> D
 def _explains_data(draws: Draws) -> bool:
     """Whether some chain ends about as near the best supports for its order as a draw should."""
     [part] = draws.parts
-    rows = Observations.of(draws.data)
+    rows = Observations.of(as_dense(draws.data))
     prior = SupportPrior(np.ones(draws.n_items))
     for log_p, rho in zip(part.log_p[:, -1], part.rho[:, -1], strict=True):
         posterior = Posterior(rows, Listed(rho), prior)

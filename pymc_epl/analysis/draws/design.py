@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 import xarray as xr
 
-from pymc_epl.core.arrays import Floats, Ints
+from pymc_epl.core.types import Floats, Ints
 from pymc_epl.distributions.observed import stored_name
 
 _OUTLINE = stored_name("y", "formula")

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from pymc_epl.analysis.draws.record import Part
-from pymc_epl.core.arrays import Floats, Ints, kernel
+from pymc_epl.core.compiling import kernel
+from pymc_epl.core.types import Floats, Ints
 
 _EAGER_CELLS = 2_000_000
 

@@ -12,6 +12,7 @@ from pymc_epl.analysis.draws.by_name import read_by_convention, read_by_name
 from pymc_epl.analysis.draws.design import has_formula
 from pymc_epl.analysis.draws.record import Draws
 from pymc_epl.analysis.draws.standard import is_standard
+from pymc_epl.distributions.ragged import is_stored
 
 
 def read_draws(
@@ -67,6 +68,8 @@ def read_draws(
         raise ValueError("The model settles the supports and the order. Give it or them, not both.")
     if model is None and var_name in (None, "y") and has_formula(groups):
         return read_by_formula(groups)
+    if is_stored(groups):  # Its model holds the rankings in a potential, and says no more.
+        return read_by_convention(groups, var_name)
     if model is None and not is_standard(groups):
         context = pm.Model.get_context(error_if_none=False)
         model = context if context is not None and observed_rankings(context) else None

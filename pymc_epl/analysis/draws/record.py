@@ -9,9 +9,10 @@ import numpy as np
 import xarray as xr
 
 from pymc_epl.analysis.draws.underflow import restored
-from pymc_epl.core.arrays import Bools, Floats, Ints
 from pymc_epl.core.dense import Dense
 from pymc_epl.core.orders.algebra import is_constrained
+from pymc_epl.core.ragged import Ragged, are_draws
+from pymc_epl.core.types import Bools, Floats, Ints
 
 
 class Visits(NamedTuple):
@@ -46,15 +47,22 @@ class Part:
 
     @cached_property
     def is_top_or_bottom(self) -> bool:
-        return not self.is_unrestricted and bool(is_constrained(self.flat_rho).all())
+        return not self.is_unrestricted and bool(is_constrained(self.distinct_enough).all())
 
     @property
     def flat_rho(self) -> Ints:
         return self.rho.reshape(-1, self.n_items)
 
+    @property
+    def distinct_enough(self) -> Ints:
+        """`flat_rho`, or its first row if all draws share that in memory."""
+        return without_repeats(self.rho).reshape(-1, self.n_items)
+
     @cached_property
     def visits(self) -> Visits:
-        reached = self.flat_rho[:, : self.n_stages]
+        reached = self.distinct_enough[:, : self.n_stages]
+        if len(reached) == 1:
+            return Visits(reached, np.zeros(self.rho.shape[:2], dtype=np.int64), np.ones(1))
         orders, index, counts = np.unique(reached, axis=0, return_inverse=True, return_counts=True)
         by_count = np.argsort(-counts, kind="stable")
         index = np.argsort(by_count)[index].reshape(self.rho.shape[:2])
@@ -63,6 +71,8 @@ class Part:
     @cached_property
     def p(self) -> Floats:
         """Normalised supports by (chain, draw, item), averaged over the rankers."""
+        if self.log_p.shape[2] == 1:
+            return np.exp(self.log_p[:, :, 0])
         shares = np.bincount(self.sources, minlength=self.log_p.shape[2]) / len(self.sources)
         return np.einsum("cdri,r->cdi", np.exp(self.log_p), shares)
 
@@ -77,10 +87,11 @@ class Draws:
 
     groups: dict[str, xr.Dataset]
     items: tuple[str, ...]
-    data: Dense
+    data: Dense | Ragged
     parts: tuple[Part, ...]
     weights: Floats | None = None  # (chain, draw, component)
     model: Any = None
+    ties: Floats | None = None  # (chain, draw, size), where ties are draws
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if "data" not in state:  # as release 0.1 pickled it
@@ -93,7 +104,7 @@ class Draws:
 
     @property
     def n_rankers(self) -> int:
-        return len(self.data.orderings)
+        return self.data.n_rankers
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -104,6 +115,18 @@ class Draws:
     @property
     def part_name(self) -> str:
         return "group" if self.weights is None else "component"
+
+    @property
+    def set_sizes(self) -> Ints:
+        """How many items a stage can pick at once."""
+        sizes = Ragged.of(self.data).tie_sizes if are_draws(self.data) else []
+        return np.array([1, *sizes])
+
+    def log_ties(self, samples: Ints) -> Floats:
+        """By (flat draw, size of a tie)."""
+        if self.ties is None:
+            return np.empty((len(samples), 0))
+        return np.log(self.ties.reshape(-1, self.ties.shape[-1])[samples])
 
     def chosen(self, group: Hashable | None) -> tuple[Part, ...]:
         """All parts, or the one that the user's `group` names."""
@@ -130,16 +153,30 @@ class Draws:
         n_chains, n_draws = self.shape
         parts = f", {len(self.parts)} {self.part_name}s" if len(self.parts) > 1 else ""
         return (
-            f"{self.n_rankers:,} rankings of {self.n_items} items{parts}; "
+            f"{self.n_rankers:,} rankings of {self.n_items:,} items{parts}; "
             f"{n_chains} x {n_draws:,} draws"
         )
+
+
+def without_repeats(values: np.ndarray) -> np.ndarray:
+    """One draw in place of all, if they were broadcast from it."""
+    axes = zip(values.shape[:2], values.strides, strict=False)
+    return values if any(size > 1 and stride for size, stride in axes) else values[:1, :1]
+
+
+def _compact(rho: Ints) -> Ints:
+    """Contiguous orders, except that one which never changes is held once."""
+    first = np.array(rho[0, 0], dtype=np.int64)
+    if all((chain == first).all() for chain in without_repeats(rho)):
+        return np.lib.stride_tricks.as_strided(first, rho.shape, (0, 0, first.itemsize))
+    return np.ascontiguousarray(rho, dtype=np.int64)
 
 
 def make_part(
     label: Hashable,
     rho: Ints,
     logits: Floats,
-    data: Dense,
+    data: Dense | Ragged,
     *,
     rankers: Ints | None = None,
     sources: Ints | None = None,
@@ -147,16 +184,18 @@ def make_part(
     is_unrestricted: bool = False,
 ) -> Part:
     """A part from logits of any scale. By default all rankers share their one row."""
-    rankers = np.arange(len(data.orderings)) if rankers is None else rankers
+    rankers = np.arange(data.n_rankers) if rankers is None else rankers
     logits, underflowed, problem = restored(logits, rho)
-    shifted = logits - logits.max(axis=-1, keepdims=True)
+    log_p = np.subtract(logits, logits.max(axis=-1, keepdims=True), order="C")
+    for chain in log_p:
+        chain -= np.log(np.exp(chain).sum(axis=-1, keepdims=True))
     return Part(
         label,
-        np.ascontiguousarray(rho, dtype=np.int64),
-        np.ascontiguousarray(shifted - np.log(np.exp(shifted).sum(axis=-1, keepdims=True))),
+        _compact(rho),
+        log_p,
         rankers,
         np.zeros(len(rankers), dtype=np.int64) if sources is None else sources,
-        rho.shape[-1] if is_fixed else max(2, int(data.available.sum(axis=1)[rankers].max())),
+        rho.shape[-1] if is_fixed else max(2, int(data.lengths[rankers].max())),
         is_fixed,
         is_unrestricted,
         underflowed,

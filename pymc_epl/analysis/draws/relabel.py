@@ -11,8 +11,8 @@ from scipy.special import softmax
 from pymc_epl._compat import groups_of, set_group
 from pymc_epl.analysis.draws.reading import read_draws
 from pymc_epl.analysis.draws.record import Draws
-from pymc_epl.core.arrays import Floats, Ints
 from pymc_epl.core.observations import Observations
+from pymc_epl.core.types import Floats, Ints
 
 _MOST_RANKERS = 300  # enough to tell components apart
 

@@ -13,8 +13,8 @@ from pytensor.graph.basic import Variable
 from pymc_epl._compat import UNCOMPILED
 from pymc_epl.analysis.draws.record import values_of
 from pymc_epl.analysis.draws.underflow import flushed, marked
-from pymc_epl.core.arrays import Floats, Ints
 from pymc_epl.core.orders.spaces import OrderSpace
+from pymc_epl.core.types import Floats, Ints
 from pymc_epl.distributions.reference_order import ReferenceOrderRV, space_of
 from pymc_epl.step.graph.queries import copied_leaves, depends_on
 

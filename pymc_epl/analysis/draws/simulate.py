@@ -3,8 +3,8 @@
 import numpy as np
 
 from pymc_epl.analysis.draws.record import Draws, Part
-from pymc_epl.core.arrays import Bools, Floats, Ints
 from pymc_epl.core.orders.algebra import to_choices
+from pymc_epl.core.types import Bools, Floats, Ints
 
 
 def draw_ranks(

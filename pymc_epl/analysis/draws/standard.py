@@ -6,12 +6,17 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from pymc_epl.core.arrays import Ints
 from pymc_epl.core.orders.listed import Listed
 from pymc_epl.core.orders.spaces import OrderSpace, TopOrBottom, Unrestricted
+from pymc_epl.core.types import Ints
+from pymc_epl.data import Rankings
+from pymc_epl.data.facts import facts_of
 
 NOTE_KEY = "epl_note"  # a choice that `fit` made, which the summary repeats
 ORDERS_KEY = "epl_orders"
+PROBLEM_KEY = "epl_problem"  # what cut a fit short, which the checks pass on
+READING_KEY = "epl_reading"
+LABEL_KEY = "epl_data_label"
 
 
 def marks(*, constrained: bool, orders: Ints | None, note: str = "") -> dict[str, Any]:
@@ -20,6 +25,11 @@ def marks(*, constrained: bool, orders: Ints | None, note: str = "") -> dict[str
     if orders is not None:
         found[ORDERS_KEY] = json.dumps(orders.tolist())
     return found | ({NOTE_KEY: note} if note else {})
+
+
+def reading_marks(data: Rankings) -> dict[str, str]:
+    """How the data were read, as labelled lines of text for the report."""
+    return {READING_KEY: json.dumps(facts_of(data))}
 
 
 def is_standard(groups: dict[str, xr.Dataset]) -> bool:

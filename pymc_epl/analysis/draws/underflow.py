@@ -8,7 +8,7 @@ import warnings
 
 import numpy as np
 
-from pymc_epl.core.arrays import Bools, Floats, Ints
+from pymc_epl.core.types import Bools, Floats, Ints
 
 _LOWEST = float(np.log(np.finfo(np.float64).tiny))
 _GAP = 40.0  # a support this far below another, in logs, is nothing beside it

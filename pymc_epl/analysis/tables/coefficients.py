@@ -11,7 +11,7 @@ from pymc_epl.analysis.draws.by_formula import term_draws
 from pymc_epl.analysis.draws.design import stored_design
 from pymc_epl.analysis.draws.record import Draws, values_of
 from pymc_epl.analysis.tables.given_order import interval
-from pymc_epl.core.arrays import Floats
+from pymc_epl.core.types import Floats
 
 
 def coefficient_draws(

@@ -9,9 +9,9 @@ import pymc as pm
 from numpy.typing import ArrayLike
 
 from pymc_epl.analysis.draws.reading import read_draws
-from pymc_epl.analysis.draws.record import Part
+from pymc_epl.analysis.draws.record import Part, without_repeats
 from pymc_epl.analysis.tables.wording import in_words, ordinals, stacked
-from pymc_epl.core.arrays import Bools, Floats, Ints
+from pymc_epl.core.types import Bools, Floats, Ints
 
 _ENOUGH_DRAWS = 100
 _FEWEST_DRAWS = 20
@@ -44,7 +44,8 @@ def _condition(part: Part, order: ArrayLike | None) -> tuple[Ints, Bools]:
             "column `rho` of order_probabilities, or only the first few of them."
         )
     stages = stages[: part.n_stages]
-    matches = (part.rho[..., : len(stages)] == stages).all(axis=-1)
+    matches = (without_repeats(part.rho)[..., : len(stages)] == stages).all(axis=-1)
+    matches = np.broadcast_to(matches, part.rho.shape[:2])
     if order is not None and matches.sum() < min(_FEWEST_DRAWS, matches.size):
         where = "" if part.label is None else f" in group {part.label!r}"
         raise ValueError(
@@ -55,11 +56,20 @@ def _condition(part: Part, order: ArrayLike | None) -> tuple[Ints, Bools]:
     return stages, matches
 
 
-def interval(values: Floats, prob: float, index: pd.Index) -> pd.DataFrame:
-    """The mean and the equal-tailed interval of each column."""
+def _supports_at(part: Part, matches: Bools) -> Floats:
+    return part.p.reshape(matches.size, -1) if matches.all() else part.p[matches]
+
+
+def tails(prob: float) -> list[float]:
+    """The quantiles at the ends of an equal-tailed interval."""
     if not 0 < prob < 1:
         raise ValueError(f"prob is {prob!r}. Give a probability between 0 and 1, such as 0.94.")
-    lower, upper = np.quantile(values, [(1 - prob) / 2, (1 + prob) / 2], axis=0)
+    return [(1 - prob) / 2, (1 + prob) / 2]
+
+
+def interval(values: Floats, prob: float, index: pd.Index) -> pd.DataFrame:
+    """The mean and the equal-tailed interval of each column."""
+    lower, upper = np.quantile(values, tails(prob), axis=0)
     columns = {"mean": values.mean(axis=0), "sd": values.std(axis=0)}
     return pd.DataFrame(columns | {"lower": lower, "upper": upper}, index)
 
@@ -99,7 +109,7 @@ def supports(
     def table(part: Part) -> pd.DataFrame:
         stages, matches = _condition(part, order)
         words = in_words(stages, part) + (", ..." if len(stages) < part.n_shown - 1 else "")
-        figures = interval(part.p[matches], prob, pd.Index(draws.items, name="item"))
+        figures = interval(_supports_at(part, matches), prob, pd.Index(draws.items, name="item"))
         return figures.assign(given=words, draws=int(matches.sum()))
 
     parts = draws.chosen(group)
@@ -132,7 +142,7 @@ def modal_ordering(
 
     def table(part: Part) -> pd.DataFrame:
         places, matches = _condition(part, order)
-        picks = np.argsort(-part.p[matches].mean(axis=0), kind="stable")
+        picks = np.argsort(-_supports_at(part, matches).mean(axis=0), kind="stable")
         stages = np.argsort(places)
         columns = {
             "item": [draws.items[item] for item in picks[stages]],

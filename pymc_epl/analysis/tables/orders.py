@@ -8,11 +8,11 @@ import pandas as pd
 import pymc as pm
 
 from pymc_epl.analysis.draws.chain_statistics import probability_error
+from pymc_epl.analysis.draws.population import places_among
 from pymc_epl.analysis.draws.reading import read_draws
-from pymc_epl.analysis.draws.record import Part
-from pymc_epl.analysis.tables.wording import as_places, in_words, ordinals, stacked
+from pymc_epl.analysis.draws.record import Part, without_repeats
+from pymc_epl.analysis.tables.wording import as_places, check_square, in_words, ordinals, stacked
 from pymc_epl.core.arguments import whole_number
-from pymc_epl.core.orders.algebra import to_choices
 
 
 def order_probabilities(
@@ -75,12 +75,17 @@ def top_choice_probabilities(
 
     def table(part: Part) -> pd.DataFrame:
         n_choices = part.n_shown - 1
-        backwards = part.rho[..., ::-1]
-        is_best = part.rho == np.minimum.accumulate(backwards, axis=-1)[..., ::-1]
-        is_worst = part.rho == np.maximum.accumulate(backwards, axis=-1)[..., ::-1]
+        rho = without_repeats(part.rho)
+        backwards = rho[..., ::-1]
+        is_best = rho == np.minimum.accumulate(backwards, axis=-1)[..., ::-1]
+        is_worst = rho == np.maximum.accumulate(backwards, axis=-1)[..., ::-1]
+        errors = np.zeros(n_choices)
+        for stage in np.flatnonzero((is_best != is_best[0, 0]).any(axis=(0, 1))[:n_choices]):
+            is_new = not stage or (is_best[..., stage] != is_best[..., stage - 1]).any()
+            errors[stage] = probability_error(is_best[..., stage]) if is_new else errors[stage - 1]
         columns = {
             "top": is_best.mean(axis=(0, 1))[:n_choices],
-            "mcse": [probability_error(is_best[..., stage]) for stage in range(n_choices)],
+            "mcse": errors,
             "bottom": is_worst.mean(axis=(0, 1))[:n_choices],
         }
         return pd.DataFrame(columns, ordinals(range(n_choices), "stage"))
@@ -107,9 +112,8 @@ def stage_place_probabilities(
     """
 
     def table(part: Part) -> pd.DataFrame:
-        size = part.n_shown
-        is_bottom = np.pad(~to_choices(part.flat_rho), ((0, 0), (0, 1)))
-        places = (part.flat_rho - is_bottom * (part.n_items - size))[:, :size]
+        check_square(size := part.n_shown, "order_probabilities")
+        places = places_among(part.distinct_enough, size)
         shares = [np.bincount(column, minlength=size) / len(places) for column in places.T]
         return pd.DataFrame(shares, ordinals(range(size), "stage"), ordinals(range(size), "place"))
 

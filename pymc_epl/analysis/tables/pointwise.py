@@ -12,8 +12,10 @@ from scipy.special import softmax
 from pymc_epl.analysis.draws.reading import read_draws
 from pymc_epl.analysis.draws.record import Draws
 from pymc_epl.analysis.tables.given_order import interval
-from pymc_epl.core.arrays import Floats, Ints
+from pymc_epl.core.likelihood.draws import drawn_log_likelihoods
 from pymc_epl.core.observations import Observations
+from pymc_epl.core.ragged import Ragged, are_draws
+from pymc_epl.core.types import Floats, Ints
 
 
 class Pointwise:
@@ -26,9 +28,12 @@ class Pointwise:
         for index, part in enumerate(draws.parts):
             sources[part.rankers], owners[part.rankers] = part.sources, index
         keys = sources * len(draws.parts) + owners
-        rows, first, self.kinds = Observations.distinct(draws.data, keys)
-        self.n_kinds, self.is_telling = len(first), rows.is_telling[self.kinds]
-        rows = replace(rows, sources=sources[first])
+        if are_draws(data := draws.data):
+            sources = keys = data.n_placed
+        rows, first, self.kinds = Observations.distinct(data, keys)
+        is_ragged = isinstance(data, Ragged)
+        self.is_telling = Ragged.of(data).is_telling if is_ragged else rows.is_telling[self.kinds]
+        self.n_kinds, rows = len(first), replace(rows, sources=sources[first])
         self._rows: list[tuple[Ints, Observations]] = []
         for part in draws.parts:
             is_own = np.isin(first, part.rankers)
@@ -42,7 +47,13 @@ class Pointwise:
                 table = np.full((len(draws.parts), self.n_kinds), -np.inf)
                 for row, part, (own, rows) in zip(table, draws.parts, self._rows, strict=True):
                     log_p, rho = part.log_p[chain, draw], part.rho[chain, draw]
-                    row[own] = rows.each_log_likelihood(log_p, rho)[0]
+                    if draws.ties is None:
+                        row[own] = rows.each_log_likelihood(log_p, rho)[0]
+                        continue
+                    point = np.append(log_p, np.log(draws.ties[chain, draw]))
+                    row[own] = drawn_log_likelihoods(
+                        rows.rows, rows.sources, rows.counts, point, draws.set_sizes, np.empty(0)
+                    )
                 if draws.weights is not None:
                     with np.errstate(divide="ignore"):
                         table += np.log(draws.weights[chain, draw])[:, None]

@@ -7,26 +7,39 @@ import numpy as np
 import pandas as pd
 import pymc as pm
 
+from pymc_epl.analysis.draws.population import spread_samples
 from pymc_epl.analysis.draws.reading import read_draws
 from pymc_epl.analysis.draws.record import Draws
 from pymc_epl.analysis.draws.simulate import draw_ranks, parameters_of
-from pymc_epl.analysis.tables.wording import ordinals
-from pymc_epl.core.arrays import Floats, Ints
+from pymc_epl.analysis.tables.wording import check_square, ordinals
+from pymc_epl.core.likelihood.draws import draw_tied_places
+from pymc_epl.core.types import Floats, Ints
 
 _SIMULATIONS = 200_000
 _FEWEST_SIMULATIONS = 10_000
 _WORK = 2e9  # simulations times pairs of items
 _BLOCK_CELLS = 200_000
+_INSTEAD = "leaderboard, or predict for some of the items,"
 
 
-def _n_shown(draws: Draws, group: Hashable) -> int:
-    return min(part.n_shown for part in draws.chosen(group))
+def n_ranked(draws: Draws, group: Hashable = None) -> int:
+    """How many items a new ranker is shown. The chance of a draw is known only for such sizes."""
+    n_shown = min(part.n_shown for part in draws.chosen(group))
+    return n_shown if draws.ties is None else int(draws.data.lengths.max())
+
+
+def _drawn_ranks(draws: Draws, samples: Ints, n_shown: int, rng: np.random.Generator) -> Ints:
+    rows, ranks = np.arange(len(samples))[:, None], np.full((len(samples), draws.n_items), -1)
+    shown = rng.random(ranks.shape).argpartition(n_shown - 1, axis=1)[:, :n_shown]
+    logits = draws.parts[0].log_p.reshape(-1, draws.n_items)[samples[:, None], shown]
+    ranks[rows, shown] = draw_tied_places(logits, draws.log_ties(samples), draws.set_sizes, rng)
+    return ranks
 
 
 def _simulated_ranks(draws: Draws, group: Hashable, random_seed: Any) -> Iterator[Ints]:
     """Blocks of new rankers' ranks. All posterior draws serve in turn."""
     rng = np.random.default_rng(random_seed)
-    parts, n_items, n_shown = draws.chosen(group), draws.n_items, _n_shown(draws, group)
+    parts, n_items, n_shown = draws.chosen(group), draws.n_items, n_ranked(draws, group)
     population = parts[0].rankers if len(parts) == 1 else np.arange(draws.n_rankers)
     weights = draws.data.weights
     shares = None
@@ -35,6 +48,9 @@ def _simulated_ranks(draws: Draws, group: Hashable, random_seed: Any) -> Iterato
     total = int(np.clip(_WORK / n_items**2, _FEWEST_SIMULATIONS, _SIMULATIONS))
     turns = np.resize(rng.permutation(len(parts[0].flat_rho)), total)
     for samples in np.array_split(turns, total * n_items // _BLOCK_CELLS + 1):
+        if draws.ties is not None:
+            yield _drawn_ranks(draws, samples, n_shown, rng)
+            continue
         rankers = rng.choice(population, len(samples), p=shares)
         logits, rho = parameters_of(draws, parts, samples, rankers, rng)
         available = None
@@ -68,6 +84,7 @@ def rank_probabilities(
     It averages over supports, orders, groups and components, by simulating 200,000 rankers (fewer
     beyond 100 items). If nobody was shown more than m of the items and the order is free, each
     new ranker is shown m at random, and the probabilities are given that the item is shown.
+    That holds under ``ties="draw"`` too, where tied items share their best place.
 
     Parameters
     ----------
@@ -84,7 +101,8 @@ def rank_probabilities(
         Items by places. Each row sums to one.
     """
     draws = read_draws(idata, model=model)
-    n_places = _n_shown(draws, group)
+    check_square(draws.n_items, _INSTEAD)
+    n_places = n_ranked(draws, group)
     blocks = _simulated_ranks(draws, group, random_seed)
     counts = pd.DataFrame(
         sum(place_counts(ranks, n_places) for ranks in blocks),
@@ -143,6 +161,17 @@ def top_k_probabilities(
     return table.cumsum(axis=1).clip(upper=1.0).set_axis(sizes, axis=1)
 
 
+def _head_to_head(draws: Draws) -> Floats:
+    """The chance of a win in a pair that may be drawn."""
+    samples = spread_samples(draws, max(200, _WORK / 20 / draws.n_items**2))
+    total = np.diag(np.full(draws.n_items, np.nan))
+    supports = draws.parts[0].p.reshape(-1, draws.n_items)
+    for sample, [log_tie] in zip(samples, draws.log_ties(samples), strict=True):
+        odds = np.sqrt(supports[sample] / supports[sample, :, None])
+        total += 1 / (1 + odds * (odds + np.exp(log_tie)))
+    return total / len(samples)
+
+
 def pairwise_probabilities(
     idata: Any, *, group: Hashable = None, random_seed: Any = 0, model: pm.Model | None = None
 ) -> pd.DataFrame:
@@ -157,12 +186,17 @@ def pairwise_probabilities(
     -------
     DataFrame
         Items by items, with NaN on the diagonal. With subsets, given that both are shown.
+        Under ``ties="draw"``, what a cell and its mirror leave is the probability of a draw.
     """
     draws = read_draws(idata, model=model)
-    blocks = _simulated_ranks(draws, group, random_seed)
-    wins = pd.DataFrame(
-        sum(win_counts(np.where(ranks < 0, np.nan, ranks)) for ranks in blocks),
-        pd.Index(draws.items, name="item"),
-        pd.Index(draws.items, name="above"),
-    )
-    return wins / (wins + wins.T.to_numpy())
+    check_square(draws.n_items, _INSTEAD)
+    axes = pd.Index(draws.items, name="item"), pd.Index(draws.items, name="above")
+    if draws.ties is not None and n_ranked(draws, group) == 2:
+        return pd.DataFrame(_head_to_head(draws), *axes)
+    wins, meetings = np.zeros((2, draws.n_items, draws.n_items))
+    for ranks in _simulated_ranks(draws, group, random_seed):
+        wins += win_counts(np.where(ranks < 0, np.nan, ranks))
+        if draws.ties is not None:
+            shown = (ranks >= 0).astype(float)
+            meetings += shown.T @ shown - np.diag(shown.sum(axis=0))
+    return pd.DataFrame(wins, *axes) / (wins + wins.T if draws.ties is None else meetings)

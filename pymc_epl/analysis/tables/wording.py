@@ -1,26 +1,15 @@
 """Places, orders and users' names as text for people, who count from 1."""
 
 import itertools
-import re
 from collections.abc import Iterable, Sequence
 
 import pandas as pd
 
 from pymc_epl.analysis.draws.record import Draws, Part
-from pymc_epl.core.arrays import Ints
+from pymc_epl.core.ragged import MANY_ITEMS
+from pymc_epl.core.types import Ints
 
 _LONG_ORDER = 22
-# Control characters, and the marks that reverse the direction of the text after them.
-_UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]+")
-
-
-def printable(text: object, width: int | None = None) -> str:
-    """On one line, with nothing that a terminal would act on, and cut in the middle to fit."""
-    line = _UNPRINTABLE.sub(" ", str(text))
-    if width is None or len(line) <= width:
-        return line
-    tail = width // 3
-    return f"{line[: width - tail - 1]}…{line[-tail:]}"
 
 
 def ordinal(index: int) -> str:
@@ -68,6 +57,15 @@ def in_words(order: Ints, part: Part) -> str:
     return ", then ".join(
         ("best" if top else "worst") + times.get(length, f" {length} times") for top, length in runs
     )
+
+
+def check_square(n_items: int, instead: str) -> None:
+    """Refuse a table with a row and a column for each of too many items."""
+    if n_items > MANY_ITEMS:
+        raise ValueError(
+            f"This table would have {n_items:,} rows and as many columns, and the limit is "
+            f"{MANY_ITEMS:,}. Use {instead} instead."
+        )
 
 
 def stacked(draws: Draws, parts: Sequence[Part], tables: Sequence[pd.DataFrame]) -> pd.DataFrame:

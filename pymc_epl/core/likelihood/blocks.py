@@ -9,18 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pymc_epl.core.arrays import (
-    LINEAR_RANGE,
-    Floats,
-    Indices,
-    Ints,
-    inner_kernel,
-    kernel,
-    log_add,
-    log_sum,
-    scaled_supports,
-)
+from pymc_epl.core.arrays import LINEAR_RANGE, log_add, log_sum, scaled_supports
+from pymc_epl.core.compiling import inner_kernel, kernel
 from pymc_epl.core.likelihood.rows import Rows
+from pymc_epl.core.types import Floats, Indices, Ints
 
 BLOCK = 128
 _COUNT_BASE = 8

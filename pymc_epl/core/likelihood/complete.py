@@ -4,8 +4,10 @@ import math
 
 import numpy as np
 
-from pymc_epl.core.arrays import LINEAR_RANGE, Floats, Indices, Ints, kernel, log_add, normalise
+from pymc_epl.core.arrays import LINEAR_RANGE, log_add, normalise
+from pymc_epl.core.compiling import kernel
 from pymc_epl.core.likelihood.rows import COMPLETE, Given, Rows, Slopes, fill_places, run_end
+from pymc_epl.core.types import Floats, Indices, Ints
 
 
 @kernel

@@ -4,11 +4,12 @@ import math
 
 import numpy as np
 
-from pymc_epl.core.arrays import Floats, Indices, Ints, kernel
+from pymc_epl.core.compiling import kernel
 from pymc_epl.core.likelihood.integral import clock
 from pymc_epl.core.likelihood.routes import find_routes, plan_routes
 from pymc_epl.core.likelihood.rows import Given, Rows, fill_places, run_end
 from pymc_epl.core.likelihood.tiers import LEFT, ONWARD, TOTAL, share, sum_block, times, workspace
+from pymc_epl.core.types import Floats, Indices, Ints
 
 _SMALLEST_RACE = 10  # from this size a tier is cheaper to race than to walk
 

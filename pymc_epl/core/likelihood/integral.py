@@ -9,8 +9,10 @@ import math
 
 import numpy as np
 
-from pymc_epl.core.arrays import Floats, Indices, Ints, inner_kernel, kernel, log_add
+from pymc_epl.core.arrays import log_add
+from pymc_epl.core.compiling import inner_kernel, kernel
 from pymc_epl.core.likelihood.rows import Given, Rows, Slopes, fill_places, same_order
+from pymc_epl.core.types import Floats, Indices, Ints
 
 _DEPTH = 27.0  # how far the log integrand is followed down from its peak
 _SLACK = 12.0  # how far log r may drift before the table is begun again

@@ -4,15 +4,9 @@ import math
 
 import numpy as np
 
-from pymc_epl.core.arrays import (
-    LINEAR_RANGE,
-    Floats,
-    Indices,
-    Ints,
-    inner_kernel,
-    kernel,
-    normalise,
-)
+from pymc_epl.core.arrays import LINEAR_RANGE, normalise
+from pymc_epl.core.compiling import inner_kernel, kernel
+from pymc_epl.core.types import Floats, Indices, Ints
 
 
 @kernel

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from pymc_epl.core.arrays import Bools, Indices, Ints, inner_kernel, kernel
+from pymc_epl.core.compiling import inner_kernel, kernel
 from pymc_epl.core.likelihood.rows import COMPLETE, Rows
+from pymc_epl.core.types import Bools, Indices, Ints
 
 
 @kernel

@@ -11,7 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pymc_epl.core.arrays import Bools, Indices, Ints, kernel
+from pymc_epl.core.compiling import kernel
+from pymc_epl.core.types import Bools, Indices, Ints
 
 MAX_OPEN = 14  # items in the tiers that are partly filled at one time: u of them cost u 2^u
 TOO_MANY_OPEN = (

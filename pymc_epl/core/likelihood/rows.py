@@ -2,7 +2,9 @@
 
 from typing import NamedTuple
 
-from pymc_epl.core.arrays import LINEAR_RANGE, Bools, Floats, Indices, Ints, inner_kernel, kernel
+from pymc_epl.core.arrays import LINEAR_RANGE
+from pymc_epl.core.compiling import inner_kernel, kernel
+from pymc_epl.core.types import Bools, Floats, Indices, Ints
 
 COMPLETE = -1
 # The range of logits within which one more factor cannot underflow a product above 1e-150.

@@ -8,9 +8,11 @@ import math
 
 import numpy as np
 
-from pymc_epl.core.arrays import Floats, Indices, Ints, inner_kernel, kernel, log_add
+from pymc_epl.core.arrays import log_add
+from pymc_epl.core.compiling import inner_kernel, kernel
 from pymc_epl.core.likelihood.routes import Routes, find_routes, plan_routes
 from pymc_epl.core.likelihood.rows import COMPLETE, Given, Rows, Slopes, fill_places, run_end
+from pymc_epl.core.types import Floats, Indices, Ints
 
 _LANES = 64
 _MOST_CELLS = 1 << 17  # nodes times lanes

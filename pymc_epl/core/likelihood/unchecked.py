@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from pymc_epl.core.arrays import Bools, Floats, Ints, kernel, scaled_supports
+from pymc_epl.core.arrays import scaled_supports
+from pymc_epl.core.compiling import kernel
 from pymc_epl.core.likelihood.complete import complete_log_likelihoods
 from pymc_epl.core.likelihood.integral import add_integrals
 from pymc_epl.core.likelihood.packing import pack_dense
@@ -17,6 +18,7 @@ from pymc_epl.core.likelihood.rows import (
     same_order,
 )
 from pymc_epl.core.likelihood.tiers import add_routes
+from pymc_epl.core.types import Bools, Floats, Ints
 
 
 @kernel

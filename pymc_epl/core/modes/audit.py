@@ -10,7 +10,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pymc_epl.core.arrays import Floats, Ints
 from pymc_epl.core.modes.cover import Marginal
 from pymc_epl.core.modes.laplace import OrderFit, curvature, distinct_modes, log_volume, maximise
 from pymc_epl.core.modes.likelihood import (
@@ -23,6 +22,7 @@ from pymc_epl.core.modes.likelihood import (
 from pymc_epl.core.modes.supports import SupportLandscape, log_supports
 from pymc_epl.core.targets.joint import Joint, JointState
 from pymc_epl.core.targets.posterior import Posterior, State
+from pymc_epl.core.types import Floats, Ints
 
 _ALTERNATIONS = 6
 _FEW_SLOTS = 4

@@ -10,7 +10,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pymc_epl.core.arrays import Floats, Ints
 from pymc_epl.core.modes.laplace import (
     OrderFit,
     curvature,
@@ -29,6 +28,7 @@ from pymc_epl.core.modes.search import NEGLIGIBLE, Modes, Search, Start
 from pymc_epl.core.modes.supports import find_modes, log_supports
 from pymc_epl.core.targets.joint import Joint, JointState
 from pymc_epl.core.targets.slot import Slot
+from pymc_epl.core.types import Floats, Ints
 
 _LARGEST_HESSIAN = 400  # beyond it, modes are taken to have the same shape
 _FEW_ORDERS = 3

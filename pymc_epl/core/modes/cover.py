@@ -13,9 +13,9 @@ from functools import cached_property
 import numpy as np
 from scipy.special import softmax
 
-from pymc_epl.core.arrays import Floats, Ints
 from pymc_epl.core.modes.laplace import OrderFit, curvature
 from pymc_epl.core.targets.joint import Joint, JointState
+from pymc_epl.core.types import Floats, Ints
 
 _MOST_FITS = 32
 _ROUNDS = 8

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import minimize
 
-from pymc_epl.core.arrays import Floats, Ints
+from pymc_epl.core.types import Floats, Ints
 
 Gradient = Callable[[Floats], tuple[float, Floats]]
 

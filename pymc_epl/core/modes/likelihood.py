@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 from scipy.optimize import least_squares
 
-from pymc_epl.core.arrays import Floats, Ints
 from pymc_epl.core.observations import Observations
 from pymc_epl.core.orders.spaces import OrderSpace
 from pymc_epl.core.targets.joint import Joint, JointState
 from pymc_epl.core.targets.posterior import Posterior, SupportPrior
 from pymc_epl.core.targets.slot import Slot
+from pymc_epl.core.types import Floats, Ints
 
 _MOST_SOLVED = 64  # coordinates; each costs one evaluation of the logits for every step
 _TETHER = 0.02

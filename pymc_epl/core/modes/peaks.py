@@ -6,10 +6,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from pymc_epl.core.arrays import Floats, Ints, log_gamma_draw
+from pymc_epl.core.arrays import log_gamma_draw
 from pymc_epl.core.modes.laplace import Gradient, maximise
 from pymc_epl.core.modes.supports import SupportLandscape, find_modes, log_supports
 from pymc_epl.core.targets.mixture import Mixture, MixtureState
+from pymc_epl.core.types import Floats, Ints
 
 _RESOLUTION = 2000  # rankers' worth of counts, to which shares of membership are rounded
 _SAME_HEIGHT = 1.0  # between two climbs to one peak

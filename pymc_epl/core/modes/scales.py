@@ -7,9 +7,9 @@ joint mode misplaces them: that of a centred hierarchy has a spread of zero.
 
 import numpy as np
 
-from pymc_epl.core.arrays import Bools, Floats, Ints
 from pymc_epl.core.modes.laplace import maximise
 from pymc_epl.core.targets.joint import Joint, JointState
+from pymc_epl.core.types import Bools, Floats, Ints
 
 _ROUNDING = 1e-9
 _NUDGE = 1e-3

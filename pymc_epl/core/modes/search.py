@@ -6,8 +6,8 @@ from typing import NamedTuple, Protocol, Self
 
 import numpy as np
 
-from pymc_epl.core.arrays import Floats, Ints
 from pymc_epl.core.modes.laplace import OrderFit
+from pymc_epl.core.types import Floats, Ints
 
 NEGLIGIBLE = 12.0  # nats of evidence below the best order
 _NEIGHBOURHOOD = 6.0  # nats below its best that the surroundings of a peak are explored to

@@ -9,7 +9,9 @@ from typing import Self
 import numpy as np
 from scipy.special import softmax
 
-from pymc_epl.core.arrays import Floats, Ints, inner_kernel, kernel, log_sum
+from pymc_epl.core.arrays import log_sum
+from pymc_epl.core.compiling import inner_kernel, kernel
+from pymc_epl.core.types import Floats, Ints
 
 
 @inner_kernel

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from pymc_epl.core.arrays import Floats, Ints
 from pymc_epl.core.modes.laplace import FLATTEST, OrderFit, curvature, log_volume, maximise
 from pymc_epl.core.modes.search import Modes, Search, Start
 from pymc_epl.core.targets.posterior import Posterior, State
+from pymc_epl.core.types import Floats, Ints
 
 _TOLERANCE = 1e-3  # the gain in log density at which Newton stops
 _LONGEST_STEP = 5.0  # in the gap between two items of neighbouring support

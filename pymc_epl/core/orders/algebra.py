@@ -9,7 +9,7 @@ import itertools
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pymc_epl.core.arrays import Bools, Floats, Ints
+from pymc_epl.core.types import Bools, Floats, Ints
 
 
 def invert(permutation: ArrayLike) -> Ints:

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from pymc_epl.core.arrays import Floats, Ints, inner_kernel, kernel
+from pymc_epl.core.compiling import inner_kernel, kernel
+from pymc_epl.core.types import Floats, Ints
 
 
 @inner_kernel

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from pymc_epl.core.arrays import Floats, Ints, kernel, pick
+from pymc_epl.core.arrays import pick
+from pymc_epl.core.compiling import kernel
 from pymc_epl.core.likelihood.blocks import (
     BLOCK,
     Blocks,
@@ -11,6 +12,7 @@ from pymc_epl.core.likelihood.blocks import (
     flat_supports,
     gather,
 )
+from pymc_epl.core.types import Floats, Ints
 
 
 @kernel

@@ -12,7 +12,8 @@ import math
 
 import numpy as np
 
-from pymc_epl.core.arrays import Floats, Ints, inner_kernel, kernel, log_add
+from pymc_epl.core.arrays import log_add
+from pymc_epl.core.compiling import inner_kernel, kernel
 from pymc_epl.core.likelihood.blocks import (
     BLOCK,
     SAFE_PRODUCT,
@@ -22,6 +23,7 @@ from pymc_epl.core.likelihood.blocks import (
     flat_supports,
     gather,
 )
+from pymc_epl.core.types import Floats, Ints
 
 _LOG_2 = math.log(2.0)
 

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from pymc_epl.core.arrays import Bools, Ints
 from pymc_epl.core.dense import Dense
 from pymc_epl.core.likelihood.routes import MAX_OPEN
 from pymc_epl.core.likelihood.rows import SUBSETS_NEED_CONSTRAINT
 from pymc_epl.core.observations import Observations
 from pymc_epl.core.orders.listed import Listed
 from pymc_epl.core.orders.spaces import OrderSpace
+from pymc_epl.core.types import Bools, Ints
 
 
 class TiersTooLargeError(ValueError):

@@ -5,12 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from pymc_epl.core.arrays import Floats, Indices, Ints, log_sum, pick
+from pymc_epl.core.arrays import log_sum, pick
 from pymc_epl.core.likelihood.routes import plan_routes
 from pymc_epl.core.likelihood.rows import fill_places
 from pymc_epl.core.observations import Observations
 from pymc_epl.core.orders.algebra import is_constrained, is_permutation, swapped
 from pymc_epl.core.orders.spaces import OrderSpace
+from pymc_epl.core.types import Floats, Indices, Ints
 
 _NAMED = {"forward": 1, "backward": -1}
 

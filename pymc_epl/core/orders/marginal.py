@@ -4,10 +4,12 @@ import math
 
 import numpy as np
 
-from pymc_epl.core.arrays import Floats, Ints, kernel, log_add
+from pymc_epl.core.arrays import log_add
+from pymc_epl.core.compiling import kernel
 from pymc_epl.core.likelihood.blocks import fill_blocks, flat_supports
 from pymc_epl.core.likelihood.rows import COMPLETE, Rows
 from pymc_epl.core.orders.lattice import lattice_table, node_probabilities
+from pymc_epl.core.types import Floats, Ints
 
 
 @kernel

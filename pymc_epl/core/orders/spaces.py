@@ -5,11 +5,11 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from pymc_epl.core.arrays import Floats, Indices, Ints
 from pymc_epl.core.observations import Observations
 from pymc_epl.core.orders import algebra as orders
 from pymc_epl.core.orders import choices, lattice, subsets
 from pymc_epl.core.orders.insertion import insertion_sweep
+from pymc_epl.core.types import Floats, Indices, Ints
 
 # The recursion over subsets runs while it costs under about half a millisecond.
 _SUBSET_BUDGET = 2_000_000

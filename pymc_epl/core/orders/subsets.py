@@ -6,7 +6,8 @@ Here the numerators are folded into the full set, and the uniform prior is left 
 
 import numpy as np
 
-from pymc_epl.core.arrays import Floats, Ints, kernel, log_sum, pick
+from pymc_epl.core.arrays import log_sum, pick
+from pymc_epl.core.compiling import kernel
 from pymc_epl.core.likelihood.blocks import (
     BLOCK,
     Blocks,
@@ -15,6 +16,7 @@ from pymc_epl.core.likelihood.blocks import (
     flat_supports,
     gather,
 )
+from pymc_epl.core.types import Floats, Ints
 
 
 @kernel

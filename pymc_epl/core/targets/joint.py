@@ -2,8 +2,8 @@
 
 from typing import NamedTuple, Protocol
 
-from pymc_epl.core.arrays import Bools, Floats, Ints
 from pymc_epl.core.targets.slot import Slot
+from pymc_epl.core.types import Bools, Floats, Ints
 
 
 class JointState(NamedTuple):

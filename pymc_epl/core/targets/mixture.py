@@ -4,10 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pymc_epl.core.arrays import Floats, Ints, log_sum
+from pymc_epl.core.arrays import log_sum
 from pymc_epl.core.likelihood.memberships import joint_of_full_rows, memberships, pick_each
 from pymc_epl.core.observations import Observations
 from pymc_epl.core.targets.posterior import Posterior, SupportPrior
+from pymc_epl.core.types import Floats, Ints
 
 
 @dataclass

@@ -10,10 +10,12 @@ import math
 import numpy as np
 from scipy.special import gammaln
 
-from pymc_epl.core.arrays import Floats, Ints, kernel, log_gamma_draw
+from pymc_epl.core.arrays import log_gamma_draw
+from pymc_epl.core.compiling import kernel
 from pymc_epl.core.likelihood.complete import log_likelihood_derivatives
 from pymc_epl.core.observations import Observations
 from pymc_epl.core.orders.spaces import OrderSpace
+from pymc_epl.core.types import Floats, Ints
 
 
 @kernel

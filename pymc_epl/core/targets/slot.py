@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
-from pymc_epl.core.arrays import Floats, Ints
 from pymc_epl.core.observations import Observations
 from pymc_epl.core.orders.spaces import OrderSpace
+from pymc_epl.core.types import Floats, Ints
 
 
 @dataclass(frozen=True)

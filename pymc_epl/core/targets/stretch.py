@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from pymc_epl.core.arrays import Floats, Ints, kernel
+from pymc_epl.core.compiling import kernel
 from pymc_epl.core.likelihood.blocks import Blocks
 from pymc_epl.core.orders.lattice import draw_path, lattice_table
 from pymc_epl.core.targets.posterior import support_prior
+from pymc_epl.core.types import Floats, Ints
 
 
 @kernel

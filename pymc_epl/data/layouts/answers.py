@@ -11,6 +11,7 @@ from pymc_epl.data import cells
 from pymc_epl.data.ballots import merge_spellings
 from pymc_epl.data.layouts import headings
 from pymc_epl.data.limits import check_size
+from pymc_epl.data.narrow import is_sparse, own_grid
 from pymc_epl.data.table import Column, Table, list_names
 
 BLANK, TIE, UNKNOWN = -1, -2, -3
@@ -74,13 +75,20 @@ class Shown:
         in_order = np.sort(self.codes, axis=1)
         return ((in_order[:, 1:] == in_order[:, :-1]) & (in_order[:, 1:] >= 0)).any(axis=1)
 
-    def spread(self, values: NDArray[Any], rows: NDArray[np.intp], source: str) -> NDArray[Any]:
-        """Move values from a column per item shown to a column per item."""
-        check_size(len(rows), max(len(self.items), 1), source)
-        # The spare last column takes the blanks.
-        wide = np.zeros((len(rows), len(self.items) + 1), dtype=values.dtype, order="F")
-        np.put_along_axis(wide, self.codes[rows], values, axis=1)
-        return wide[:, :-1]
+    def spread(self, rows: NDArray[np.intp], source: str, **tables: NDArray[Any]) -> dict[str, Any]:
+        """Fields of `Ballots`, from tables with a column for each item shown in these rows."""
+        columns, codes, width = self.codes[rows], None, len(self.items)
+        if is_sparse(len(rows), width, columns.shape[1], "unseen"):
+            columns, codes = own_grid(columns, width, source)
+            width = codes.shape[1]
+        check_size(len(rows), max(len(self.items), 1), source, width)
+        fields: dict[str, Any] = {"codes": codes, "items": self.items, "source": source}
+        for name, values in tables.items():
+            # The spare last column takes the blanks.
+            wide = np.zeros((len(rows), width + 1), dtype=values.dtype, order="F")
+            np.put_along_axis(wide, columns, values, axis=1)
+            fields[name] = wide[:, :-1]
+        return fields
 
     def _by_name(self, answer: Column) -> NDArray[np.intp]:
         named = _look_up(

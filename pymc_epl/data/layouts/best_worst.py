@@ -69,13 +69,10 @@ def read_best_worst(table: Table, columns: list[Column], options: Options) -> Ba
     ranks[best, sides[best, 0]] = 1
     ranks[worst, sides[worst, 1]] = n_shown[worst]
     ballots = Ballots(
-        shown.spread(ranks, rows, table.name),
-        shown.items,
-        table.name,
-        table.locate,
+        **shown.spread(rows, table.name, ranks=ranks, unplaced=is_shown & (ranks == 0)),
+        locate=table.locate,
         items_inferred=True,
         unranked="unseen",
-        unplaced=shown.spread(is_shown & (ranks == 0), rows, table.name),
         gaps="open",
     )
     ballots.flawed_at = np.select([repeats | is_invalid[:, 0], is_invalid[:, 1]], [1, 2], 0)

@@ -41,10 +41,12 @@ class Carried:
 
     def values(self, ballots: Ballots, kept: NDArray[Any], shown: NDArray[Any]) -> dict[str, Any]:
         """For each item `shown` in each of the `kept` ballots."""
-        rankings, items = np.nonzero(shown)
+        rankings, columns = np.nonzero(shown)
         owners = kept[rankings]
+        origins = owners if ballots.copies is None else ballots.copies.ballots[owners]
+        items = ballots.codes_of((origins, columns))
         if ballots.entries is not None:
-            rows = ballots.entries[owners, items]
+            rows = ballots.entries[owners, columns]
         else:
             rows = owners if ballots.rows is None else ballots.rows[owners]
         return {

@@ -83,7 +83,7 @@ def note_unused_counts(
     numeric = [c for c in unused if not headings.is_background(c) and may_count(c)]
     numeric = [c for c in numeric if c not in headings.matching(numeric, headings.SCORE_WORDS)]
     is_lone = len(numeric) == 1 and (is_guess or not numeric[0].heading)
-    if is_lone and not found and ballots.copies is None:
+    if is_lone and not found and ballots.copies is None and ballots.codes is None:
         rows = ballots.ranks[:_SAMPLE_ROWS]
         # If each row were one ranker, rankings of a few items would repeat by chance.
         n_kinds = math.factorial(min(rows.shape[1], 20)) * (1 if rows.all() else 10)

@@ -14,6 +14,7 @@ from pymc_epl.data.layouts.long_values import Values
 from pymc_epl.data.layouts.marks import worded_marks
 from pymc_epl.data.layouts.ranks import UNPLACED_CHOICES
 from pymc_epl.data.limits import check_size
+from pymc_epl.data.narrow import is_sparse, own_columns
 from pymc_epl.data.options import Options
 from pymc_epl.data.table import Column, Table, factorize, list_names
 
@@ -29,7 +30,7 @@ def read_long(table: Table, columns: list[Column], options: Options) -> Ballots:
         )
     table.require_aligned()
     *keys, item, value = columns
-    values = Values(table, value, options)
+    values = Values(table, value, options, len(item.texts[1]))
     has_value = ~np.isnan(values.numbers)
     has_ranker = np.any([_is_filled(key) for key in keys], axis=0)
     has_item = _is_filled(item)
@@ -45,18 +46,22 @@ def read_long(table: Table, columns: list[Column], options: Options) -> Ballots:
     rankings[has_ranker] = factorize(ranking_codes(keys)[has_ranker])[0]
     first_rows = np.flatnonzero(has_ranker)[np.unique(rankings[has_ranker], return_index=True)[1]]
     codes, names = _item_codes(item.texts[0][entries], item.texts[1], rankings[entries])
-    check_size(len(first_rows), len(names), table.name)
+    own, width = None, len(names)
+    if is_sparse(len(first_rows), width, np.bincount(rankings[entries]).max(), options.unranked):
+        codes, own = own_columns(rankings[entries], codes, len(first_rows), width, table.name)
+        width = own.shape[1]
+    check_size(len(first_rows), len(names), table.name, width)
 
     def locate(row: int) -> str:
         first = int(first_rows[row])
         label = ", ".join(f"{key.name} {key.text(first)!r}" for key in keys)
         return f"the ranking with {label}, from {table.locate(first)},"
 
-    slots = rankings[entries] * len(names) + codes
+    slots = rankings[entries] * width + codes
     is_repeat = _repeats(slots, values.keys(values.numbers[entries]))
     if is_repeat.any():
         _refuse_merged_rankings(table, columns, entries[is_repeat])
-    matrix = np.full((len(first_rows), len(names)), np.nan, dtype=values.numbers.dtype)
+    matrix = np.full((len(first_rows), width), np.nan, dtype=values.numbers.dtype)
     matrix.flat[slots[~is_repeat]] = values.numbers[entries[~is_repeat]]
     ballots = Ballots(
         values.ranks(matrix, locate),
@@ -64,7 +69,8 @@ def read_long(table: Table, columns: list[Column], options: Options) -> Ballots:
         table.name,
         locate,
         from_scores=values.are_scores,
-        items_inferred=len(entries) < matrix.size,
+        items_inferred=len(entries) < len(matrix) * len(names),
+        codes=own,
         rows=first_rows,
         rankings=rankings,
         rankers=_labels(keys, first_rows),

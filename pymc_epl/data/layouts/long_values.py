@@ -24,7 +24,7 @@ _BEST = 'pass best="highest" if the highest comes first, or best="lowest" if the
 class Values:
     """``numbers`` is NaN where a row has no place, and ``is_worded`` where it says so."""
 
-    def __init__(self, table: Table, column: Column, options: Options) -> None:
+    def __init__(self, table: Table, column: Column, options: Options, n_items: int) -> None:
         self.table, self.column, self.options = table, column, options
         self.is_named_rank = names_a_rank(column)
         is_named_score = headings.matching([column], headings.SCORE_WORDS)
@@ -53,7 +53,7 @@ class Values:
         numbers = column.numbers(cells.to_place)
         bad = np.isinf(numbers)
         if not self.are_scores:
-            bad = to_small_integers(numbers)[1] & ~is_half(numbers)
+            bad = to_small_integers(numbers, n_items)[1] & ~is_half(numbers)
         table.refuse(bad, column, f"{RANK_REMEDY} For scores, {_BEST}.")
         self.numbers = numbers.astype(float if self.are_scores else np.float32)
 

@@ -12,7 +12,8 @@ from pymc_epl.data.ballots import Ballots, Copies, merge_spellings
 from pymc_epl.data.layouts import headings
 from pymc_epl.data.layouts.marks import find_marks, is_write_in, without_codes
 from pymc_epl.data.layouts.numbering import BLANK, is_zero_based
-from pymc_epl.data.limits import MAX_ITEMS, check_size
+from pymc_epl.data.limits import MAX_PLACES, check_size
+from pymc_epl.data.narrow import is_sparse, own_grid
 from pymc_epl.data.options import Options
 from pymc_epl.data.table import Column, Table, list_names
 from pymc_epl.data.ties import tied_rows
@@ -35,7 +36,8 @@ def read_orderings(table: Table, columns: list[Column], options: Options) -> Bal
     if not columns[0].heading and not all(map(str.isdecimal, ballots.items)):
         ballots.items_inferred = True
     if headings.LAST_PLACE in places:
-        ballots.ranks[ballots.ranks == headings.LAST_PLACE] = len(options.items or ballots.items)
+        last = min(len(options.items or ballots.items), MAX_PLACES)
+        ballots.ranks[ballots.ranks == headings.LAST_PLACE] = last
         ballots.gaps = "open"
     elif places.max() > len(places):
         ballots.gaps = "open"
@@ -64,34 +66,37 @@ def place_items(
         recode, items = _numbered_items(table, grid, texts, numbers)
     else:
         recode, items = merge_spellings(texts, uses * is_item)
-    check_size(len(grid), max(len(items), 1), table.name)
+    is_narrow = is_sparse(len(grid), len(items), grid.shape[1], options.unranked)
+    check_size(len(grid), max(len(items), 1), table.name, grid.shape[1] if is_narrow else None)
     copies, locate = None, table.locate
     if places.ndim == 1 and (kinds := _kinds_of_rows(grid, len(texts))) is not None:
         # Kinds are numbered as they first appear.
         firsts = np.flatnonzero(np.diff(np.maximum.accumulate(kinds), prepend=-1))
         grid, copies = grid[firsts], Copies(kinds, table.locate)
         locate = lambda row: table.locate(int(firsts[row]))  # noqa: E731
-    codes = recode.astype(np.int16)[grid]
+    codes = recode.astype(np.int32 if is_narrow else np.int16)[grid]
     suspect = tied_rows(codes + 1)
     if marks.overvotes.any():
         suspect |= marks.overvotes[grid].any(axis=1)
     rows = np.flatnonzero(suspect)
     # The last place, which has no number yet, comes after the others.
-    order = np.broadcast_to(np.where(places > 0, places, MAX_ITEMS), codes.shape)[rows]
+    order = np.broadcast_to(np.where(places > 0, places, MAX_PLACES), codes.shape)[rows]
     flawed = _later_repeats(codes[rows], order) | marks.overvotes[grid[rows]]
     codes[rows] = np.where(flawed, -1, codes[rows])
+    codes, own = own_grid(codes, len(items), table.name) if is_narrow else (codes, None)
     ballots = Ballots(
-        _ranks(codes, places, len(items)),
+        _ranks(codes, places, len(items) if own is None else own.shape[1]),
         items,
         table.name,
         locate,
         copies=copies,
+        codes=own,
         items_inferred=places.ndim > 1 or len(items) > len(places),
         gaps="skipped" if is_mark.any() else "unreported",
     )
     if len(rows):
         ballots.flawed_at = np.zeros(len(grid), dtype=np.int16)
-        ballots.flawed_at[rows] = np.where(flawed, order, MAX_ITEMS).min(axis=1)
+        ballots.flawed_at[rows] = np.where(flawed, order, MAX_PLACES).min(axis=1)
         text = grid[rows[0], np.argmax(flawed[0])]
         ballots.flaw = f"{locate(int(rows[0]))} " + (
             f"holds the overvote {written[text]!r}"
@@ -116,7 +121,7 @@ def _kinds_of_rows(grid: NDArray[Any], n_texts: int) -> NDArray[np.intp] | None:
     return kinds(grid) if kinds(sample).max() + 1 <= 0.8 * len(sample) else None
 
 
-def _later_repeats(codes: NDArray[np.int16], places: NDArray[Any]) -> NDArray[np.bool_]:
+def _later_repeats(codes: NDArray[Any], places: NDArray[Any]) -> NDArray[np.bool_]:
     """The cells whose item stands in a better place too."""
     order = np.argsort(codes.astype(np.int64) * 2**16 + places, axis=1, kind="stable")
     in_order = np.take_along_axis(codes, order, axis=1)
@@ -126,7 +131,7 @@ def _later_repeats(codes: NDArray[np.int16], places: NDArray[Any]) -> NDArray[np
     return repeats
 
 
-def _ranks(codes: NDArray[np.int16], places: NDArray[np.int16], n_items: int) -> NDArray[np.int16]:
+def _ranks(codes: NDArray[Any], places: NDArray[np.int16], n_items: int) -> NDArray[np.int16]:
     """Each item's place, given the item in each cell and the place of each column or cell."""
     # A row per item, and a spare last one that takes the blanks.
     ranks = np.zeros((n_items + 1, len(codes)), dtype=np.int16)

@@ -141,10 +141,8 @@ def read_pairs(table: Table, columns: list[Column], options: Options) -> Ballots
         table.refuse(is_decided & (codes < 0), column, "Name both items of every comparison.")
     alone = (shown.repeats() & is_decided)[rows]
     ballots = Ballots(
-        shown.spread(_RANKS[np.where(alone, _NONE, outcomes)], rows, table.name),
-        shown.items,
-        table.name,
-        lambda row: table.locate(int(rows[row])),
+        **shown.spread(rows, table.name, ranks=_RANKS[np.where(alone, _NONE, outcomes)]),
+        locate=lambda row: table.locate(int(rows[row])),
         counts=counts,
         rows=rows,
         items_inferred=True,

@@ -13,7 +13,6 @@ from numpy.typing import NDArray
 
 from pymc_epl.data.cells import to_place
 from pymc_epl.data.layouts import headings
-from pymc_epl.data.limits import MAX_ITEMS, check_size
 from pymc_epl.data.table import Column, Table, list_names
 from pymc_epl.data.ties import tied_rows
 
@@ -25,6 +24,7 @@ _NEARLY_ALWAYS = 0.95
 # With fewer rows, clashes are as likely to be typing errors.
 _ENOUGH_ROWS = 8
 
+_MOST_SEARCHED = 2_000
 Group = list[Column]
 
 
@@ -48,8 +48,12 @@ class RankFinder:
 
     def rankings(self) -> list[Group]:
         """The groups that are clearly rankings."""
-        if len(self.pool) > 2 * MAX_ITEMS:  # Too many, even if half are other questions.
-            check_size(1, len(self.pool), self.table.name)
+        if len(self.pool) > _MOST_SEARCHED:
+            raise ValueError(
+                f"{self.table.name} has {len(self.pool):,} columns that may hold ranks, and the "
+                f"limit for finding a ranking among them is {_MOST_SEARCHED:,}. Name its columns "
+                "with columns=, and say what they hold with layout=."
+            )
         groups = [g for g in headings.by_question(self.columns) if self._is_ranking(g)]
         if len(groups) > 1:
             return groups

@@ -13,7 +13,7 @@ from pymc_epl.data.ballots import Ballots
 from pymc_epl.data.layouts import headings
 from pymc_epl.data.layouts.numbering import BLANK, is_zero_based
 from pymc_epl.data.layouts.points import refuse_points
-from pymc_epl.data.limits import MAX_ITEMS, check_size
+from pymc_epl.data.limits import MAX_PLACES, check_size
 from pymc_epl.data.options import Options
 from pymc_epl.data.table import Column, Table
 from pymc_epl.data.ties import close_gaps
@@ -23,6 +23,7 @@ UNPLACED_CHOICES = (
     'Pass unplaced="below" to put such items below all that were placed, or unplaced="unseen" to '
     "leave them out of that ranking."
 )
+_PLAUSIBLE_RANK = 1_000  # in results that list only some of the field
 
 
 def read_ranks(table: Table, columns: list[Column], options: Options) -> Ballots:
@@ -33,7 +34,7 @@ def read_ranks(table: Table, columns: list[Column], options: Options) -> Ballots
     faults = []
     for index, column in enumerate(columns):
         numbers = column.numbers(cells.to_place)
-        ranks[:, index], bad = to_small_integers(numbers)
+        ranks[:, index], bad = to_small_integers(numbers, len(columns))
         if bad.any() and column.values.dtype.kind not in "iuf":
             unplaced[:, index] = numbers == -np.inf
             bad &= ~unplaced[:, index]
@@ -62,9 +63,11 @@ def read_ranks(table: Table, columns: list[Column], options: Options) -> Ballots
     return ballots
 
 
-def to_small_integers(numbers: NDArray[Any]) -> tuple[NDArray[np.int16], NDArray[np.bool_]]:
+def to_small_integers(
+    numbers: NDArray[Any], n_items: int
+) -> tuple[NDArray[np.int16], NDArray[np.bool_]]:
     """Ranks with `BLANK` for NaN, and which of the numbers cannot be ranks."""
-    good = (numbers >= 0) & (numbers <= MAX_ITEMS)
+    good = (numbers >= 0) & (numbers <= min(max(n_items, _PLAUSIBLE_RANK), MAX_PLACES))
     if numbers.dtype.kind != "f":
         return numbers.astype(np.int16), ~good
     good &= numbers == np.floor(numbers)
@@ -95,7 +98,7 @@ def item_names(table: Table, columns: list[Column]) -> list[str]:
 
 
 def is_half(numbers: NDArray[Any]) -> NDArray[np.bool_]:
-    return np.where((numbers > 1) & (numbers < MAX_ITEMS), numbers, 0) % 1 == 0.5
+    return np.where((numbers > 1) & (numbers < _PLAUSIBLE_RANK), numbers, 0) % 1 == 0.5
 
 
 def _shared_halves(numbers: NDArray[Any], columns: list[Column]) -> NDArray[np.intp]:

@@ -4,6 +4,7 @@ import re
 import warnings
 from collections import Counter
 
+import numpy as np
 import pandas as pd
 
 from pymc_epl.data import cells
@@ -64,7 +65,7 @@ def _choose_headings(table: Table, named: list[Column] | None, options: Options)
             'is an item and holds its place, or layout="orderings" if each holds an item\'s number.'
         )
     questions = Counter(filter(None, map(_question, table.columns)))
-    covariates = getattr(options, "covariates", None) or ()
+    covariates = np.ravel(() if options.covariates is None else options.covariates).tolist()
     for column in table.columns:
         holds_items = options.layout == "orderings" or not column.is_numeric
         keeps_name = (

@@ -14,6 +14,7 @@ from pymc_epl.data.sources.tiers import (
     Tiers,
     check_options,
     distinct_names,
+    least_width,
     read_ballots,
 )
 
@@ -33,7 +34,7 @@ def read_preflib(content: bytes, source: str, options: Options) -> Ballots:
     # A list of lines is much larger than their text.
     declared = re.search(rb"NUMBER ALTERNATIVES: ?(\d{1,12})", content[:10_000])
     n_lines = content.count(b"\n") - content.count(b"#")
-    check_size(n_lines, int(declared[1]) if declared else 2, source)
+    check_size(n_lines, int(declared[1]) if declared else 2, source, least_width(options))
     fields: dict[str, str] = {}
     names: dict[int, str] = {}
     orders: list[tuple[int, str]] = []
@@ -50,7 +51,7 @@ def read_preflib(content: bytes, source: str, options: Options) -> Ballots:
     parse = partial(_parse_order, {item: index for index, item in enumerate(names)})
     ballots = read_ballots(orders, parse, distinct_names(names.values(), names), source, options)
     total = sum(float(line.partition(":")[0]) for _, line in orders)
-    check_size(total, len(names), source)
+    check_size(total, len(names), source, ballots.ranks.shape[1])
     if (voters := fields.get("NUMBER VOTERS")) and cells.to_number(voters) != total:
         raise ValueError(
             f"{source} declares {voters} voters but holds {total:.0f}, so it may be cut "
@@ -68,7 +69,7 @@ def _alternatives(
             f"{source} lacks a '# NUMBER ALTERNATIVES: 3' line or orders such as '5: 2,1,3'. "
             "Use PrefLib's current format."
         )
-    check_size(n_orders, int(declared), source)
+    check_size(n_orders, int(declared), source, 0)
     if names and len(names) != int(declared):
         raise ValueError(
             f"{source} declares {declared} alternatives but names {len(names)}. "

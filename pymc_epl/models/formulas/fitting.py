@@ -10,7 +10,7 @@ from pymc_epl.analysis.checks.coefficients import coefficient_problems
 from pymc_epl.analysis.checks.convergence import ConvergenceWarning, diagnostics
 from pymc_epl.analysis.draws.by_formula import read_by_formula
 from pymc_epl.analysis.draws.design import Design
-from pymc_epl.analysis.draws.standard import NOTE_KEY
+from pymc_epl.analysis.draws.standard import NOTE_KEY, PROBLEM_KEY, reading_marks
 from pymc_epl.data import Rankings
 from pymc_epl.models.formulas.sampler.prior import is_supported
 from pymc_epl.models.formulas.sampler.step import FormulaStep
@@ -43,11 +43,13 @@ def fit_formula(
     options = _with_step(model, design, data, options)
     with warnings_not_raised():
         idata = sample(model, options)
+        idata.posterior.attrs |= reading_marks(data)
         if choice.note:
             idata.posterior.attrs[NOTE_KEY] = choice.note
         with survived("checking them with epl.analysis.diagnostics", idata):
             groups = groups_of(idata)
             found = diagnostics(read_by_formula(groups, most_rankers=_RANKERS_CHECKED))
             for problem in (*found.problems, *coefficient_problems(groups)):
-                warnings.warn(problem, ConvergenceWarning, stacklevel=3)
+                if problem != idata.posterior.attrs.get(PROBLEM_KEY):
+                    warnings.warn(problem, ConvergenceWarning, stacklevel=3)
     return idata

@@ -7,7 +7,7 @@ from scipy import sparse
 from scipy.linalg import solve_triangular
 
 from pymc_epl.analysis.draws.design import Term
-from pymc_epl.core.arrays import Floats, Ints
+from pymc_epl.core.types import Floats, Ints
 from pymc_epl.data.cells import quote
 
 _TOLERANCE = 1e-11

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from pymc_epl.analysis.draws.design import Design, Outline, Term
-from pymc_epl.core.arrays import Floats, Ints
+from pymc_epl.core.types import Floats, Ints
 from pymc_epl.data import Rankings
 from pymc_epl.data.covariates import as_labels, is_constant_within
 from pymc_epl.models.formulas.identification import as_matrix, cancels, check_independent

@@ -13,8 +13,8 @@ from pytensor.gradient import NullTypeGradError
 from pytensor.graph.basic import Variable
 from pytensor.graph.replace import graph_replace
 
-from pymc_epl.core.arrays import Bools, Floats, Ints
 from pymc_epl.core.targets.joint import JointState
+from pymc_epl.core.types import Bools, Floats, Ints
 from pymc_epl.step.graph.queries import Point
 from pymc_epl.step.graph.slots import parameter_vector, read_slots
 from pymc_epl.step.graph.structure import Structure

@@ -11,9 +11,9 @@ import pymc as pm
 from pytensor.graph.basic import Variable
 from pytensor.tensor.random.basic import DirichletRV, GammaRV
 
-from pymc_epl.core.arrays import Ints
 from pymc_epl.core.dense import Dense
 from pymc_epl.core.orders.limits import check_fixed, check_supported
+from pymc_epl.core.types import Ints
 from pymc_epl.core.validation import check_orderings
 from pymc_epl.distributions.epl import EPLRV, parameters_of
 from pymc_epl.distributions.parameters import before_cast, check_order

@@ -11,12 +11,12 @@ import numpy as np
 from pytensor.graph.basic import Variable
 from pytensor.tensor.random.basic import DirichletRV
 
-from pymc_epl.core.arrays import Floats, Ints
 from pymc_epl.core.dense import Dense
 from pymc_epl.core.observations import Observations
 from pymc_epl.core.orders.listed import Listed
 from pymc_epl.core.orders.spaces import OrderSpace
 from pymc_epl.core.targets.posterior import Posterior, State, SupportPrior
+from pymc_epl.core.types import Floats, Ints
 from pymc_epl.step.graph.queries import Point, evaluate
 from pymc_epl.step.graph.structure import Structure
 

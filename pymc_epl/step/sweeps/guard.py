@@ -8,11 +8,11 @@ from typing import Self
 import numpy as np
 from scipy.special import softmax
 
-from pymc_epl.core.arrays import Floats
 from pymc_epl.core.modes.audit import Peak, SupportAudit, joint_peaks
 from pymc_epl.core.modes.laplace import OrderFit
 from pymc_epl.core.modes.likelihood import centred, has_one_mode, pooled_posterior
 from pymc_epl.core.targets.joint import JointState
+from pymc_epl.core.types import Floats
 from pymc_epl.step.graph.compiled import CompiledModel
 from pymc_epl.step.graph.queries import Point
 from pymc_epl.step.graph.structure import Structure

@@ -4,10 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from pymc_epl.core.arrays import Floats, log_gamma_draw, log_sum
+from pymc_epl.core.arrays import log_gamma_draw, log_sum
 from pymc_epl.core.observations import Observations
 from pymc_epl.core.targets.mixture import Mixture, MixtureState
 from pymc_epl.core.targets.posterior import State
+from pymc_epl.core.types import Floats
 from pymc_epl.moves._base import Adaptive
 from pymc_epl.step.graph.mixtures import MixturePlan
 from pymc_epl.step.graph.queries import Point, evaluate

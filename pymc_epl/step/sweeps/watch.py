@@ -1,10 +1,10 @@
 """The warning of a mode that a chain has not visited, and how it reaches the user."""
 
-import inspect
 import warnings
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+from pymc_epl._compat import sampling_plan
 from pymc_epl.step.graph.queries import Point
 
 WORRYING_MASS = 0.1
@@ -39,20 +39,6 @@ class _Relayed(float):
         return _warn, (float(self), self.message)
 
 
-def _caller() -> tuple[int | None, bool]:
-    """The number of draws, which PyMC 5 tells no step, and whether this is one of its workers."""
-    frame = inspect.currentframe()
-    while frame is not None:
-        if frame.f_globals.get("__name__", "").startswith("pymc.sampling"):
-            name, known = frame.f_code.co_name, frame.f_locals
-            if name == "_start_loop":
-                return getattr(known.get("self"), "_draws", None), True
-            if name == "_iter_sample" and {"draws", "tune"} <= known.keys():
-                return known["draws"] - known["tune"], False
-        frame = frame.f_back
-    return None, False
-
-
 class Watch:
     """`claims` are the searches' own, and any draw with that first place settles one."""
 
@@ -60,7 +46,7 @@ class Watch:
 
     def __init__(self, claims: list[Claim], n_draws: int | None) -> None:
         self.pending = [claim for claim in claims if claim.mass >= WORRYING_MASS / 2]
-        planned, self.in_worker = _caller()
+        planned, self.in_worker = sampling_plan()
         self.countdown = self.n_draws = min(n_draws or planned or _USUAL_DRAWS, _ENOUGH_DRAWS)
 
     def unvisited_mass(self, point: Point, missed: Sequence[Claim] = ()) -> float:

@@ -7,8 +7,8 @@ import numpy as np
 from scipy.special import softmax
 
 from pymc_epl.analysis.draws.design import Design
-from pymc_epl.core.arrays import Floats, Ints
 from pymc_epl.core.dense import Dense
+from pymc_epl.core.types import Floats, Ints
 from pymc_epl.models.formulas.sampler.gaussians import MOST_DENSE, Whitening
 from pymc_epl.models.formulas.sampler.likelihood import Likelihood
 from pymc_epl.models.formulas.sampler.orders import Orders

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from pymc_epl.core.arrays import Floats, Ints
+from pymc_epl.core.types import Floats, Ints
 from pymc_epl.models.formulas.sampler.atlas import Chart
 from pymc_epl.models.formulas.sampler.prior import Prior
 

@@ -7,7 +7,7 @@ from scipy import sparse
 from scipy.linalg import lapack
 from scipy.sparse.linalg import splu
 
-from pymc_epl.core.arrays import Floats
+from pymc_epl.core.types import Floats
 
 MOST_DENSE = 100
 _JITTER = 1e-12

@@ -6,12 +6,13 @@ import numpy as np
 from scipy import sparse
 
 from pymc_epl.analysis.draws.design import Design, direction
-from pymc_epl.core.arrays import Floats, Ints, scaled_supports
+from pymc_epl.core.arrays import scaled_supports
 from pymc_epl.core.dense import Dense
 from pymc_epl.core.likelihood.complete import complete_log_likelihoods
 from pymc_epl.core.likelihood.rows import ROW_RANGE, Given, Slopes
 from pymc_epl.core.likelihood.unchecked import add_tiered_part
 from pymc_epl.core.observations import Observations
+from pymc_epl.core.types import Floats, Ints
 from pymc_epl.models.formulas.identification import as_matrix
 
 _STEP = 1e-5

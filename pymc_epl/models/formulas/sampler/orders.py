@@ -9,11 +9,13 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from pymc_epl.analysis.draws.design import Outline
-from pymc_epl.core.arrays import Floats, Ints, kernel, pick
+from pymc_epl.core.arrays import pick
+from pymc_epl.core.compiling import kernel
 from pymc_epl.core.likelihood.blocks import Blocks, pack_blocks
 from pymc_epl.core.orders.algebra import from_choices, to_choices
 from pymc_epl.core.orders.lattice import best_path, draw_path, lattice_table
 from pymc_epl.core.orders.spaces import Unrestricted
+from pymc_epl.core.types import Floats, Ints
 from pymc_epl.models.formulas.sampler.likelihood import Likelihood
 
 Generator = np.random.Generator

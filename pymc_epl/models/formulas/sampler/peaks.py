@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pymc_epl.core.arrays import Floats, Ints
+from pymc_epl.core.types import Floats, Ints
 from pymc_epl.models.formulas.sampler.gaussians import Whitening
 from pymc_epl.models.formulas.sampler.likelihood import Likelihood
 from pymc_epl.models.formulas.sampler.orders import Orders

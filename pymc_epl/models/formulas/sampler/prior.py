@@ -15,7 +15,7 @@ from pytensor.tensor.random.basic import HalfNormalRV, NormalRV
 
 from pymc_epl._compat import UNCOMPILED
 from pymc_epl.analysis.draws.design import Term
-from pymc_epl.core.arrays import Floats
+from pymc_epl.core.types import Floats
 
 
 class Spread(NamedTuple):

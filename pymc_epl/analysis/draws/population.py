@@ -1,0 +1,71 @@
+"""The rankers whom a new one is drawn from: groups, components, and rows of logits."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from pymc_epl.analysis.draws.record import Draws, Part
+from pymc_epl.core.types import Floats, Ints
+
+_BLOCK_CELLS = 1_000_000
+
+
+class Block(NamedTuple):
+    part: Part
+    at: slice  # which of the samples
+    logits: Floats  # (sample, row, item)
+    shares: Floats  # (sample, row): over all blocks, each sample's sum to one
+
+
+def spread_samples(draws: Draws, most: float) -> Ints:
+    """At most this many flat draws, evenly spaced."""
+    total = draws.shape[0] * draws.shape[1]
+    return np.linspace(0, total, min(total, int(most)), endpoint=False).astype(np.int64)
+
+
+def n_profiles(draws: Draws) -> int:
+    """How many sets of supports a draw holds."""
+    return sum(part.log_p.shape[2] for part in draws.parts)
+
+
+def blocks(draws: Draws, samples: Ints, most_rows: int) -> Iterator[Block]:
+    """A part with more than `most_rows` gives each sample a systematic selection of its own."""
+    weights, rng = draws.data.weights, np.random.default_rng(0)
+    weights = np.ones(draws.n_rankers) if weights is None else weights
+    everybody = sum(weights[part.rankers].sum() for part in draws.parts)
+    for index, part in enumerate(draws.parts):
+        _, _, n_rows, n_items = part.log_p.shape
+        masses = np.bincount(part.sources, weights[part.rankers], n_rows)
+        if not masses.any():
+            continue
+        whole = np.full(len(samples), masses.sum() / everybody)
+        if draws.weights is not None:
+            whole = draws.weights.reshape(-1, len(draws.parts))[samples, index]
+        masses, table = masses / masses.sum(), part.log_p.reshape(-1, n_rows, n_items)
+        size = max(1, _BLOCK_CELLS // (min(n_rows, most_rows) * n_items))
+        for at in (slice(start, start + size) for start in range(0, len(samples), size)):
+            rows, shares = np.arange(n_rows), masses
+            if n_rows > most_rows:
+                marks = (np.arange(most_rows) + rng.random((len(samples[at]), 1))) / most_rows
+                rows = np.searchsorted(masses.cumsum()[:-1], marks, side="right")
+                shares = np.full(most_rows, 1 / most_rows)
+            yield Block(part, at, table[samples[at, None], rows], whole[at, None] * shares)
+
+
+def places_among(rho: Ints, n_shown: int) -> Ints:
+    """The place filled at each stage, by someone who is shown `n_shown` items."""
+    n_stages = rho.shape[-1]
+    if n_shown == n_stages:
+        return rho
+    is_bottom = np.diff(rho[..., : n_shown + 1]) < 0
+    return rho[..., :n_shown] - is_bottom * (n_stages - n_shown)
+
+
+def directions(part: Part) -> Ints:
+    """By flat draw: 1 for the forward order, -1 for the backward one and 0 for any other."""
+    stages = np.arange(part.n_shown - 1)
+    orders = part.distinct_enough[:, : len(stages)]
+    is_forward = (orders == stages).all(axis=1)
+    signs = 1 * is_forward - (orders == part.n_items - 1 - stages).all(axis=1)
+    return np.broadcast_to(signs, len(part.flat_rho))

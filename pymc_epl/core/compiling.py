@@ -1,0 +1,58 @@
+"""How kernels are compiled: on first use, with a word to the user, and kept on disk."""
+
+import logging
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core import event
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+_REORDERED = {"reassoc", "contract"}
+_log = logging.getLogger("pymc_epl")
+
+
+class _Notice(event.Listener):
+    """Numba tells it of each function that it did not find on disk."""
+
+    is_due, can_keep = True, True
+
+    def on_start(self, started: Any) -> None:
+        if self.is_due and started.data["dispatcher"].py_func.__module__.startswith("pymc_epl.c"):
+            self.is_due = False
+            remark = "Later runs load the result."
+            if not self.can_keep:
+                remark = "To keep the result, set NUMBA_CACHE_DIR to a folder that can be written."
+            _log.warning("pymc-epl is compiling its kernels, which may take a minute. %s", remark)
+
+    def on_end(self, ended: Any) -> None:
+        pass
+
+
+_notice = _Notice()
+event.register("numba:compile", _notice)
+
+
+def _compiled(function: _Function, **options: Any) -> _Function:
+    # Nothing calls these from C, and each wrapper for that is compiled too.
+    options |= {"error_model": "numpy", "no_cfunc_wrapper": True}
+    try:
+        # Beside the source, or in the user's cache folder if the install is read-only.
+        return cast(_Function, numba.njit(cache=True, **options)(function))
+    except RuntimeError:
+        _notice.can_keep = False
+        return cast(_Function, numba.njit(**options)(function))
+
+
+def kernel(function: _Function) -> _Function:
+    return _compiled(function)
+
+
+def inner_kernel(function: _Function) -> _Function:
+    """A kernel merged into its callers, whose sums and products may be reordered to vectorise."""
+    return _compiled(function, forceinline=True, fastmath=_REORDERED)
+
+
+def threaded_kernel(function: _Function) -> _Function:
+    """A kernel that releases the GIL, so that chains can run in threads."""
+    return _compiled(function, nogil=True, fastmath=_REORDERED)

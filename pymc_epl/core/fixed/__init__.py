@@ -1,0 +1,1 @@
+"""Sampling under a known order, at a cost that follows the items shown."""

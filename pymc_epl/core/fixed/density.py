@@ -1,0 +1,129 @@
+"""The posterior of the standard model under one order, and its gradient.
+
+A *point* holds the logits, and then the log of each tie parameter. Only the logits' differences
+count, so their weighted mean is given a normal density of its own, which keeps them from drifting.
+"""
+
+import math
+
+import numpy as np
+from scipy.special import gammaln, logsumexp
+
+from pymc_epl.core.fixed.kernels import log_density
+from pymc_epl.core.likelihood.draws import drawn_log_likelihoods
+from pymc_epl.core.observations import Observations
+from pymc_epl.core.ragged import Ragged
+from pymc_epl.core.types import Bools, Floats, Ints
+
+_BLOCK_BITS = 11  # the second items of neighbouring pairs stay in the nearest cache
+
+
+def tie_prior(data: Ragged) -> tuple[Floats, Floats]:
+    """The mean and the sd of each log tie parameter.
+
+    A long ranking offers very many sets, so each needs a small weight. At the mean, and with equal
+    supports, the longest ranking starts with a tie of n items 1 / n as often as with one item.
+    """
+    sizes, longest = data.tie_sizes, data.lengths.max()
+    return gammaln(sizes) + gammaln(longest - sizes + 1) - gammaln(longest), sizes.astype(float)
+
+
+def informative_rows(data: Ragged) -> Observations:
+    """Under draws, each row's `sources` is the number of items that it places."""
+    rows, firsts, _ = Observations.distinct(data, data.n_placed if data.are_draws else None)
+    return rows.recounted(rows.counts * data.is_telling[firsts])
+
+
+class Density:
+    """Pairs and races have a loop of their own. The general likelihoods take the other rows."""
+
+    def __init__(self, data: Ragged, rows: Observations, rho: Ints) -> None:
+        self.rows, self.rho, self.n_items = rows, np.array(rho), data.n_items
+        self.sizes = np.append(1, data.tie_sizes) if data.are_draws else np.ones(1, np.int64)
+        self.tie_prior = tie_prior(data) if data.are_draws else None
+        self.wins = np.zeros(self.n_items + len(self.sizes) - 1)
+        self.wins[: self.n_items] = 1.0  # the prior's
+        self.pair_tie = self.n_items if 2 in self.sizes else 0
+        is_pair = rows.lengths == 2
+        n_stages = np.where(is_pair | data.are_draws, 0, self._plain_stages())
+        self.arrays = *self._pairs(is_pair), *self._races(n_stages)
+        self.others = rows.recounted(rows.counts * (~is_pair & (n_stages == 0)))
+        weights = np.ones(data.n_rankers) if data.weights is None else data.weights
+        shown = np.bincount(data.items, weights.repeat(data.lengths), self.n_items)
+        self.rough_curvature = np.append(1 + shown / 4, 1 + self.wins[self.n_items :] / 4)
+        self.anchor_by(self.rough_curvature)
+
+    def anchor_by(self, curvature: Floats) -> None:
+        """Make a shift of all logits as stiff as each logit is by itself."""
+        own = curvature[: self.n_items]
+        self.anchor = own / math.sqrt(own.sum())
+
+    def _plain_stages(self) -> Ints:
+        """How many single picks make up each row's likelihood, or 0 if it takes more."""
+        n_stages = np.where(self.rows.is_tiered, 0, self.rows.lengths - 1)
+        if (np.diff(self.rho) == 1).all():
+            for tiers, own in self.rows.patterns:
+                if (tiers == np.minimum(np.arange(len(tiers)), tiers[-1])).all():
+                    n_stages[own] = tiers[-1]
+        return n_stages
+
+    def _pairs(self, is_pair: Bools) -> tuple[np.ndarray, Floats]:
+        rows, n_items = self.rows, self.n_items
+        starts, counts = rows.rows.starts[is_pair], rows.counts[is_pair]
+        first, second = (rows.rows.items[starts + place].astype(np.int64) for place in (0, 1))
+        is_tie = rows.is_tiered[is_pair]
+        shares = np.where(is_tie, 0.5, self.rho[0] < self.rho[1])
+        self.wins[:n_items] += np.bincount(first, counts * shares, n_items)
+        self.wins[:n_items] += np.bincount(second, counts * (1 - shares), n_items)
+        self.wins[self.pair_tie] += counts @ is_tie
+        low, high = np.minimum(first, second), np.maximum(first, second)
+        keys = ((high >> _BLOCK_BITS) * n_items + low) * n_items + high
+        keys, which = np.unique(keys, return_inverse=True)
+        pairs = np.column_stack([keys // n_items % n_items, keys % n_items]).astype(np.uint32)
+        return pairs, np.bincount(which, counts).astype(np.float64)
+
+    def _races(self, n_stages: Ints) -> tuple[Ints, np.ndarray, Floats]:
+        rows, kept = self.rows, n_stages > 0
+        lengths, counts, n_stages = rows.lengths[kept], rows.counts[kept], n_stages[kept]
+        firsts, race = lengths.cumsum() - lengths, np.arange(len(lengths)).repeat(lengths)
+        stages = np.arange(len(race)) - firsts[race]
+        is_bottom = np.append(np.diff(self.rho) < 0, False)
+        places = self.rho[stages] - is_bottom[stages] * (self.n_items - lengths[race])
+        picks = rows.rows.items[rows.rows.starts[kept][race] + places]
+        self.wins += np.bincount(picks, counts[race] * (stages < n_stages[race]), len(self.wins))
+        return np.column_stack([firsts, n_stages, lengths]), picks, counts
+
+    def __call__(self, point: Floats, with_value: bool = True) -> tuple[float, Floats]:
+        """The log density and its gradient. The first means nothing unless `with_value`."""
+        slope = np.empty(len(point))
+        value = log_density(
+            point, self.wins, self.anchor, *self.arrays, self.pair_tie, with_value, slope
+        )
+        if math.isnan(value):
+            return self._in_logs(point)
+        if self.tie_prior is not None:
+            mean, sd = self.tie_prior
+            scores = (point[self.n_items :] - mean) / sd
+            value -= float(scores @ scores) / 2
+            slope[self.n_items :] -= scores / sd
+        others = self.others
+        if not len(others.counts):
+            return value, slope
+        if self.tie_prior is None:
+            more, table = others.gradient(point[None], self.rho)
+            return value + more, slope + table[0]
+        each = drawn_log_likelihoods(
+            others.rows, others.sources, others.counts, point, self.sizes, slope
+        )
+        return value + float(np.sum(each * others.counts)), slope
+
+    def _in_logs(self, point: Floats) -> tuple[float, Floats]:
+        if self.tie_prior is not None or not np.abs(point).max() < 1e9:
+            return -math.inf, np.zeros(len(point))
+        value, table = self.rows.gradient(point[None], self.rho)
+        log_p, shift = point - logsumexp(point), self.shift(point)
+        slope = table[0] + 1 - self.n_items * np.exp(log_p) - shift * self.anchor
+        return value + log_p.sum() - shift**2 / 2, slope
+
+    def shift(self, point: Floats) -> float:
+        return float(np.einsum("i,i->", self.anchor, point[: self.n_items]))

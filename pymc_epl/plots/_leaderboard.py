@@ -1,0 +1,59 @@
+"""The top of the leaderboard."""
+
+from typing import Any
+
+import pymc as pm
+
+from pymc_epl.analysis.draws.reading import read_draws
+from pymc_epl.analysis.tables import leaderboard as tables
+from pymc_epl.core.arguments import whole_number
+from pymc_epl.plots._canvas import BLUE, label_rows, open_frame, panels, set_title, width_of
+from pymc_epl.plots._text import item_labels
+
+
+def leaderboard(
+    idata: Any, *, top: int = 30, prob: float = 0.94, ax: Any = None, model: pm.Model | None = None
+) -> Any:
+    """The best items, with intervals for their strengths and, on the right, for their ranks.
+
+    Where the order leaves no strengths, the ranks are drawn.
+
+    Parameters
+    ----------
+    idata, ax, model
+        As in `order_probabilities`.
+    top : int, default 30
+        How many items to show.
+    prob : float, default 0.94
+        The probability of the intervals.
+
+    Returns
+    -------
+    Axes
+    """
+    from matplotlib.ticker import MaxNLocator
+
+    draws = read_draws(idata, model=model)
+    table = tables.leaderboard(draws, prob=prob).head(whole_number("top", top))
+    labels, rows = item_labels(table.index, draws.items), range(len(table))
+    [ax] = panels(ax, 1, (6.0 + width_of(labels), 1.8 + 0.22 * len(table)))
+    measure = "strength" if "strength" in table else "rank"
+    ax.hlines(rows, table[f"{measure}_lower"], table[f"{measure}_upper"], color=BLUE)
+    ax.plot(table[measure], rows, "o", color=BLUE)
+    label_rows(ax, labels)
+    ax.set_xlabel(f"{measure.capitalize()}, with {prob:.0%} interval")
+    if measure == "rank":
+        ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+        ax.invert_xaxis()
+    else:
+        spans = zip(table["rank_lower"], table["rank_upper"], strict=True)
+        right = ax.secondary_yaxis("right")
+        right.set_yticks(rows, [f"{a:,} to {b:,}" if a < b else f"{a:,}" for a, b in spans])
+        right.set_ylabel(f"Rank, {prob:.0%} interval")
+        right.tick_params(length=0)
+        right.spines["right"].set_visible(False)
+    ax.grid(axis="y", alpha=0.3)
+    open_frame(ax)
+    cut = f": the top {len(table):,} of {draws.n_items:,}" * (len(table) < draws.n_items)
+    set_title(ax, f"Leaderboard{cut}", draws, None)
+    return ax

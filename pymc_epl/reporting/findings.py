@@ -1,0 +1,68 @@
+"""The tables behind a report, each made once and only where it suits the model."""
+
+import json
+import warnings
+from functools import cached_property
+
+import pandas as pd
+
+from pymc_epl.analysis.checks.bayes_factors import evidence
+from pymc_epl.analysis.draws.record import Draws
+from pymc_epl.analysis.draws.standard import LABEL_KEY, READING_KEY, is_standard
+from pymc_epl.analysis.overview import summary
+from pymc_epl.analysis.tables.leaderboard import standings
+from pymc_epl.data.display import counts_of, shorten
+
+_STRONG = 3.0  # a log Bayes factor: odds of 20 to 1
+_MOST_WEIGHED = 50  # items, under a known order
+
+
+class Findings:
+    def __init__(self, draws: Draws) -> None:
+        self.draws, self.attributes = draws, draws.groups["posterior"].attrs
+        self.label = str(self.attributes.get(LABEL_KEY, ""))
+        self.summary = summary(draws)
+        self.is_fixed = all(part.is_fixed for part in draws.parts)
+        self.are_pairs = bool(draws.data.lengths.max() <= 2)
+
+    @cached_property
+    def leaderboard(self) -> pd.DataFrame:
+        known = self.summary.leaderboard
+        return known if len(known) else standings(self.draws)
+
+    @cached_property
+    def evidence(self) -> pd.DataFrame:
+        draws = self.draws
+        is_league = self.is_fixed and (self.are_pairs or draws.n_items > _MOST_WEIGHED)
+        if is_standard(draws.groups) and draws.weights is draws.ties is None and not is_league:
+            try:
+                return evidence(draws)
+            except ValueError as error:
+                warnings.warn(f"No Bayes factors: {error}", stacklevel=1)
+        return pd.DataFrame()
+
+    @property
+    def verdict(self) -> str:
+        """Whether plain Plackett-Luce is enough."""
+        factors = self.evidence["log_bayes_factor"].drop("fitted")
+        rival, factor = factors.idxmin(), factors.min()
+        if factor > _STRONG:
+            return "No: the data strongly favour the extended model over both plain orders."
+        if factor > 0:
+            return (
+                f"Perhaps: the data favour the extended model only mildly over the {rival} order."
+            )
+        return f"Yes, with the {rival} order: the extended model does no better."
+
+    @property
+    def facts(self) -> dict[str, str]:
+        """How the data were read, or what the result shows of them if `fit` did not record that."""
+        if READING_KEY in self.attributes:
+            return dict(json.loads(self.attributes[READING_KEY]))
+        draws = self.draws
+        counts = {"Rankings": draws.n_rankers} | counts_of(draws.data)
+        return {
+            f"Items ({draws.n_items:,})": shorten(draws.items, 100),
+            **{label: f"{count:,}" for label, count in counts.items()},
+            "Source": "The result does not record how its data were read.",
+        }

@@ -1,0 +1,174 @@
+"""The density under a known order, and its chain, against enumeration and quadrature."""
+
+import itertools
+import math
+
+import numpy as np
+import pytest
+from scipy.special import softmax
+from scipy.stats import norm
+
+from pymc_epl.analysis.draws.chain_statistics import effective_size
+from pymc_epl.core.fixed.chain import Chain
+from pymc_epl.core.fixed.density import Density, informative_rows, tie_prior
+from pymc_epl.core.fixed.whitening import whiten
+from pymc_epl.core.likelihood.draws import draw_tied_places
+from pymc_epl.core.likelihood.places import expected_places, place_probabilities
+from pymc_epl.core.ragged import Ragged
+from tests.draws_oracle import (
+    drawn_probability,
+    hidden_probability,
+    ordering_probability,
+    ragged,
+    weak_orders,
+)
+
+RANKINGS = [
+    ([[0], [1]], []),
+    ([[1], [0]], []),
+    ([[1], [0]], []),
+    ([[2, 4]], []),
+    ([], [1, 3]),
+    ([[3]], []),
+    ([[4], [2], [0]], []),
+    ([[3], [1]], [0, 2, 4]),
+    ([[3], [1], [0, 2, 4]], []),
+    ([[0, 3], [2], [1, 4]], []),
+    ([[2], [0, 1, 3]], [4]),
+    ([[1, 2, 3]], []),
+    ([[4], [3], [0], [1], [2]], []),
+]
+WEIGHTS = np.append(np.linspace(0.2, 2.0, len(RANKINGS) - 1), 1.0)
+
+
+def density_of(data, rho):
+    return Density(data, informative_rows(data), np.array(rho))
+
+
+@pytest.mark.parametrize(
+    ("rho", "are_draws", "scale"),
+    [
+        ([0, 1, 2, 3, 4], True, 1),
+        ([0, 1, 2, 3, 4], False, 1),
+        ([4, 3, 2, 1, 0], False, 1),
+        ([4, 0, 1, 3, 2], False, 1),
+        ([0, 1, 2, 3, 4], False, 130),
+    ],
+)
+@pytest.mark.parametrize("weights", [None, WEIGHTS])
+def test_density_and_gradient_match_enumeration(rho, are_draws, scale, weights):
+    data = ragged(5, RANKINGS, weights, are_draws)
+    density = density_of(data, rho)
+    point = scale * np.array([0.3, -0.8, 1.2, 0.1, -0.4, -0.5, 0.7])[: 7 if are_draws else 5]
+
+    def exact(point):
+        p = softmax(point[:5].astype(np.longdouble))
+        if are_draws:
+            ties = dict(zip((2, 3), np.exp(point[5:]), strict=True))
+            each = [drawn_probability(*row, p, ties) for row in RANKINGS]
+            prior = -np.sum(((point[5:] - tie_prior(data)[0]) / [2, 3]) ** 2) / 2
+        else:
+            each, prior = [hidden_probability(*row, p, rho) for row in RANKINGS], 0.0
+        total = np.log(each) @ (np.ones(len(each)) if weights is None else weights)
+        return float(total + np.log(p).sum() + prior - (density.anchor @ point[:5]) ** 2 / 2)
+
+    value, slope = density(point)
+    assert value == pytest.approx(exact(point), rel=1e-10)
+    steps = 1e-5 * np.eye(len(point))
+    expected = [(exact(point + step) - exact(point - step)) / 2e-5 for step in steps]
+    np.testing.assert_allclose(slope, expected, rtol=1e-6, atol=1e-6 * scale)
+    np.testing.assert_allclose(density(point, False)[1], slope)
+
+
+def test_ragged_and_dense_forms_hold_the_same():
+    data = ragged(5, RANKINGS, WEIGHTS)
+    assert data.equals(Ragged.of(data.dense()))
+    assert data.take([7, 2]).equals(data.dense().take([7, 2]))
+    assert data.tie_sizes.tolist() == [2, 3]
+    drawn = ragged(5, RANKINGS, WEIGHTS, are_draws=True)
+    assert not drawn.equals(data)
+    with pytest.raises(ValueError, match='ties="draw"'):
+        drawn.dense()
+
+
+def assert_mean(series, expected):
+    series = np.asarray(series)[None]
+    assert abs(series.mean() - expected) < 4 * series.std() / math.sqrt(effective_size(series))
+
+
+def run(fits, step_size):
+    """A long step is often rejected, so that the acceptance ratio matters."""
+    chain, states = Chain(fits, 0, np.random.default_rng(1)), []
+    chain.step_size = step_size
+    for _ in range(6000):
+        chain.step()
+        states.append(chain.state)
+    return np.array([own.point for own in states]), np.array([own.order for own in states])
+
+
+@pytest.mark.parametrize(("most_dense", "stretch"), [(3, 1.0), (0, 1.0), (0, 1.5)])
+def test_chain_matches_quadrature_over_two_orders(most_dense, stretch):
+    rankings = [([[0], [1], [2]], [])] * 4 + [([[0]], [1, 2])] * 5 + [([[2], [1]], [])]
+    orders, axis = [[0, 1, 2], [2, 1, 0]], np.linspace(-14, 14, 141)
+    p = softmax(np.array([*np.meshgrid(axis, axis), np.zeros((141, 141))]), axis=0)
+    masses = np.array(
+        [p.prod(0) * math.prod(hidden_probability(*r, p, rho) for r in rankings) for rho in orders]
+    )
+    masses /= masses.sum()
+    fits = [whiten(density_of(ragged(3, rankings), rho), most_dense) for rho in orders]
+    points, visited = run([fit._replace(stretch=stretch) for fit in fits], 1.3)
+    assert 0.05 < masses[1].sum() < 0.95
+    assert_mean(visited * 1.0, masses[1].sum())
+    for drawn, exact in zip(np.log(softmax(points, axis=1)).T, np.log(p), strict=True):
+        assert_mean(drawn * (visited == 0), (masses[0] * exact).sum())
+        assert_mean(drawn**2, (masses * exact**2).sum())
+
+
+@pytest.mark.parametrize("most_dense", [2, 0])
+def test_chain_matches_quadrature_with_draws(most_dense):
+    rankings = [([[0], [1]], [])] * 3 + [([[0, 1]], [])] * 2
+    gap, log_tie = np.meshgrid(*[np.linspace(-14, 14, 141)] * 2)
+    p, ties = softmax(np.array([gap, 0 * gap]), axis=0), {2: np.exp(log_tie)}
+    masses = math.prod(drawn_probability(*row, p, ties) for row in rankings)
+    masses *= p.prod(0) * norm.pdf(log_tie, 0, 2)
+    masses /= masses.sum()
+    fit = whiten(density_of(ragged(2, rankings, are_draws=True), [0, 1]), most_dense)
+    points, _ = run([fit], 2.3)
+    for drawn, exact in ((points[:, 0] - points[:, 1], gap), (points[:, 2], log_tie)):
+        assert_mean(drawn, (masses * exact).sum())
+        assert_mean(drawn**2, (masses * exact**2).sum())
+
+
+def test_a_chain_of_leagues_gets_long_paths():
+    def pairs(links):
+        rows = [([[a], [b]], []) for one, other in links for a, b in ((one, other), (other, one))]
+        return ragged(60, rows, np.full(len(rows), 20.0))
+
+    ladder = whiten(density_of(pairs(itertools.pairwise(range(60))), range(60)), 0)
+    league = whiten(density_of(pairs(itertools.combinations(range(60), 2)), range(60)), 0)
+    assert league.stretch == 1.0
+    assert ladder.stretch > 2
+
+
+def test_places_with_draws_match_enumeration():
+    logits, ties, sizes = np.array([0.5, -1.0, 0.0, 1.0]), {2: 0.6, 4: 2.0}, np.array([1, 2, 4])
+    exact = np.zeros((4, 4))
+    for tiers in weak_orders(range(4), sizes):
+        for at, tier in enumerate(tiers):
+            place = sum(map(len, tiers[:at]))
+            exact[list(tier), place] += drawn_probability(tiers, [], np.exp(logits), ties)
+    log_ties, n = np.log([[0.6, 2.0]]), 20_000
+    summed = place_probabilities(logits[None], np.arange(4)[None], log_ties, sizes, np.ones(1))
+    np.testing.assert_allclose(summed, exact, atol=1e-12)
+    rng = np.random.default_rng(0)
+    places = draw_tied_places(np.tile(logits, (n, 1)), log_ties.repeat(n, 0), sizes, rng)
+    shares = (places[..., None] == np.arange(4)).mean(axis=0)
+    np.testing.assert_allclose(shares, exact, atol=4 * math.sqrt(0.25 / n))
+
+
+def test_expected_places_match_enumeration():
+    logits, rho, exact = np.array([0.5, -1.0, 0.0, 30.0, 2.0]), [4, 0, 3, 1, 2], np.zeros(5)
+    for ordering in itertools.permutations(range(5)):
+        exact += ordering_probability(ordering, np.exp(logits), rho) * np.argsort(ordering)
+    found = expected_places(logits[None], np.array([rho], float), 0.35)
+    np.testing.assert_allclose(found[0], exact, atol=1e-4)
