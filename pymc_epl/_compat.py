@@ -138,6 +138,6 @@ def sampling_plan() -> tuple[int | None, bool]:
 
 
 def outside_sampler() -> str | None:
-    """The `nuts_sampler` of the running `pm.sample`, if it is not PyMC's. It only words an error."""
+    """The `nuts_sampler` of the running `pm.sample`, unless PyMC's. It only words an error."""
     _, known = find_caller("sample") or (0, {})
     return None if known.get("nuts_sampler") == "pymc" else known.get("nuts_sampler")

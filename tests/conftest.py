@@ -1,4 +1,5 @@
 import os
+import signal
 from pathlib import Path
 
 import pytest
@@ -15,6 +16,20 @@ def data_dir():
     if not folder:
         pytest.skip("set PYMC_EPL_TEST_DATA to the folder of real data sets")
     return Path(folder).resolve()
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _ctrl_c_works():
+    """A shell starts its background jobs with Ctrl-C ignored."""
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    names = Path(__file__).with_name("slow.txt").read_text().splitlines()[1:]
+    for item in items:
+        if item.nodeid.removeprefix("tests/").startswith(tuple(names)):
+            item.add_marker(pytest.mark.slow)
 
 
 def pytest_sessionfinish(session):

@@ -219,8 +219,11 @@ def summary(
     description = f"{draws!r}."
     if is_formula := has_formula(draws.groups):
         description += f" Formula: {stored_design(draws.groups).outline.formula}."
-    if (n_shown := n_ranked(draws)) < draws.n_items:
-        description += f" Ranks are among {n_shown} items shown at random."
+    is_large = draws.n_items > MANY_ITEMS
+    if (n_shown := n_ranked(draws)) < draws.n_items and not is_large:
+        description += (
+            f" Ranks are among {n_shown} items shown at random. The leaderboard's are among all."
+        )
     if note := draws.groups["posterior"].attrs.get(NOTE_KEY):
         description += f" {note}"
     if draws.ties is not None:
@@ -237,7 +240,6 @@ def summary(
             "their ratios come from neighbouring draws."
         )
     is_checked = checks and draws.n_items <= predictive.MAX_ITEMS and draws.ties is None
-    is_large = draws.n_items > MANY_ITEMS
     is_league = is_large or draws.ties is not None or draws.data.lengths.max() < draws.n_items
     if is_league and (apart := strangers(draws)):
         description += f" {apart}"

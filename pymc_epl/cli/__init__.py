@@ -5,6 +5,8 @@ run it. Results go to standard output and all else to standard error.
 """
 
 import argparse
+import atexit
+import gc
 import importlib
 import io
 import logging
@@ -12,7 +14,6 @@ import os
 import sys
 import warnings
 from collections.abc import Sequence
-from importlib.metadata import version
 from typing import Any, NoReturn
 
 from pymc_epl.cli.flags import COMMANDS
@@ -25,9 +26,17 @@ class _Parser(argparse.ArgumentParser):
         self.exit(2, f"pymc-epl: error: {printable(message)}. See {self.prog} --help.\n")
 
 
+class _Version(argparse.Action):
+    def __call__(self, parser: argparse.ArgumentParser, *_: Any, **__: Any) -> None:
+        from importlib.metadata import version
+
+        print(f"{parser.prog} {version('pymc-epl')}")
+        parser.exit()
+
+
 def _parser() -> argparse.ArgumentParser:
     parser = _Parser(prog="pymc-epl", description="Extended Plackett-Luce models of rankings.")
-    parser.add_argument("--version", action="version", version=f"%(prog)s {version('pymc-epl')}")
+    parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
     for name, (add_flags, text) in COMMANDS.items():
         command = commands.add_parser(name, help=text, description=text, allow_abbrev=False)
@@ -46,6 +55,9 @@ def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command, and return its exit status."""
+    if argv is None:  # The process is ours. Collecting among PyMC's imports takes a tenth of it.
+        gc.set_threshold(200_000)
+        atexit.register(gc.freeze)
     arguments = _parser().parse_args(argv)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")

@@ -82,6 +82,17 @@ def scaled_supports(logits: Floats, limit: float) -> tuple[Floats, bool]:
     return supports, widest > limit
 
 
+@kernel
+def from_simplex(values: Floats) -> Floats:
+    """Shares from all but the last of their centred logs, as PyMC holds a Dirichlet variable."""
+    size = values.shape[-1]
+    logits, flat = np.zeros((values.size // size, size + 1)), values.ravel()
+    for index in range(len(flat)):
+        logits[index // size, index % size] = flat[index]
+        logits[index // size, size] -= flat[index]
+    return normalise(logits)[0].reshape((*values.shape[:-1], size + 1))
+
+
 def log_gamma_draw(shape: Floats, rng: np.random.Generator) -> Floats:
     """Logs of standard Gamma draws, which stay finite where a small shape's draw underflows."""
     boosted = np.log(rng.standard_gamma(shape + 1.0))

@@ -18,7 +18,8 @@ class _Notice(event.Listener):
     is_due, can_keep = True, True
 
     def on_start(self, started: Any) -> None:
-        if self.is_due and started.data["dispatcher"].py_func.__module__.startswith("pymc_epl.c"):
+        home = str(started.data["dispatcher"].py_func.__module__)
+        if self.is_due and home.startswith("pymc_epl.core."):
             self.is_due = False
             remark = "Later runs load the result."
             if not self.can_keep:

@@ -50,6 +50,26 @@ def _ragged_rows(data: Ragged) -> Rows:
     return Rows(data.starts, np.array(data.lengths), patterns, np.array(data.items), tiers)
 
 
+def _merged(rows: Rows, sources: Ints) -> tuple[Rows, Ints, Ints]:
+    # Rows that can share work come together: by pattern, and then by the items in their tiers.
+    by_items, by_tied, by_pattern = sort_keys(rows)
+    order = np.lexsort((by_items, by_tied, sources, by_pattern, rows.lengths))
+    return merge_repeats(rows, sources, order)
+
+
+def _merged_if_plain(data: Dense, sources: Ints) -> tuple[Rows, Ints, Ints] | None:
+    """Whole rankings of a few items are each one number, which spares a first run three kernels."""
+    n_items = data.n_items
+    is_whole = not data.has_ties and np.all(data.available) and (data.orderings >= 0).all()
+    if not is_whole or (int(sources.max(initial=0)) + 1) * n_items**n_items >= 2**63:
+        return None
+    keys = sources * n_items**n_items + data.orderings @ n_items ** np.arange(n_items)
+    _, firsts, kinds = np.unique(keys, return_index=True, return_inverse=True)
+    items, each = data.orderings[firsts].astype(np.uint32).ravel(), np.ones_like(firsts)
+    starts = n_items * np.arange(len(firsts))
+    return Rows(starts, n_items * each, COMPLETE * each, items, items[:0].copy()), firsts, kinds
+
+
 @dataclass(frozen=True)
 class Observations:
     n_items: int
@@ -63,12 +83,13 @@ class Observations:
 
         The rows do not say whether their ties are draws.
         """
-        rows = _ragged_rows(data) if isinstance(data, Ragged) else _dense_rows(data)
         sources = np.array(np.zeros(data.n_rankers) if sources is None else sources, np.int64)
-        # Rows that can share work come together: by pattern, and then by the items in their tiers.
-        by_items, by_tied, by_pattern = sort_keys(rows)
-        order = np.lexsort((by_items, by_tied, sources, by_pattern, rows.lengths))
-        rows, firsts, kinds = merge_repeats(rows, sources, order)
+        if isinstance(data, Ragged):
+            rows, firsts, kinds = _merged(_ragged_rows(data), sources)
+        else:
+            rows, firsts, kinds = _merged_if_plain(data, sources) or _merged(
+                _dense_rows(data), sources
+            )
         counts = np.bincount(kinds, data.weights, len(firsts)).astype(np.float64)
         return cls(data.n_items, rows, sources[firsts], counts), firsts, kinds
 

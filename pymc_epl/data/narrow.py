@@ -1,4 +1,4 @@
-"""Ballots with a column for each item that they list, where one for every item would be wasteful."""
+"""Ballots with a column for each item that they list, where one for every item is wasteful."""
 
 from dataclasses import replace
 from typing import Any
@@ -14,7 +14,7 @@ _MANY_CELLS = 5_000_000
 
 
 def is_sparse(n_rankings: float, n_items: int, width: int, unranked: str | None) -> bool:
-    """Whether to go without a column for every item. Ballots that list few leave the rest unseen."""
+    """Whether to go without a column for every item, as those not listed were not seen."""
     n_cells = n_rankings * n_items
     if unranked is None:  # Only so that the reader gets as far as asking.
         return width < n_items - 1 and (n_items > MAX_PLACES or n_cells > MAX_CELLS)

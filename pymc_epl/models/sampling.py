@@ -152,10 +152,12 @@ def stopped_by(posterior: Any) -> str | None:
     return posterior.attrs.get(_STOPPED_KEY)
 
 
-def sample(model: pm.Model, options: dict[str, Any]) -> Any:
+def sample(model: pm.Model, options: dict[str, Any], trace: Any = None) -> Any:
     """`pm.sample`. If it stops early or fails at the end, what it drew, with a warning."""
     options = _DEFAULTS | {name: own for name, own in options.items() if name != "thin"}
     progress, failure = _Progress(options), None
+    if options.get("trace") is None:
+        options["trace"] = trace
     try:
         with interrupts_raise(_Stop):
             idata = pm.sample(model=model, **options | {"callback": progress})

@@ -17,10 +17,10 @@ from pymc_epl.distributions.observed import register_design
 from pymc_epl.distributions.reference_order import ReferenceOrder
 from pymc_epl.models import many
 from pymc_epl.models.chains import check_memory
-from pymc_epl.models.formulas.fitting import fit_formula
-from pymc_epl.models.formulas.model import asks_for_formula, formula_model
+from pymc_epl.models.formulas import asks_for_formula
 from pymc_epl.models.orders import OrderChoice, choose_orders, warn_if_slow
 from pymc_epl.models.sampling import check_options, sample, survived, warnings_not_raised
+from pymc_epl.models.trace import standard_trace
 
 
 def _check(data: Rankings, components: int) -> None:
@@ -118,6 +118,8 @@ def build_model(
     _check(data, components)
     choice = choose_orders(data, order, constrained=constrained)
     if asks_for_formula(formula, order_by, priors, components):
+        from pymc_epl.models.formulas.model import formula_model
+
         return formula_model(data, choice, formula, order_by, priors)[0]
     return _model(data, choice, components)
 
@@ -158,6 +160,9 @@ def fit(
     _check(data, components)
     choice = choose_orders(data, order, constrained=constrained)
     if asks_for_formula(formula, order_by, priors, components):
+        from pymc_epl.models.formulas.fitting import fit_formula
+        from pymc_epl.models.formulas.model import formula_model
+
         model, design = formula_model(data, choice, formula, order_by, priors)
         _check_run(model, data, choice, components, sample_kwargs)
         return fit_formula(model, design, data, choice, sample_kwargs)
@@ -167,7 +172,7 @@ def fit(
         _check_run(model, data, choice, components, sample_kwargs)
     with warnings_not_raised():
         if rows is None or choice.orders is None:
-            idata = sample(model, sample_kwargs)
+            idata = sample(model, sample_kwargs, standard_trace(model))
         else:
             idata = many.sample_compiled(data, rows, choice.orders, sample_kwargs)
         idata.posterior.attrs |= choice.attributes | reading_marks(data)

@@ -12,7 +12,7 @@ from pymc_epl.core.modes.search import Modes
 from pymc_epl.core.modes.student import StudentMixture
 from pymc_epl.core.modes.supports import find_modes, log_supports
 from pymc_epl.core.targets.posterior import Posterior, State
-from pymc_epl.core.targets.stretch import jump_and_draw
+from pymc_epl.core.targets.stretch import jump_and_draw, jump_and_draw_anywhere
 from pymc_epl.core.types import Floats, Ints
 from pymc_epl.moves._base import Adaptive, accepts, plain_gain
 from pymc_epl.moves._hamiltonian import Hamiltonian
@@ -245,21 +245,21 @@ class SupportJump(Adaptive):
     ) -> Stretch:
         """These sweeps of this move and `OrderGibbs` at once, or those before it next adapts."""
         space, prior = posterior.space, posterior.support_prior
-        assert space.log_choice is not None
         due = [sweep for sweep in (_SETTLED, *_REFITS) if self.tuning and sweep > sweeps.start]
         n_sweeps = min([*due, sweeps.stop]) - sweeps.start
         points = np.vstack([state.log_p, self.mixture.draw(n_sweeps * self.tries, rng)[0]])
-        held, rho, log_joint, log_scale = jump_and_draw(
-            posterior.rows.blocks,
-            space.log_choice,
-            prior.shape,
-            prior.log_rate,
+        trials = (
             points,
             self.mixture.log_densities(points)[1],
             -rng.standard_exponential((n_sweeps, self.tries)),
             plain_gain(space.n_items) if self.tuning else math.inf,
-            rng.random((n_sweeps, space.n_items)),
         )
+        if space.log_choice is None:
+            held, rho, log_joint, log_scale = jump_and_draw_anywhere(posterior, *trials, rng)
+        else:
+            model = posterior.rows.blocks, space.log_choice, prior.shape, prior.log_rate
+            uniforms = rng.random((n_sweeps, space.n_items))
+            held, rho, log_joint, log_scale = jump_and_draw(*model, *trials, uniforms)
         accepted = held == np.arange(1, len(points)).reshape(held.shape)
         self.n_tried += accepted.size
         self.n_accepted += int(accepted.sum())

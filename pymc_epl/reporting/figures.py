@@ -89,7 +89,7 @@ def estimates(frame: pd.DataFrame, corner: str, form: str = "{:.3g}") -> Forest:
         [form.format(mean), f"{form.format(lower)} to {form.format(upper)}"]
         for lower, mean, upper in ends.to_numpy()
     ]
-    return forest(ends, [corner, "Estimate", "94% interval"], cells, with_zero=True)
+    return forest(ends, [corner, "Mean", "94% interval"], cells, with_zero=True)
 
 
 def grid(frame: pd.DataFrame, corner: str) -> Grid:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from pymc_epl.analysis.checks.bayes_factors import evidence
 from pymc_epl.analysis.draws.record import Draws
-from pymc_epl.analysis.draws.standard import LABEL_KEY, READING_KEY, is_standard
+from pymc_epl.analysis.draws.standard import LABEL_KEY, ORDERS_KEY, READING_KEY, is_standard
 from pymc_epl.analysis.overview import summary
 from pymc_epl.analysis.tables.leaderboard import standings
 from pymc_epl.data.display import counts_of, shorten
@@ -46,6 +46,9 @@ class Findings:
         """Whether plain Plackett-Luce is enough."""
         factors = self.evidence["log_bayes_factor"].drop("fitted")
         rival, factor = factors.idxmin(), factors.min()
+        listed = json.loads(self.attributes.get(ORDERS_KEY, "[]"))
+        if listed and all(sorted(own) in (own, own[::-1]) for own in listed):
+            return f"Only plain orders were fitted. Of the two, the data favour the {rival} one."
         if factor > _STRONG:
             return "No: the data strongly favour the extended model over both plain orders."
         if factor > 0:

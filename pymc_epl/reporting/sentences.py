@@ -93,7 +93,7 @@ def how_people_decide(found: Findings) -> Answer:
         headline = "The data do not settle the order."
         details = [f"The likeliest, at {percent(share)}, fills the places {usual_order(part)}."]
     if len(found.evidence):
-        details.append(f"Is the usual Plackett-Luce model enough? {found.verdict}")
+        details.append(f"Is plain Plackett-Luce enough? {found.verdict}")
     return Answer(headline, details + notes)
 
 

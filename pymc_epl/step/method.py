@@ -157,8 +157,8 @@ class EPLStep(BlockedStep):
     def competence(var: Variable, has_grad: bool) -> Competence:
         if is_order(var) and (sampler := outside_sampler()):
             raise ValueError(
-                f'nuts_sampler="{sampler}" cannot sample the reference order `{var.name}`, which is '
-                f"discrete. {WITHOUT_A_FREE_ORDER}"
+                f'nuts_sampler="{sampler}" cannot sample the reference order `{var.name}`, which '
+                f"is discrete. {WITHOUT_A_FREE_ORDER}"
             )
         if is_order(var) or _is_ranking(var):
             return Competence.IDEAL

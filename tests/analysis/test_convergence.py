@@ -1,11 +1,14 @@
 import warnings
 
+import arviz as az
 import numpy as np
 import pytest
+from scipy.signal import lfilter
 
 import pymc_epl as epl
 from pymc_epl import analysis
 from pymc_epl.analysis.checks.convergence import warn_if_unreliable
+from pymc_epl.analysis.draws.chain_statistics import effective_size, r_hat, slowest
 from tests import oracle
 from tests.analysis.conftest import BACKWARD, FORWARD, ZIGZAG, P
 from tests.analysis.results import around, constant, standard
@@ -93,3 +96,25 @@ def test_a_real_fit_has_no_problems(sport):
     found = analysis.diagnostics(sport)
     assert found.problems == ()
     assert (found.chains["mode_switches"] > 0).all()
+
+
+@pytest.mark.parametrize("memory", [-0.6, 0.0, 0.9, 0.999])
+@pytest.mark.parametrize("shape", [(2, 9), (2, 12), (4, 501)])
+def test_the_statistics_are_those_of_arviz(memory, shape):
+    values = lfilter([1], [1, -memory], np.random.default_rng(0).normal(size=shape))
+    is_high = values > np.median(values)
+    for series, (size, spread) in (
+        (values, ("bulk", "rank")),
+        (values.round(), ("bulk", "rank")),
+        (is_high, ("mean", "split")),
+    ):
+        assert effective_size(series) == pytest.approx(az.ess(1.0 * series, method=size))
+        with np.errstate(divide="ignore"):
+            assert r_hat(series) == pytest.approx(az.rhat(1.0 * series, method=spread))
+
+
+def test_of_many_supports_the_slow_and_the_stuck_are_judged():
+    logs = np.random.default_rng(0).normal(size=(4, 200, 3000))
+    logs[..., 17] = logs[:, ::20, 17].repeat(20, axis=1)
+    logs[0, :, 2900] += 1
+    assert {17, 2900} <= set(slowest(np.exp(logs)))

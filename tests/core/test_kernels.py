@@ -9,6 +9,7 @@ from scipy.special import logsumexp, softmax
 from scipy.stats import chisquare
 
 from pymc_epl.core.dense import Dense
+from pymc_epl.core.likelihood.binary import add_logs, split_exp
 from pymc_epl.core.observations import Observations
 from pymc_epl.core.orders.spaces import TopOrBottom, Unrestricted
 from pymc_epl.core.targets.mixture import Mixture, MixtureState
@@ -145,3 +146,27 @@ def test_completions_follow_their_conditional(rho):
     assert (kinds[:, 1] == 2).all()
     expected = softmax([oracle.log_probability(kind, logits, rho) for kind in kinds])
     assert chisquare(counts, expected * 20_000).pvalue > 1e-4
+
+
+def test_the_quick_log_and_exp_are_exact():
+    logs = np.random.default_rng(0).uniform(-700, 700, 5000) * np.logspace(-6, 0, 5000)
+    found, mantissas, powers = np.zeros((3, 5000))
+    add_logs(np.exp(logs), 2.0, found)
+    split_exp(logs, mantissas, powers)
+    np.testing.assert_allclose(found, 2 * logs, rtol=1e-15, atol=1e-15)
+    np.testing.assert_allclose(np.ldexp(mantissas, powers.astype(int)), np.exp(logs), rtol=2e-13)
+
+
+def test_a_mixtures_gradient_is_the_slope_of_its_density():
+    rng = np.random.default_rng(0)
+    orderings = rng.permuted(np.tile(np.arange(4), (40, 1)), axis=1)
+    rows, orders = Observations.of(Dense.of(orderings)), orderings[:3]
+    component = Posterior(rows, Unrestricted(4), SupportPrior(np.full(4, 1.5)))
+    mixture = Mixture(rows, [component] * 3, SupportPrior(np.ones(3)))
+
+    def at(point):
+        return mixture.unflatten(point, orders, None)
+
+    point, shifts = rng.normal(size=11), 1e-5 * np.eye(11)
+    gains = [mixture.log_joint(at(point + h)) - mixture.log_joint(at(point - h)) for h in shifts]
+    np.testing.assert_allclose(mixture.gradient(at(point))[1], np.divide(gains, 2e-5), atol=1e-6)

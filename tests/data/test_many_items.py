@@ -31,7 +31,11 @@ CASES = [
         {"layout": "best_worst", "columns": list(range(6))},
     ),
     ("a.csv", "1st,2nd,3rd\nd,a,d\nb,c,e\ne,f,\n", {"unranked": "unseen", "spoiled": "skip"}),
-    ("a.csv", "order\nd > a = e\nb > c\n", {"unranked": "unseen", "ties": "hidden"}),
+    (
+        "a.csv",
+        "order\nd > a = e\nb > c\na > d > b\ne > c\n",
+        {"unranked": "unseen", "ties": "hidden"},
+    ),
     ("a.csv", "a,b,c,d\n2,,1,\n,1,,2\n", {"layout": "ranks", "unranked": "unseen"}),
     (
         "a.toi",
@@ -89,5 +93,5 @@ def test_a_long_ranking_is_read():
 
 def test_draws_cannot_leave_a_gap():
     table = pd.DataFrame([[1, 1, 3, 4], [1, None, None, 4]], columns=[*"abcd"])
-    with pytest.raises(ValueError, match=r"row 2 .*open place.*ties=\"hidden\""):
+    with pytest.raises(ValueError, match=r"row 1 of the DataFrame .*open place.*ties=\"hidden\""):
         epl.read_rankings(table, layout="ranks", unranked="below", ties="draw")

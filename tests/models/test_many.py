@@ -179,8 +179,8 @@ def test_draws_are_never_taken_for_hidden_ties(drawn):
 
 
 def test_tables_under_draws_agree_with_the_definition(drawn):
-    posterior = drawn.posterior.stack(sample=["chain", "draw"])
-    p, ties = posterior["p"].values, dict(zip((2, 3), posterior["tie"].values, strict=True))
+    p, ties = (drawn.posterior[name].values.reshape(200, -1).T for name in ("p", "tie"))
+    ties = dict(zip((2, 3), ties, strict=True))
     values, kinds = loo.log_likelihood_by_kind(epl.analysis.read_draws(drawn))
     exact = np.log(drawn_probability([[0], [1, 2], [3]], [], p, ties))
     np.testing.assert_allclose(values[..., kinds[0]].ravel(), exact)
@@ -195,7 +195,10 @@ def test_a_pair_is_won_lost_or_drawn():
     wins = epl.analysis.pairwise_probabilities(idata)
     chances = epl.analysis.predict(idata, ["i0", "i3"])
     assert wins.loc["i0", "i3"] == pytest.approx(chances.loc["i3", "2nd"])
-    assert wins.loc["i0", "i3"] + wins.loc["i3", "i0"] < 0.95
+    a, b = (idata.posterior["p"].sel(item=item).values for item in ("i0", "i3"))
+    level = idata.posterior["tie"].values[..., 0] * np.sqrt(a * b)
+    drawn = 1 - wins.loc["i0", "i3"] - wins.loc["i3", "i0"]
+    assert drawn == pytest.approx(np.mean(level / (a + b + level)))
 
 
 def test_loo_in_pieces_is_loo(monkeypatch):

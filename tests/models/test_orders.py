@@ -59,21 +59,17 @@ def test_the_posterior_and_the_evidence(fitted):
 
 
 def test_a_stored_result_keeps_its_ties_and_weights(fitted, tmp_path):
-    data, idata, _ = fitted
+    data, idata, weights = fitted
     analysis.save(idata, tmp_path / "result.nc")
     loaded = analysis.load(tmp_path / "result.nc")
     assert analysis.read_draws(loaded).data.equals(data._dense)
     text = " ".join(str(epl.summary(loaded)).split())
     assert "Tied items" in text
     assert ("weighted" in text) == (data.weights is not None)
-    p, rho = (idata.posterior[name].values.reshape(-1, 4) for name in ("p", "rho"))
-    expected = 0
-    for ordering, _, tiers, weight in zip(*data._dense.filled(), strict=True):
-        each = [
-            tier_oracle.log_probability(ordering, tiers, np.log(p[(rho == o).all(axis=1)]), o)
-            for o in ORDERS
-        ]
-        expected -= logsumexp(-weight * np.concatenate(each)) - np.log(len(p))
+    # Exactly: the evidence of all rankings, over that of the others.
+    rows = [data._dense.take([row]) for row in range(len(data))]
+    each = np.array([[tier_oracle.log_likelihood(r, LOG_PRIOR, o) for o in ORDERS] for r in rows])
+    expected = sum(logsumexp(weights) - logsumexp(weights - own) for own in each)
     elpd = analysis.compare({"one": idata, "same": loaded})["elpd"]
     assert elpd.tolist() == pytest.approx([expected] * 2, abs=0.3)
 
@@ -185,7 +181,7 @@ def test_ballots_too_wide_for_a_free_order_get_two():
         idata = epl.fit(top_k(25, 400, 3), draws=400, **QUIET)
     assert len(caught) == 1
     assert "either forward" in epl.summary(idata, checks=False).description
-    assert (idata.posterior["rho"].values == np.arange(40)[::-1]).all()
+    assert (idata.posterior["rho"].values == np.arange(25)[::-1]).all()
 
 
 def test_a_call_that_the_release_took_keeps_its_free_order():

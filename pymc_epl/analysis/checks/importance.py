@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import logsumexp, softmax
+from scipy.special import softmax
 
 from pymc_epl.analysis.draws.chain_statistics import probability_error
 from pymc_epl.core.modes.laplace import OrderFit
@@ -61,7 +61,7 @@ def _integrate(
     while error > wanted_error and len(log_weights) < _MAX_BATCHES * _BATCH:
         log_weights = np.append(log_weights, batch(proposal)[1])
         error = math.sqrt(max(0.0, np.sum(softmax(log_weights) ** 2) - 1 / len(log_weights)))
-    return Estimate(float(logsumexp(log_weights)) - math.log(len(log_weights)), error)
+    return Estimate(float(np.logaddexp.reduce(log_weights)) - math.log(len(log_weights)), error)
 
 
 def _order_by_order(
@@ -86,7 +86,10 @@ def _order_by_order(
         # Choices that nobody reaches are summed out, which removes their prior.
         values.append(value - posterior.space.log_prior_beyond(fit.rho, n_stages))
         errors.append(error)
-    total, error = float(logsumexp(values)), float(np.linalg.norm(softmax(values) * errors))
+    total, error = (
+        float(np.logaddexp.reduce(values)),
+        float(np.linalg.norm(softmax(values) * errors)),
+    )
     if visited is None:
         return Estimate(total, error)
     is_covered = np.any(

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.optimize import minimize
+import scipy  # It loads `optimize` on first use.
 from scipy.special import logsumexp, softmax
 
 from pymc_epl._compat import pointwise_loo
@@ -90,7 +90,7 @@ def stacking_weights(elpd: Floats) -> Floats:
     weights = np.full(n_models, 1 / n_models)
     for _ in range(200):  # EM never goes astray, but is slow to finish
         weights = -weights * loss(weights)[1]
-    polished = minimize(
+    polished = scipy.optimize.minimize(
         loss,
         weights,
         jac=True,

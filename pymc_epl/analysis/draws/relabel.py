@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 import pymc as pm
-from scipy.optimize import linear_sum_assignment
+import scipy  # It loads `optimize` on first use.
 from scipy.special import softmax
 
 from pymc_epl._compat import groups_of, set_group
@@ -35,7 +35,9 @@ def _labels(shares: Floats, start: int) -> Ints:
     for _ in range(20):
         agreements = np.log(pivot + 1e-6) @ shares.mT
         before = labels
-        labels = np.array([linear_sum_assignment(table, maximize=True)[1] for table in agreements])
+        labels = np.array(
+            [scipy.optimize.linear_sum_assignment(table, maximize=True)[1] for table in agreements]
+        )
         if np.array_equal(labels, before):
             break
         pivot = np.take_along_axis(shares, labels[..., None], axis=1).mean(axis=0)

@@ -40,7 +40,7 @@ def _strengths(draws: Draws) -> Floats:
 
 
 def _stages_among(n_items: int, n_shown: int) -> Floats:
-    """For an item picked at each stage of all, its stage among `n_shown` that are chosen blindly."""
+    """For an item picked at each stage of all, its stage among `n_shown` chosen blindly."""
     from scipy.stats import hypergeom
 
     if n_shown == n_items:
@@ -78,9 +78,9 @@ def strangers(draws: Draws) -> str:
     one, other = (printable(draws.items[np.argmax(groups == g)], 40) for g in (largest, second))
     return (
         f"The items fall into {n_groups:,} groups that never meet, such as that of {one!r} "
-        f"({sizes[largest]:,} of {n_items:,} items) and that of {other!r} ({sizes[second]:,}). Only "
-        "the prior compares one group with another, so read ranks within a group, or add rankings "
-        "that link them."
+        f"({sizes[largest]:,} of {n_items:,} items) and that of {other!r} ({sizes[second]:,}). "
+        "Only the prior compares one group with another, so read ranks within a group, or add "
+        "rankings that link them."
     )
 
 

@@ -5,8 +5,9 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+import scipy  # It loads `optimize` on first use.
 from numpy.typing import NDArray
-from scipy import linalg, optimize
+from scipy import linalg
 
 from pymc_epl.core.fixed.density import Density
 from pymc_epl.core.fixed.kernels import WIDEST
@@ -43,7 +44,7 @@ def _mode(density: Density) -> Floats:
         return (-value, -scale * slope) if math.isfinite(value) else (1e30, np.zeros(len(slope)))
 
     options = {"ftol": 1e-14, "gtol": 1e-4, "maxiter": 2000}
-    found = optimize.minimize(loss, 0 * start, jac=True, method="L-BFGS-B", options=options)
+    found = scipy.optimize.minimize(loss, 0 * start, jac=True, method="L-BFGS-B", options=options)
     mode = start + scale * found.x
     if density.tie_prior is not None and np.ptp(mode[: density.n_items]) > WIDEST / 2:
         raise ValueError(

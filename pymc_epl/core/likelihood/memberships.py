@@ -6,6 +6,7 @@ import numpy as np
 
 from pymc_epl.core.arrays import LINEAR_RANGE, normalise
 from pymc_epl.core.compiling import inner_kernel, kernel
+from pymc_epl.core.likelihood.binary import add_logs
 from pymc_epl.core.types import Floats, Indices, Ints
 
 
@@ -13,15 +14,18 @@ from pymc_epl.core.types import Floats, Indices, Ints
 def memberships(joint: Floats, counts: Floats) -> tuple[Floats, float]:
     """The shares and the log likelihood, from the probability of each component and ranking."""
     n_components, n_rows = joint.shape
-    shares, total = np.empty((n_rows, n_components)), 0.0
+    shares, masses, logs = np.empty((n_rows, n_components)), np.empty(n_rows), np.zeros(n_rows)
     for row in range(n_rows):
         mass = 0.0
         for component in range(n_components):
             mass += joint[component, row]
-        total += counts[row] * math.log(mass)
-        inverse = 1.0 / mass
+        masses[row], inverse = mass, 1.0 / mass
         for component in range(n_components):
             shares[row, component] = joint[component, row] * inverse
+    add_logs(masses, 1.0, logs)
+    total = 0.0
+    for row in range(n_rows):
+        total += counts[row] * (logs[row] if masses[row] > 0 else math.nan)
     return shares, total
 
 
@@ -58,6 +62,30 @@ def joint_of_full_rows(by_place: Indices, log_p: Floats, orders: Ints, log_w: Fl
         for row in range(n_rows):
             joint[component, row] = numerator / joint[component, row]
     return joint
+
+
+@kernel
+def slopes_of_full_rows(by_place: Indices, log_p: Floats, orders: Ints, members: Floats) -> Floats:
+    """Each component's gradient in its logits, if it has these weights on those rankings."""
+    supports, (n_items, n_rows) = normalise(log_p)[0], by_place.shape
+    slopes, left, waits = np.zeros(log_p.shape), np.zeros((n_items + 1, n_rows)), np.empty(n_rows)
+    for component in range(len(log_p)):
+        own, weights, totals = supports[component], members[component], slopes[component]
+        for stage in range(n_items - 1, -1, -1):
+            items = by_place[orders[component, stage]]
+            for row in range(n_rows):
+                left[stage, row] = left[stage + 1, row] + own[items[row]]
+        waits[:] = 0.0
+        for stage in range(n_items):
+            items = by_place[orders[component, stage]]
+            for row in range(n_rows):
+                waits[row] += weights[row] / left[stage, row]
+            for row in range(n_rows):
+                totals[items[row]] += waits[row]
+        picks = weights.sum()
+        for item in range(n_items):
+            totals[item] = picks - totals[item] * own[item]
+    return slopes
 
 
 @kernel

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import minimize
+import scipy  # It loads `optimize` on first use.
 
 from pymc_epl.core.types import Floats, Ints
 
@@ -53,7 +53,7 @@ def maximise(gradient: Gradient, start: Floats, *, iterations: int = 200) -> tup
         return -value, -slope
 
     options = {"maxiter": iterations, "ftol": 1e-10, "gtol": 1e-3}
-    found = minimize(negated, start, jac=True, method="L-BFGS-B", options=options)
+    found = scipy.optimize.minimize(negated, start, jac=True, method="L-BFGS-B", options=options)
     return found.x, -found.fun if found.fun < _OFF_SUPPORT else -math.inf
 
 

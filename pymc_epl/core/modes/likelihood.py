@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy.optimize import least_squares
+import scipy  # It loads `optimize` on first use.
 
 from pymc_epl.core.observations import Observations
 from pymc_epl.core.orders.spaces import OrderSpace
@@ -62,7 +62,7 @@ def closest(
         # From no move at all, since the solver takes the size of its first step from its start.
         origin = start.x[coordinates]
         with np.errstate(all="ignore"):
-            found = least_squares(
+            found = scipy.optimize.least_squares(
                 lambda move: misfit(origin + move), 0 * origin, ftol=1e-3, max_nfev=15
             )
         x[coordinates] = origin + found.x

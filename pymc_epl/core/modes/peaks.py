@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
+import scipy  # It loads `optimize` on first use.
 
 from pymc_epl.core.arrays import log_gamma_draw
 from pymc_epl.core.modes.laplace import Gradient, maximise
@@ -24,7 +24,7 @@ class Peak(NamedTuple):
 def matching(mixture: Mixture, state: MixtureState, pivot: Floats) -> Ints:
     """The labels under which the state's memberships best agree with those of `pivot`."""
     agreement = (pivot.T * mixture.rows.counts) @ mixture.shares(state)
-    return linear_sum_assignment(np.nan_to_num(agreement), maximize=True)[1]
+    return scipy.optimize.linear_sum_assignment(np.nan_to_num(agreement), maximize=True)[1]
 
 
 def gradient_at(mixture: Mixture, state: MixtureState) -> Gradient:

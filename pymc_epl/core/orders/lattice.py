@@ -14,6 +14,7 @@ import numpy as np
 
 from pymc_epl.core.arrays import log_add
 from pymc_epl.core.compiling import inner_kernel, kernel
+from pymc_epl.core.likelihood.binary import LOG_2, split
 from pymc_epl.core.likelihood.blocks import (
     BLOCK,
     SAFE_PRODUCT,
@@ -24,8 +25,6 @@ from pymc_epl.core.likelihood.blocks import (
     gather,
 )
 from pymc_epl.core.types import Floats, Ints
-
-_LOG_2 = math.log(2.0)
 
 
 @kernel
@@ -66,14 +65,6 @@ def _interval_products(values: Floats, first: int, length: int, n: int, out: Flo
         out[last], out[last + 1], out[last + 2], out[last + 3] = a, b, c, d
 
 
-@inner_kernel
-def _split(value: float) -> tuple[float, int]:
-    """Mantissa and binary exponent of a normal positive number, far cheaper than its logarithm."""
-    bits = np.float64(value).view(np.int64)
-    mantissa = np.int64(bits & 0xFFFFFFFFFFFFF | 0x3FF0000000000000).view(np.float64)
-    return mantissa, int(bits >> 52) - 1023
-
-
 @kernel
 def lattice_table(blocks: Blocks, logits: Floats, log_choice: Floats) -> Floats:
     cells, layout, weights = blocks
@@ -95,15 +86,15 @@ def lattice_table(blocks: Blocks, logits: Floats, log_choice: Floats) -> Floats:
             elif not in_logs:
                 _interval_products(values, first, length, n_rankers, products)
             # Sums only grow along an interval, so the products that underflowed come first.
-            # NaN goes their way too, since `_split` would make it finite.
+            # NaN goes their way too, since `split` would make it finite.
             safe = first
             while safe < length and (in_logs or not products[safe] > SAFE_PRODUCT):
                 start = int(safe > first)
                 logs[first, safe] += add_place(sums, 1, start, values, safe, n_rankers, in_logs)
                 safe += 1
             for last in range(safe, length):
-                mantissas[first, last], power = _split(mantissas[first, last] * products[last])
-                logs[first, last] += power * _LOG_2
+                mantissas[first, last], power = split(mantissas[first, last] * products[last])
+                logs[first, last] += power * LOG_2
         after = block + 1
         if after < len(layout) and layout[after, 1] == length and weights[after] == weight:
             continue

@@ -4,19 +4,17 @@
 Here the numerators are folded into the full set, and the uniform prior is left to the caller.
 """
 
+import math
+
 import numpy as np
 
-from pymc_epl.core.arrays import log_sum, pick
-from pymc_epl.core.compiling import kernel
-from pymc_epl.core.likelihood.blocks import (
-    BLOCK,
-    Blocks,
-    add_place,
-    empty_sums,
-    flat_supports,
-    gather,
-)
+from pymc_epl.core.arrays import LINEAR_RANGE, log_add, pick
+from pymc_epl.core.compiling import inner_kernel, kernel
+from pymc_epl.core.likelihood.binary import LOG_2, add_logs, split, split_exp
+from pymc_epl.core.likelihood.blocks import BLOCK, Blocks, flat_supports, gather
 from pymc_epl.core.types import Floats, Ints
+
+_HALVES = np.append(0.5 ** np.arange(63), 0.0)
 
 
 @kernel
@@ -26,36 +24,94 @@ def _onward(table: Floats, open_places: int, out: Floats) -> None:
 
 
 @kernel
-def _fill_values(table: Floats, n_items: int, maximise: bool) -> None:
-    onward = np.empty(n_items)
-    for open_places in range(1, table.shape[1]):
-        _onward(table, open_places, onward)
-        best = onward[pick(onward, -1.0)] if maximise else log_sum(onward)
-        table[1, open_places] = table[0, open_places] + best
+def _fill_sums(table: Floats, n_items: int) -> None:
+    """With exponents held apart, as a log and an exp for each term would take most of the time."""
+    size = table.shape[1]
+    own, own_powers = np.empty(size), np.empty(size)
+    split_exp(table[0], own, own_powers)
+    # A place that is not open leads back to the same subset, which still holds nothing.
+    mantissas, powers = np.zeros(size), np.full(size, -(2**60))
+    mantissas[0], powers[0] = 1.0, 0
+    for open_places in range(1, size):
+        highest, total = -(2**60), 0.0
+        for place in range(n_items):
+            highest = max(highest, powers[np.uint64(open_places & ~(1 << place))])
+        for place in range(n_items):
+            fewer = np.uint64(open_places & ~(1 << place))
+            total += mantissas[fewer] * _HALVES[np.uint64(min(highest - powers[fewer], 63))]
+        mantissas[open_places], power = split(total * own[open_places])
+        powers[open_places] = highest + power + int(own_powers[open_places])
+    for open_places in range(size):
+        table[1, open_places] = powers[open_places] * LOG_2
+    add_logs(mantissas, 1.0, table[1])
+
+
+@inner_kernel
+def _all_sums(values: Floats, first: int, ranker: int, out: Floats) -> None:
+    """A ranker's support in each subset of the places from `first`."""
+    out[0], filled, place = 0.0, 1, first
+    while filled < len(out):
+        for subset in range(filled):
+            out[filled + subset] = out[subset] + values[place, ranker]
+        filled, place = 2 * filled, place + 1
+
+
+@kernel
+def _add_block(values: Floats, n_rankers: int, weight: float, run: int, out: Floats) -> None:
+    """A subset's support is that of its two halves. `run` rankers' are multiplied for one log."""
+    n_low = min(len(values), max(5, (len(values) + 1) // 2))
+    low, high = np.empty((BLOCK, 1 << n_low)), np.empty((BLOCK, len(out) >> n_low))
+    products = np.empty((high.shape[1], low.shape[1]))
+    for ranker in range(n_rankers):
+        _all_sums(values, 0, ranker, low[ranker])
+        _all_sums(values, n_low, ranker, high[ranker])
+    for first in range(0, n_rankers, run):
+        last = min(first + run, n_rankers)
+        for upper in range(high.shape[1]):
+            row = products[upper]
+            row[:] = 1.0
+            for ranker in range(first, last - 3, 4):
+                a, b = high[ranker, upper], high[ranker + 1, upper]
+                c, d = high[ranker + 2, upper], high[ranker + 3, upper]
+                for lower in range(len(row)):
+                    pair = (a + low[ranker, lower]) * (b + low[ranker + 1, lower])
+                    row[lower] *= pair * (c + low[ranker + 2, lower]) * (d + low[ranker + 3, lower])
+            for ranker in range(last - (last - first) % 4, last):
+                for lower in range(len(row)):
+                    row[lower] *= high[ranker, upper] + low[ranker, lower]
+        products[0, 0] = 1.0
+        add_logs(products.reshape(-1), -weight, out)
+
+
+@kernel
+def _add_block_in_logs(values: Floats, n_rankers: int, weight: float, out: Floats) -> None:
+    sums = np.full(len(out), -np.inf)
+    for ranker in range(n_rankers):
+        for place in range(len(values)):
+            for subset in range(1 << place):
+                sums[subset | 1 << place] = log_add(sums[subset], values[place, ranker])
+                out[subset | 1 << place] -= weight * sums[subset | 1 << place]
 
 
 @kernel
 def subset_table(blocks: Blocks, logits: Floats) -> Floats:
     cells, layout, weights = blocks
     n_items = logits.shape[1]
-    table = np.zeros((2, 1 << n_items))
+    table, values = np.zeros((2, 1 << n_items)), np.empty((n_items, BLOCK))
     supports, in_logs = flat_supports(logits)
-    values = np.empty((n_items, BLOCK))
-    sums = empty_sums(n_items + 1, in_logs)
+    if not np.isfinite(supports).all():
+        return table + np.nan
+    run = 1 if in_logs else max(1, int(LINEAR_RANGE / (1e-3 - math.log(supports.min()))))
     for block in range(len(layout)):
         gather(supports, cells, layout, block, values)
-        size = 0
-        for open_places in range(1, 1 << n_items):
-            # A subset less its lowest place is the latest subset one smaller, so a stack will do.
-            lowest = 0
-            while not open_places >> lowest & 1:
-                lowest += 1
-            size += 1 - lowest
-            logs = add_place(sums, size, size - 1, values, lowest, layout[block, 0], in_logs)
-            table[0, open_places] -= weights[block] * logs
-            if size == 1:
-                table[0, -1] += weights[block] * logs
-    _fill_values(table, n_items, False)
+        if in_logs:
+            _add_block_in_logs(values, layout[block, 0], weights[block], table[0])
+        else:
+            _add_block(values, layout[block, 0], weights[block], run, table[0])
+    table[0, 0] = 0.0
+    for place in range(n_items):
+        table[0, -1] -= table[0, 1 << place]
+    _fill_sums(table, n_items)
     return table
 
 
@@ -75,8 +131,10 @@ def draw_chain(table: Floats, uniforms: Floats) -> tuple[Ints, float]:
 
 @kernel
 def best_chain(table: Floats, n_items: int) -> Ints:
-    maxima = table.copy()
-    _fill_values(maxima, n_items, True)
+    maxima, onward = table.copy(), np.empty(n_items)
+    for open_places in range(1, table.shape[1]):
+        _onward(maxima, open_places, onward)
+        maxima[1, open_places] = table[0, open_places] + onward[pick(onward, -1.0)]
     return draw_chain(maxima, np.full(n_items, -1.0))[0]
 
 

@@ -5,7 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from pymc_epl.core.arrays import log_sum
-from pymc_epl.core.likelihood.memberships import joint_of_full_rows, memberships, pick_each
+from pymc_epl.core.likelihood.memberships import (
+    joint_of_full_rows,
+    memberships,
+    pick_each,
+    slopes_of_full_rows,
+)
 from pymc_epl.core.observations import Observations
 from pymc_epl.core.targets.posterior import Posterior, SupportPrior
 from pymc_epl.core.types import Floats, Ints
@@ -33,12 +38,17 @@ class Mixture:
         shares, total = memberships(np.exp(logs - highest, order="C"), self.rows.counts)
         return shares, total + float(highest @ self.rows.counts)
 
+    def _quick_memberships(self, state: MixtureState) -> tuple[Floats, float] | None:
+        rows = self.rows
+        if not rows.are_full or len(state.log_w) > 1:
+            return None
+        joint = joint_of_full_rows(rows.by_place, state.log_p, state.orders, state.log_w[0])
+        return memberships(joint, rows.counts) if len(joint) else None
+
     def shares(self, state: MixtureState) -> Floats:
         rows = self.rows
-        if state.shares is None and rows.are_full and len(state.log_w) == 1:
-            joint = joint_of_full_rows(rows.by_place, state.log_p, state.orders, state.log_w[0])
-            if len(joint):
-                state.shares, state.log_likelihood = memberships(joint, rows.counts)
+        if state.shares is None and (found := self._quick_memberships(state)):
+            state.shares, state.log_likelihood = found
         if state.shares is None:
             own = zip(state.log_p, state.orders, strict=True)
             each = np.array([rows.each_log_likelihood(log_p[None], rho)[0] for log_p, rho in own])
@@ -87,22 +97,25 @@ class Mixture:
             log_w = (ratios - log_sum(ratios))[None]
         return MixtureState(log_p, orders, log_w)
 
+    def _slopes(self, state: MixtureState) -> tuple[float, Floats, Floats]:
+        """The log likelihood, each component's part of each ranking, and its gradient."""
+        rows = self.rows
+        if found := self._quick_memberships(state):
+            members = np.multiply(found[0].T, rows.counts, order="C")
+            slopes = slopes_of_full_rows(rows.by_place, state.log_p, state.orders, members)
+            return found[1], members, slopes
+        own = zip(state.log_p, state.orders, strict=True)
+        pairs = [rows.each_log_likelihood(log_p[None], rho, derive=True) for log_p, rho in own]
+        shares, value = self._memberships(np.array([each for each, _ in pairs]), state.log_w)
+        members = shares.T * rows.counts
+        return value, members, np.array([m @ s for m, (_, s) in zip(members, pairs, strict=True)])
+
     def gradient(self, state: MixtureState) -> tuple[float, Floats]:
         """`log_joint`, and its gradient in the log-ratios."""
-        each, slopes = zip(
-            *(
-                self.rows.each_log_likelihood(log_p[None], rho, derive=True)
-                for log_p, rho in zip(state.log_p, state.orders, strict=True)
-            ),
-            strict=True,
-        )
-        shares, value = self._memberships(np.array(each), state.log_w)
-        members = shares.T * self.rows.counts
+        value, members, slopes = self._slopes(state)
         parts = [
-            (own @ slope + component.support_prior.gradient(log_p)[1])[:-1]
-            for own, slope, component, log_p in zip(
-                members, slopes, self.components, state.log_p, strict=True
-            )
+            (slope + component.support_prior.gradient(log_p)[1])[:-1]
+            for slope, component, log_p in zip(slopes, self.components, state.log_p, strict=True)
         ]
         if self.weight_prior is not None:
             excess = members.sum(axis=1) - members.sum() * np.exp(state.log_w[0])

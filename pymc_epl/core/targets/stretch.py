@@ -1,11 +1,11 @@
-"""Many sweeps of the mode jump and the order's draw in one compiled call."""
+"""Many sweeps of the mode jump and the order's draw in one call."""
 
 import numpy as np
 
 from pymc_epl.core.compiling import kernel
 from pymc_epl.core.likelihood.blocks import Blocks
 from pymc_epl.core.orders.lattice import draw_path, lattice_table
-from pymc_epl.core.targets.posterior import support_prior
+from pymc_epl.core.targets.posterior import Posterior, support_prior
 from pymc_epl.core.types import Floats, Ints
 
 
@@ -49,3 +49,32 @@ def jump_and_draw(
             orders[sweep, stage] = rho[stage]
         log_joints[sweep], log_scales[sweep] = weight + prior, log_scale
     return held, orders, log_joints, log_scales
+
+
+def jump_and_draw_anywhere(
+    posterior: Posterior,
+    points: Floats,
+    densities: Floats,
+    thresholds: Floats,
+    plain_gain: float,
+    rng: np.random.Generator,
+) -> tuple[Ints, Ints, Floats, Floats]:
+    """The same for any space of orders that can be summed over, with the loop in Python."""
+    rows, space, prior = posterior.rows, posterior.space, posterior.support_prior
+
+    def weighed(index: int) -> tuple[float, Floats, float, float]:
+        table, total = space.table(rows, points[index : index + 1])
+        own, log_scale = support_prior(points[index], prior.shape, prior.log_rate)
+        return total + own, table, own, log_scale
+
+    current, here, index, held, sweeps = 0, weighed(0), 0, [], []
+    for own_thresholds in thresholds.tolist():
+        for threshold in own_thresholds:
+            gain = (there := weighed(index := index + 1))[0] - here[0]
+            if gain + densities[current] - densities[index] > threshold or gain > plain_gain:
+                current, here = index, there
+            held.append(current)
+        rho, weight = space.draw(here[1], rng)
+        sweeps.append((rho, weight + here[2], here[3]))
+    orders, log_joints, log_scales = map(np.array, zip(*sweeps, strict=True))
+    return np.reshape(held, thresholds.shape), orders, log_joints, log_scales

@@ -1,1 +1,18 @@
 """Formulas: from text to terms, to a design of numbers, to a model, to its draws."""
+
+from typing import Any
+
+
+def asks_for_formula(formula: Any, order_by: Any, priors: Any, components: int) -> bool:
+    if formula is None and order_by is None:
+        if priors is not None:
+            raise ValueError(
+                'priors= goes by the terms of a formula. Add one, as in formula="item".'
+            )
+        return False
+    if components > 1:
+        raise ValueError(
+            "A formula takes no mixture components. Leave out `components`, and let rankers differ "
+            "by a group term such as (0 + item | region)."
+        )
+    return True

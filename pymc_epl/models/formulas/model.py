@@ -19,21 +19,6 @@ from pymc_epl.models.formulas.priors import choose_priors, default_scales, shape
 from pymc_epl.models.orders import OrderChoice
 
 
-def asks_for_formula(formula: Any, order_by: Any, priors: Any, components: int) -> bool:
-    if formula is None and order_by is None:
-        if priors is not None:
-            raise ValueError(
-                'priors= goes by the terms of a formula. Add one, as in formula="item".'
-            )
-        return False
-    if components > 1:
-        raise ValueError(
-            "A formula takes no mixture components. Leave out `components`, and let rankers differ "
-            "by a group term such as (0 + item | region)."
-        )
-    return True
-
-
 def _dim(model: pm.Model, name: str, labels: list[str]) -> str:
     if name not in model.coords or list(model.coords[name] or ()) != labels:
         while name in model.coords:

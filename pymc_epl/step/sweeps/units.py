@@ -14,12 +14,12 @@ _CHEAP = 2e7  # in `Observations.cost` times items: a stretch stays short enough
 
 
 def can_run_ahead(family: Family, chain: FamilyChain) -> bool:
-    """Whether most sweeps are just a jump and a draw on one small lattice with a fixed prior.
+    """Whether most sweeps are just a jump and a draw on one small table with a fixed prior.
 
-    Python would then take longer than the moves, so they are made ahead in one compiled call.
+    Python would then take longer than the moves, so they are made ahead in one call.
     """
     [posterior, *others] = family.posteriors
-    if others or family.hyperparameters or posterior.space.log_choice is None:
+    if others or family.hyperparameters or not posterior.rows.is_complete:
         return False
     frequent = [move for move in chain.moves if move.every == 1]
     return (

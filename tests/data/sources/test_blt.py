@@ -99,7 +99,7 @@ def test_a_number_after_an_id_is_a_count_only_if_that_is_clear(read):
         (blt(), "no ballots"),
         (BALLOTS[:-2], "cut short"),
         (BALLOTS + '"a"\n"b"', "4 candidates, but 2"),
-        ("2000 1\n1 1 0\n0\n", "limit is 1,000"),
+        ("200000 1\n1 1 0\n0\n", "limit is 100,000"),
         ("a,b\n1,2\n", "candidates and seats"),
         ("4,2\n1,2,,1\n" + CSV_NAMES, "row 1 .*skips place 2"),
         ("4,2\n1,2,#REF!,1\n" + CSV_NAMES, "row 1 .*#REF!"),

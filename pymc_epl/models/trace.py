@@ -1,0 +1,32 @@
+"""A trace of the standard model that needs no compiled graph, which would outlast a small fit."""
+
+from typing import Any
+
+import numpy as np
+import pymc as pm
+
+from pymc_epl.core.arrays import from_simplex
+
+
+def standard_trace(model: pm.Model) -> Any:
+    """For a model of nothing but Dirichlet variables and an order, without deterministics."""
+    given = [value.name for value in model.value_vars]
+    wanted = [variable.name for variable in model.unobserved_value_vars]
+    plan = [
+        (name in given, given.index(name if name in given else f"{name}_simplex__"))
+        for name in wanted
+    ]
+
+    def values(*point: np.ndarray) -> list[np.ndarray]:
+        return [point[at] if is_given else from_simplex(point[at]) for is_given, at in plan]
+
+    start = model.initial_point(random_seed=0)
+    first = dict(zip(wanted, values(*(start[name] for name in given)), strict=True))
+    return pm.backends.NDArray(
+        model=model,
+        fn=values,
+        var_shapes={name: own.shape for name, own in first.items()},
+        var_dtypes={
+            name: start[given[at]].dtype for name, (_, at) in zip(wanted, plan, strict=True)
+        },
+    )
