@@ -1,7 +1,9 @@
 """Beyond the paper's model. Usage: python benchmarks/extensions.py [SECTION ...]"""
 
 import sys
+import time
 
+import arviz as az
 import numpy as np
 from common import data_file, main, real_orderings, report, run, standard_model, yardstick
 
@@ -15,6 +17,17 @@ def unrestricted() -> None:
         figures = f"{result.ess_per_draw:.2f} (R-hat {result.rhat:.3f})"
         report(f"ESS per draw, unrestricted {name}", figures, "0.4")
     report("One draw at K=20, N=500", f"{result.sweep_seconds / yardstick(orderings):.1f}", "10")
+
+
+def unrestricted_fit() -> None:
+    """Through the public interface alone, so that it also runs on release 0.1."""
+    data = epl.Rankings.from_orderings(real_orderings("unrestricted/n_50_K_10.ssv"))
+    options = {"constrained": False, "progressbar": False, "random_seed": 1}
+    epl.fit(data, draws=200, tune=200, **options)
+    start = time.perf_counter()
+    idata = epl.fit(data, draws=5000, **options)
+    seconds, ess = time.perf_counter() - start, float(az.ess(idata, var_names=["p"])["p"].min())
+    report("n_50_K_10, a whole fit of 4 x 5,000", f"{ess / seconds:,.0f} ESS per second")
 
 
 def top_k() -> None:
@@ -45,4 +58,4 @@ def mixture() -> None:
 
 
 if __name__ == "__main__":
-    main([unrestricted, top_k, subsets, mixture], sys.argv[1:])
+    main([unrestricted, unrestricted_fit, top_k, subsets, mixture], sys.argv[1:])

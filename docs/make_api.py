@@ -38,7 +38,7 @@ def entries(prefix: str, module: Any) -> Iterator[str]:
     for name, member in members.items():
         if callable(member):
             methods = vars(member) if inspect.isclass(member) else {}
-            makers = [method for method in methods if method.startswith("from_")]
+            makers = [method for method in methods if method.startswith(("from_", "to_", "with_"))]
             heading = name if makers else signature(name, member)
             yield f"### `{heading}`\n\n{as_markdown(inspect.getdoc(member) or '')}"
             for maker in makers:

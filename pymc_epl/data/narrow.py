@@ -29,7 +29,7 @@ def own_columns(
     keys, which = np.unique(rows.astype(np.int64) * n_items + items, return_inverse=True)
     owners = keys // n_items
     lengths = np.bincount(owners, minlength=n_rankings)
-    columns, width = np.arange(len(keys)) - (lengths.cumsum() - lengths)[owners], lengths.max()
+    columns, width = np.arange(len(keys)) - (lengths.cumsum() - lengths)[owners], int(lengths.max())
     check_size(n_rankings, n_items, source, width)
     codes = np.full((n_rankings, max(width, 1)), -1, dtype=np.int32)
     codes[owners, columns] = keys % n_items
@@ -55,7 +55,9 @@ def narrowed(ballots: Ballots, n_items: int, unranked: str | None) -> Ballots:
     if ballots.codes is not None or not is_sparse(n_rankings, n_items, 0, unranked):
         return ballots
     listed = ballots.listed
-    if not is_sparse(n_rankings, n_items, width := max(listed.sum(axis=1).max(), 1), unranked):
+    if not is_sparse(
+        n_rankings, n_items, width := int(listed.sum(axis=1).max(initial=1)), unranked
+    ):
         return ballots
     order = np.argsort(~listed, axis=1, kind="stable")[:, :width]
     codes = np.where(np.take_along_axis(listed, order, axis=1), order, -1).astype(np.int32)

@@ -261,7 +261,9 @@ class Rankings:
         from pymc_epl.data.covariates import joined
 
         added = joined(self.to_frame(), frame)
-        return type(self)(**self.__getstate__() | {"_covariates": (self._covariates or {}) | added})
+        state = self.__getstate__()
+        state["_covariates"] = (self._covariates or {}) | added
+        return type(self)(**state)
 
     def __len__(self) -> int:
         return len(self.__dict__["orderings"]) if self._rows is None else self._rows.n_rankers

@@ -138,13 +138,12 @@ def understand(source: Any, options: Options) -> Rankings:
     content = open_source(source, options)
 
     def read(options: Options) -> Rankings:
-        nonlocal notes
         ballots = to_ballots(content, options) if isinstance(content, Table) else content
         if options.weights is not None and ballots.weights is None:
             raise ValueError(f"{ballots.source} has no column of weights. Leave out weights=.")
         if (
             ballots.carried is None
-            and np.size(options.covariates)
+            and np.size(np.asarray(options.covariates))
             and options.covariates is not None
         ):
             raise ValueError(
@@ -155,11 +154,9 @@ def understand(source: Any, options: Options) -> Rankings:
         ballots = narrowed(ballots, n_items, options.unranked)
         if options.items is not None:
             ballots = with_items(ballots, options.items)
-        notes = ballots.notes
         return resolve(ballots, options)
 
-    notes: list[str] = []
     data = asking_once(read, options)
-    for note in notes:
+    for note in data._reading.notes:
         warnings.warn(note, stacklevel=3)
     return data

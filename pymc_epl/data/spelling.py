@@ -28,7 +28,7 @@ def check_spelling(ballots: Ballots) -> str:
         return ""
     keys, found = [_key(item) for item in ballots.items], []
     alike, cutoff = _alike(keys), 0.9 if len(keys) > _MANY_ITEMS else 0.8
-    for rare in rare_items:
+    for rare in rare_items.tolist():
         others = alike(keys[rare])
         least = uses[rare] * (2 if uses[rare] == 1 else 3 if uses[rare] < 4 else 20)
         others = others[uses[others] >= least]

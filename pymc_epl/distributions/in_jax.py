@@ -25,7 +25,8 @@ def _stages(
 
     None unless each row is valid and a product of single picks, with what it omits picked last.
     """
-    rho, available = (np.broadcast_to(own, orderings.shape) for own in (rho, available))
+    rho = np.broadcast_to(rho, orderings.shape)
+    available = np.broadcast_to(available, orderings.shape)
     stages, lengths = np.arange(orderings.shape[1]), available.sum(axis=1, keepdims=True)
     try:
         check_orderings(orderings, available=available)

@@ -105,7 +105,7 @@ def _data_groups(data: Rankings) -> dict[str, xr.Dataset]:
         stored_name("y", "tiers"): (("ranker", "place"), tiers),
         stored_name("y", "weights"): ("ranker", weights),
     }
-    groups = {
+    groups: dict[str, dict[str, Any]] = {
         "observed_data": {"y": (("ranker", "place"), orderings)},
         "constant_data": {name: own for name, own in constants.items() if own[1] is not None},
     }

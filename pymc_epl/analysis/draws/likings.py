@@ -82,4 +82,5 @@ def with_supports(part: Part, log_p: LogSupports, n_parts: int) -> Part:
     if log_p.shape[2] == 1 or math.prod(log_p.shape) * n_parts <= _EAGER_CELLS:
         return replace(part, log_p=np.asarray(log_p))
     kept: dict[str, Any] = {own.name: getattr(part, own.name) for own in fields(part)}
-    return _LazyPart(**kept | {"log_p": log_p})
+    kept["log_p"] = log_p
+    return _LazyPart(**kept)

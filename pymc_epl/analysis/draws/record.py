@@ -11,7 +11,7 @@ import xarray as xr
 from pymc_epl.analysis.draws.underflow import restored
 from pymc_epl.core.dense import Dense
 from pymc_epl.core.orders.algebra import is_constrained
-from pymc_epl.core.ragged import Ragged, are_draws
+from pymc_epl.core.ragged import Ragged
 from pymc_epl.core.types import Bools, Floats, Ints
 
 
@@ -119,8 +119,11 @@ class Draws:
     @property
     def set_sizes(self) -> Ints:
         """How many items a stage can pick at once."""
-        sizes = Ragged.of(self.data).tie_sizes if are_draws(self.data) else []
-        return np.array([1, *sizes])
+        return (
+            np.append(1, Ragged.of(self.data).tie_sizes)
+            if self.ties is not None
+            else np.ones(1, int)
+        )
 
     def log_ties(self, samples: Ints) -> Floats:
         """By (flat draw, size of a tie)."""

@@ -79,7 +79,7 @@ def _table(draws: Draws, codes: Ints) -> Floats:
     n_simulations = min(_MOST_SIMULATIONS, _SIMULATED_CELLS // n_shown)
     if len(sizes) > 1:  # each stage starts afresh
         n_simulations = max(
-            1, min(n_simulations, 30 * _SIMULATED_CELLS // n_shown**2 // sizes.sum())
+            1, min(n_simulations, 30 * _SIMULATED_CELLS // n_shown**2 // int(sizes.sum()))
         )
     if not is_exact:
         most_rows = -(-n_simulations // n_cases)

@@ -71,9 +71,10 @@ def _dense_colour(density: Density, mode: Floats) -> Floats:
     return linalg.lapack.dtrtri(root, lower=True)[0]
 
 
-def _least_curvature(bend: Callable[[Floats], Floats], scale: Floats, start: Floats) -> float:
+def _least_curvature(bend: Callable[[Floats], Floats], scale: np.ndarray, start: Floats) -> float:
     """The smallest eigenvalue in these scales, by Lanczos's method."""
-    current, previous, along, across = start / linalg.norm(start), 0 * start, [], [0.0]
+    along: list[float] = []
+    current, previous, across = start / linalg.norm(start), 0 * start, [0.0]
     while len(along) < _LANCZOS_STEPS and (not along or across[-1] > 1e-3):
         following = scale * bend(scale * current) - across[-1] * previous
         along.append(float(following @ current))
@@ -95,10 +96,10 @@ def whiten(density: Density, most_dense: int = MANY_ITEMS) -> Whitened:
         bend = _bending(density, mode)
         # Each logit's curvature outweighs its couplings, so random signs estimate it well.
         for _ in range(_PROBES):
-            signs = rng.choice([-1.0, 1.0], len(mode))
+            signs: Floats = 2.0 * rng.integers(2, size=len(mode)) - 1.0
             curvature += signs * bend(signs) / _PROBES
         for index in range(n_items, len(mode)):
-            curvature[index] = bend(np.eye(1, len(mode), index)[0])[index]
+            curvature[index] = bend(np.eye(1, len(mode), index).ravel())[index]
         density.anchor_by(curvature := np.maximum(curvature, 0.05))
         mode[:n_items] -= density.shift(mode) / density.anchor.sum()
         diagonal = (curvature**-0.5).astype(np.float32)

@@ -60,7 +60,7 @@ def drawn_log_likelihoods(
                 if tiers[patterns[row] + end] != first:
                     break
                 end += 1
-            kind, total, weight = np.searchsorted(sizes, end - first), 0.0, 1.0
+            kind, total, weight = int(np.searchsorted(sizes, end - first)), 0.0, 1.0
             for top in tops:
                 total += sums[first, top]
             for place in range(first, end):

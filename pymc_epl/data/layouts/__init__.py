@@ -76,7 +76,7 @@ def to_ballots(table: Table, options: Options) -> Ballots:
         ballots,
         weights=given["weight"],
         carried=carried.values if carried.columns else None,
-        columns=tuple(column.name for column in (*used, *aside[1:])),
+        columns=tuple(column.name for column in (*used, *aside[1:]) if column is not None),
         unused=tuple(column.name for column in unused),
     )
 

@@ -46,8 +46,8 @@ def read_long(table: Table, columns: list[Column], options: Options) -> Ballots:
     rankings[has_ranker] = factorize(ranking_codes(keys)[has_ranker])[0]
     first_rows = np.flatnonzero(has_ranker)[np.unique(rankings[has_ranker], return_index=True)[1]]
     codes, names = _item_codes(item.texts[0][entries], item.texts[1], rankings[entries])
-    own, width = None, len(names)
-    if is_sparse(len(first_rows), width, np.bincount(rankings[entries]).max(), options.unranked):
+    own, width, longest = None, len(names), int(np.bincount(rankings[entries]).max())
+    if is_sparse(len(first_rows), width, longest, options.unranked):
         codes, own = own_columns(rankings[entries], codes, len(first_rows), width, table.name)
         width = own.shape[1]
     check_size(len(first_rows), len(names), table.name, width)

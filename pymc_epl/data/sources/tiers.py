@@ -68,7 +68,7 @@ def read_ballots(
             flawed_at[row], fault = flaws[0]
             flaw = flaw or f"{locate(row)} {fault}"
     rows, columns, given = np.reshape(marks, (-1, 3)).T
-    codes, width = None, np.bincount(rows, minlength=1).max()
+    codes, width = None, int(np.bincount(rows, minlength=1).max())
     if options.unranked and is_sparse(len(lines), len(items), width, options.unranked):
         columns, codes = own_columns(rows, columns, len(lines), len(items), source)
     width = len(items) if codes is None else codes.shape[1]
