@@ -2,7 +2,7 @@
 
 import contextlib
 import csv
-import time
+import tempfile
 import warnings
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -125,13 +125,13 @@ def _write_plot(plot: Callable[[Any], Any], found: Findings, path: Path) -> None
 
 @contextlib.contextmanager
 def keeping(idata: Any, folder: Path | None) -> Iterator[None]:
-    """Save the draws under a name of their own, should what is made of them fail."""
+    """Save the draws elsewhere, should what is made of them for `folder` fail."""
     try:
         yield
     except (Exception, KeyboardInterrupt):
         if folder is not None:
-            path = folder / time.strftime("draws-%Y%m%d-%H%M%S.nc")
             with contextlib.suppress(OSError, ValueError):
+                path = Path(tempfile.mkdtemp(prefix="pymc-epl-")) / RESULT
                 analysis.save(idata, path)
                 warnings.warn(f"The draws are kept in {path}.", stacklevel=1)
         raise

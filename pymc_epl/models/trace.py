@@ -8,6 +8,13 @@ import pymc as pm
 from pymc_epl.core.arrays import from_simplex
 
 
+class _Trace(pm.backends.NDArray):
+    def setup(self, *arguments: Any, **options: Any) -> None:
+        # PyMC gives each chain a shallow copy, so all of them would write to the same arrays.
+        self.samples: dict[str, np.ndarray] = {}
+        super().setup(*arguments, **options)
+
+
 def standard_trace(model: pm.Model) -> Any:
     """For a model of nothing but Dirichlet variables and an order, without deterministics."""
     given = [value.name for value in model.value_vars]
@@ -22,7 +29,7 @@ def standard_trace(model: pm.Model) -> Any:
 
     start = model.initial_point(random_seed=0)
     first = dict(zip(wanted, values(*(start[name] for name in given)), strict=True))
-    return pm.backends.NDArray(
+    return _Trace(
         model=model,
         fn=values,
         var_shapes={name: own.shape for name, own in first.items()},

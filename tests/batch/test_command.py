@@ -47,7 +47,8 @@ def test_ctrl_c_is_one_line_and_the_study_resumes(command, serial_fits, tmp_path
 def test_the_papers_moves_and_figures(command, tmp_path, name, has_swap):
     path = tmp_path / "study.jsonl"
     status, output, errors = command(*ONE_FIT, "--moves", name, "--checkpoint", path, "--quiet")
-    assert (status, errors) == (0, "")
+    # Without the swap a chain may stick, and the guard then says so.
+    assert status == 0 and all(not has_swap and "not visited" in x for x in errors.splitlines())
     assert "[0.56]" in output
     assert "TunedJoint" in path.read_text()
     assert ("Swap" in path.read_text()) == has_swap

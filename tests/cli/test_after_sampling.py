@@ -20,8 +20,9 @@ def test_a_late_failure_keeps_the_draws(tmp_path, monkeypatch, capsys, module, n
         raise MemoryError
 
     monkeypatch.setattr(module, name, fail)
-    assert command(tmp_path) == 1
-    [kept] = tmp_path.iterdir()
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
+    assert command(tmp_path / "out") == 1
+    [kept] = tmp_path.glob("*/*.nc")
     assert str(kept) in capsys.readouterr().err
     assert epl.analysis.load(kept).posterior.sizes["draw"] == 30
 

@@ -124,7 +124,7 @@ def test_ctrl_c_with_another_backend(whole):
     backend = pm.backends.NDArray(model=epl.build_model(DATA))
     with pytest.warns(ConvergenceWarning, match="stopped by an interrupt"):
         idata = epl.fit(DATA, trace=backend, callback=at(0, 24, press_ctrl_c), **QUICK)
-    np.testing.assert_array_equal(idata.posterior["p"], whole[:1, :15])
+    np.testing.assert_allclose(idata.posterior["p"], whole[:1, :15], rtol=1e-12)
 
 
 def test_an_interrupted_comparison_ranks_the_fits_that_finished():
@@ -154,3 +154,16 @@ def test_find_map_is_left_alone_when_the_order_is_known(recwarn, uncompiled):
     model = pm.observe(epl.build_model(DATA), {"rho": np.array([4, 0, 1, 3, 2])})
     assert pm.find_MAP(model=model, progressbar=False)["p"].argmax() == 3
     assert not [each for each in recwarn if "cannot search" in str(each.message)]
+
+
+@pytest.mark.parametrize("components", [1, 2])
+def test_fit_records_what_pymc_would(components):
+    ours = epl.fit(DATA, components=components, **QUICK).posterior
+    model = epl.build_model(DATA, components=components)
+    theirs = pm.sample(model=model, cores=1, compute_convergence_checks=False, **QUICK)
+    theirs = (epl.relabel(theirs, model=model) if components > 1 else theirs).posterior
+    assert list(ours.data_vars) == list(theirs.data_vars)
+    for name in theirs.data_vars:
+        assert ours[name].dtype == theirs[name].dtype
+        np.testing.assert_allclose(ours[name], theirs[name], rtol=1e-12)
+    assert (ours["p"].values[0] != ours["p"].values[1]).all()

@@ -138,7 +138,7 @@ class RankFinder:
         values = self.values[column][self.values[column] != 0]
         if not len(values):
             return not set(column.examples) <= {"0"}
-        fits = (values >= 1) & (values <= len(self.columns)) & (values % 0.5 == 0)
+        fits = (values >= 1) & (values <= len(self.columns)) & (values.clip(0, 1e9) % 0.5 == 0)
         return bool(fits.mean() >= 0.5)
 
     def _matrix(self, group: Group) -> NDArray[np.float64]:

@@ -19,7 +19,7 @@ def can_run_ahead(family: Family, chain: FamilyChain) -> bool:
     Python would then take longer than the moves, so they are made ahead in one call.
     """
     [posterior, *others] = family.posteriors
-    if others or family.hyperparameters or not posterior.rows.is_complete:
+    if others or family.hyperparameters or not (family.orders and posterior.rows.is_complete):
         return False
     frequent = [move for move in chain.moves if move.every == 1]
     return (
