@@ -1,17 +1,20 @@
 """The formula's sampler against enumeration of the orders, with quadrature or the prior's draws."""
 
 import itertools
+import warnings
 
 import numpy as np
 import pymc as pm
 import pytest
 from scipy import sparse, stats
-from scipy.special import betaln, softmax
+from scipy.special import betaln, expit, softmax
 
+import pymc_epl as epl
 from pymc_epl._compat import UNCOMPILED
 from pymc_epl.analysis.draws.chain_statistics import effective_size
 from pymc_epl.models.formulas.sampler import atlas, gaussians
 from pymc_epl.models.formulas.sampler.chain import Chain
+from pymc_epl.models.formulas.sampler.orders import ListedOrders, TopOrBottomOrders
 from tests.formulas import calibration
 from tests.formulas.cases import grid, log_likelihood, ranked, read, run, stepper, top_or_bottom
 
@@ -201,3 +204,48 @@ def test_every_chain_finds_the_orders_of_groups_that_have_their_own_likings():
 @pytest.mark.slow
 def test_a_model_with_a_group_term_is_calibrated():
     assert calibration.p_values(100).min() > 0.001
+
+
+@pytest.mark.parametrize("order", [None, [(0, 1, 2), (2, 1, 0)]])
+@pytest.mark.parametrize("is_summed", [True, False])
+def test_many_small_groups_turn_over_together(order, is_summed, monkeypatch):
+    """Each ranker has an order. The share of top choices, and the slope, are on grids."""
+    rng, n_rankers, orders = np.random.default_rng(3), 60, order or top_or_bottom(3)
+    x = rng.normal(size=(n_rankers, 3))
+    data = epl.Rankings.from_orderings(np.argsort(-1.5 * x - rng.gumbel(size=x.shape), axis=1))
+    data = data.with_covariates(data.to_frame()[["ranker", "item"]].assign(x=x.ravel()))
+    slopes, shares = np.linspace(0, 4, 81), (np.arange(200) + 0.5) / 200
+    rankers = [own for _, own in data.to_frame().groupby("ranker")]
+    each = np.exp(
+        [
+            [log_likelihood(own, np.outer(slopes, own["x"]), rho) for own in rankers]
+            for rho in orders
+        ]
+    )
+    grids = np.meshgrid(*[shares[2::5]] * 2) if order is None else [shares]
+    chances = np.array(
+        [
+            np.prod([g if o[t] < o[t + 1] else 1 - g for t, g in enumerate(grids)], axis=0).ravel()
+            for o in orders
+        ]
+    )
+    log_mass = np.log(np.einsum("og,ors->grs", chances, each)).sum(axis=1)
+    exact = softmax(log_mass + stats.norm(0, 2).logpdf(slopes))
+    if not is_summed:
+        for kind in (TopOrBottomOrders, ListedOrders):
+            monkeypatch.delattr(kind, "conditional")
+    draws = run(*stepper(data, "x", order, "ranker", {"x": 2}), 3000)
+    logits = draws["p_top_logodds__"][:, 0] if order is None else 2 * draws["order_share_simplex__"]
+    assert_mean(expit(logits), exact.sum(axis=1) @ grids[0].ravel())
+    assert_mean(draws["b_x"], exact.sum(axis=0) @ slopes)
+
+
+@pytest.mark.parametrize("n_groups", [11, 91])
+def test_every_chain_finds_the_worst_first_majority_in_gaming(data_dir, n_groups):
+    data = epl.read_rankings(data_dir / "gaming.csv")
+    keys = data.to_frame()["ranker"].unique()
+    data = data.with_covariates({"ranker": keys, "club": np.arange(91) % n_groups})
+    options = {"draws": 100, "tune": 100, "chains": 6, "progressbar": False, "random_seed": 1}
+    with warnings.catch_warnings(action="ignore"):
+        p_top = epl.fit(data, order_by="club", **options).posterior["p_top"].values
+    assert (p_top[..., 0].mean(axis=1) < 0.3).all()

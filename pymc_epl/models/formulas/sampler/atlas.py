@@ -17,6 +17,7 @@ from pymc_epl.models.formulas.sampler.prior import Prior
 
 _MARGIN = 12.0  # in log evidence
 _MOST_PEAKS = 32
+_FEW_GROUPS = 4
 _STARTS, _GROUP_STARTS = 12, 2
 _PEAKS_EXPLORED = 4
 _GRID = 0.4  # in log precision: large whitenings are shared by sds that are near each other
@@ -34,7 +35,13 @@ class Chart:
             groups,
         )
         self.columns, self._mean = search.data.touched[search.free], search.mean
-        self.peaks = search.within(margin)[:_MOST_PEAKS]
+        self.peaks = search.within(margin)
+        if len(self.peaks[0].orders) > _FEW_GROUPS:
+            # Peaks with one usual order are one mode, which the groups' own moves cross.
+            usual = {self.space.usual(peak.orders).tobytes(): peak for peak in self.peaks[::-1]}
+            self.peaks = sorted(usual.values(), key=lambda peak: -peak.log_evidence)
+        self.peaks = self.peaks[:_MOST_PEAKS]
+        self.usual = [self.space.usual(peak.orders) for peak in self.peaks]
         self.is_small = len(self.free) <= MOST_DENSE
         self.masses = softmax([peak.log_evidence for peak in self.peaks])
         self.weights = 0.8 * self.masses + 0.2 / len(self.peaks)

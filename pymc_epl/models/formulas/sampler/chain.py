@@ -131,32 +131,62 @@ class Chain:
         if not np.array_equal(drawn, orders):
             self._move(self.point, drawn)
 
+    def _mapped(self, chart: Chart, source: int, target: int) -> tuple[Floats, float]:
+        """The same place about another peak, and all of the log ratio but the rankings' part."""
+        touched, point = chart.data.touched, self.point.copy()
+        here, leaving = chart.gaussian(source, point[touched], self.precision)
+        there, arriving = chart.gaussian(target, point[touched], self.precision)
+        point[chart.columns] = there + arriving.coloured(leaving.white(point[chart.columns] - here))
+        new, old = (self.prior.gradient(own, self.precision)[0] for own in (point, self.point))
+        log_ratio = new - old + leaving.log_determinant - arriving.log_determinant
+        return point, log_ratio + math.log(chart.weights[source] / chart.weights[target])
+
+    def _ends(self, chart: Chart) -> tuple[int, int]:
+        target = int(np.searchsorted(chart.weights[:-1].cumsum(), self.rng.random()))
+        return chart.nearest(self.arranged.orders[chart.groups]), target
+
+    def _fit(self, chart: Chart, point: Floats, orders: Ints, shared: Floats) -> float:
+        value = chart.data.value(point[chart.data.touched], chart.data.arrange(orders))
+        return value + self.space.log_prior(orders, shared).sum()
+
     def jump(self, chart: Chart) -> None:
         """To the same place about another peak, in the orders and the coefficients at once."""
-        old = self.arranged.orders[chart.groups]
-        source = chart.nearest(old)
-        target = int(np.searchsorted(chart.weights[:-1].cumsum(), self.rng.random()))
+        old, (source, target) = self.arranged.orders[chart.groups], self._ends(chart)
         if source == target:
             return
         new = self.space.transport(old, chart.peaks[source].orders, chart.peaks[target].orders)
         if chart.nearest(new) != target:
             return
-        touched, point = chart.data.touched, self.point.copy()
-        here, leaving = chart.gaussian(source, point[touched], self.precision)
-        there, arriving = chart.gaussian(target, point[touched], self.precision)
-        point[chart.columns] = there + arriving.coloured(leaving.white(point[chart.columns] - here))
-
-        def density(point: Floats, orders: Ints) -> float:
-            value = chart.data.value(point[touched], chart.data.arrange(orders))
-            value += self.space.log_prior(orders, self.shared).sum()
-            return value + self.prior.gradient(point, self.precision)[0]
-
-        log_ratio = density(point, new) - density(self.point, old)
-        log_ratio += leaving.log_determinant - arriving.log_determinant
-        if self._accepts(log_ratio + math.log(chart.weights[source] / chart.weights[target])):
+        point, log_ratio = self._mapped(chart, source, target)
+        log_ratio += self._fit(chart, point, new, self.shared)
+        if self._accepts(log_ratio - self._fit(chart, self.point, old, self.shared)):
             orders = self.arranged.orders.copy()
             orders[chart.groups] = new
             self._move(point, orders)
+
+    def jump_together(self) -> None:
+        """The same for all groups, with what they share, which would otherwise hold them back.
+
+        Where it can, it sums the orders out and draws them afresh.
+        """
+        chart, space, old = self.whole, self.space, self.arranged.orders
+        source, target = self._ends(chart)
+        if source == target:
+            return
+        ends = chart.usual[source], chart.usual[target]
+        shared = space.carried(self.shared, *ends)
+        point, log_ratio = self._mapped(chart, source, target)
+        there = space.conditional(self.data, self.data.likings(point), shared, self.rng)
+        here = space.conditional(self.data, self.data.likings(self.point), self.shared, self.rng)
+        if there and here:
+            new, log_ratio = there[0], log_ratio + there[1] - here[1]
+        else:
+            new = space.transport(old, *(np.tile(own, (len(old), 1)) for own in ends))
+            log_ratio += self._fit(chart, point, new, shared)
+            log_ratio -= self._fit(chart, self.point, old, self.shared)
+        if chart.nearest(new) == target and self._accepts(log_ratio):
+            self.shared = shared
+            self._move(point, new)
 
     def sweep(self, target_accept: float | None) -> float:
         """All moves in turn. With a target it also tunes them."""
@@ -165,6 +195,8 @@ class Chain:
         if self.space.n_variants:
             if len(self.whole.peaks) > 1:
                 self.jump(self.whole)
+                if self.data.n_groups > 1:
+                    self.jump_together()
             for at in np.flatnonzero(self.rng.random(len(self.alone)) < _GROUP_JUMPS):
                 self.jump(self.alone[at])
             self.update_orders()

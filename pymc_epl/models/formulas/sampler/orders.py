@@ -7,9 +7,10 @@ from abc import ABC, abstractmethod
 from weakref import WeakKeyDictionary
 
 import numpy as np
+from scipy.special import betaln, gammaln
 
 from pymc_epl.analysis.draws.design import Outline
-from pymc_epl.core.arrays import pick
+from pymc_epl.core.arrays import log_add, pick
 from pymc_epl.core.compiling import kernel
 from pymc_epl.core.likelihood.blocks import Blocks, pack_blocks
 from pymc_epl.core.orders.algebra import from_choices, to_choices
@@ -60,6 +61,29 @@ class Orders(ABC):
         """A draw of `shared` given the groups' whole orders."""
         return self.even
 
+    def typical(self, orders: Ints) -> Floats:
+        """The mean of `shared` given these groups' orders."""
+        return self.even
+
+    def log_pooled(self, orders: Ints) -> float:
+        """The log prior of all the groups' orders, with `shared` integrated out."""
+        return float(self.log_prior(orders, self.even).sum())
+
+    def usual(self, orders: Ints) -> Ints:
+        """The one order that best stands for these."""
+        distinct, counts = np.unique(orders, axis=0, return_counts=True)
+        return distinct[counts.argmax()]
+
+    def carried(self, shared: Floats, source: Ints, target: Ints) -> Floats:
+        """What favours the order `target` as `shared` does `source`. It keeps volume and prior."""
+        return shared
+
+    def conditional(
+        self, data: Likelihood, likings: Floats, shared: Floats, rng: Generator | None
+    ) -> tuple[Ints, float] | None:
+        """Exact draws (without `rng`, good orders) and the sum over all, if that can be had."""
+        return None
+
     def neighbours(self, order: Ints) -> Ints:
         return self.variant(np.tile(order, (self.n_variants, 1)), np.arange(self.n_variants))
 
@@ -67,6 +91,8 @@ class Orders(ABC):
         self, data: Likelihood, likings: Floats, orders: Ints, shared: Floats, rng: Generator | None
     ) -> Ints:
         """A step that leaves the orders' conditional as it is; without `rng`, a climb."""
+        if exact := self.conditional(data, likings, shared, rng):
+            return exact[0]
 
         def density(orders: Ints) -> Floats:
             return data.by_group(likings, orders) + self.log_prior(orders, shared)
@@ -92,9 +118,9 @@ class Orders(ABC):
 @kernel
 def _lattice_orders(
     blocks: Blocks, bounds: Ints, likings: Floats, log_choice: Floats, uniforms: Floats
-) -> Ints:
-    """Exact draws, or with negative `uniforms` good orders. `bounds` has blocks and sources."""
-    orders = np.empty(uniforms.shape, dtype=np.int64)
+) -> tuple[Ints, float]:
+    """As `conditional`, with negative `uniforms` for no `rng`. `bounds` has blocks and sources."""
+    orders, total = np.empty(uniforms.shape, dtype=np.int64), 0.0
     from_top, from_bottom = log_choice.copy(), log_choice.copy()
     from_top[0, 1] = from_bottom[0, 0] = -np.inf
     for group in range(len(orders)):
@@ -105,12 +131,13 @@ def _lattice_orders(
         top = lattice_table(own, likings[start:end], from_top)
         bottom = lattice_table(own, -likings[start:end], from_bottom)
         is_top = pick(np.array([top[1, 0, 0], bottom[1, 0, 0]]), uniforms[group, -1]) == 0
+        total += log_add(top[1, 0, 0], bottom[1, 0, 0])
         table, prior = (top, from_top) if is_top else (bottom, from_bottom)
         if uniforms[group, -1] < 0:
             orders[group] = best_path(table, prior)
         else:
             orders[group] = draw_path(table, prior, uniforms[group])[0]
-    return orders
+    return orders, total
 
 
 def _packed(data: Likelihood) -> tuple[Blocks, Ints]:
@@ -168,15 +195,30 @@ class TopOrBottomOrders(Orders):
         n_top = to_choices(whole).sum(axis=0)
         return rng.beta(1 + n_top, 1 + len(whole) - n_top)
 
-    def update(
-        self, data: Likelihood, likings: Floats, orders: Ints, shared: Floats, rng: Generator | None
-    ) -> Ints:
+    def typical(self, orders: Ints) -> Floats:
+        reached = (1 + to_choices(orders).sum(axis=0)) / (2 + len(orders))
+        return np.append(reached, self.even[len(reached) :])
+
+    def log_pooled(self, orders: Ints) -> float:
+        n_top = to_choices(orders).sum(axis=0)
+        return float(betaln(1 + n_top, 1 + len(orders) - n_top).sum())
+
+    def usual(self, orders: Ints) -> Ints:
+        return from_choices(to_choices(orders).mean(axis=0) >= 0.5)
+
+    def carried(self, shared: Floats, source: Ints, target: Ints) -> Floats:
+        is_turned = np.pad(to_choices(source) ^ to_choices(target), (0, self.n_items - len(source)))
+        return np.where(is_turned, 1 - shared, shared)
+
+    def conditional(
+        self, data: Likelihood, likings: Floats, shared: Floats, rng: Generator | None
+    ) -> tuple[Ints, float] | None:
         if not data.rows.is_complete:
-            return super().update(data, likings, orders, shared, rng)
+            return None
         if data not in _PACKED:
             _PACKED[data] = _packed(data)
-        p_top = shared[: self.n_stages - 1, None]
-        uniforms = np.full(orders.shape, -1.0) if rng is None else rng.random(orders.shape)
+        p_top, shape = shared[: self.n_stages - 1, None], (data.n_groups, self.n_stages)
+        uniforms = np.full(shape, -1.0) if rng is None else rng.random(shape)
         return _lattice_orders(
             *_PACKED[data], likings, np.log(np.hstack([p_top, 1 - p_top])), uniforms
         )
@@ -254,12 +296,32 @@ class ListedOrders(Orders):
     def pooled(self, whole: Ints, rng: Generator) -> Floats:
         return rng.dirichlet(1 + (whole[:, None] == self._listed).all(axis=-1).sum(axis=0))
 
-    def update(
-        self, data: Likelihood, likings: Floats, orders: Ints, shared: Floats, rng: Generator | None
-    ) -> Ints:
-        table = [data.by_group(likings, np.tile(own, (len(orders), 1))) for own in self._distinct]
+    def typical(self, orders: Ints) -> Floats:
+        each = self._shares(orders, self.even)
+        counts = 1 + (each / each.sum(axis=1, keepdims=True)).sum(axis=0)
+        return counts / counts.sum()
+
+    def log_pooled(self, orders: Ints) -> float:
+        counts = (orders[:, None] == self._distinct).all(axis=-1).sum(axis=0)
+        sizes = np.count_nonzero(self._shares(self._distinct, self.even), axis=1)
+        whole = gammaln(sizes.sum()) - gammaln(sizes.sum() + len(orders))
+        return float(whole + (gammaln(sizes + counts) - gammaln(sizes)).sum())
+
+    def carried(self, shared: Floats, source: Ints, target: Ints) -> Floats:
+        ends, swapped = (
+            self._shares(np.array([source, target]), self.even).argmax(axis=1),
+            shared.copy(),
+        )
+        swapped[ends] = shared[ends[::-1]]
+        return swapped
+
+    def conditional(
+        self, data: Likelihood, likings: Floats, shared: Floats, rng: Generator | None
+    ) -> tuple[Ints, float] | None:
+        table = [data.by_group(likings, np.tile(own, (data.n_groups, 1))) for own in self._distinct]
         log_weights = np.transpose(table) + self.log_prior(self._distinct, shared)
-        return self._distinct[_gumbel_choice(log_weights, rng)]
+        total = float(np.logaddexp.reduce(log_weights, axis=1).sum())
+        return self._distinct[_gumbel_choice(log_weights, rng)], total
 
 
 def orders_of(outline: Outline, n_stages: int) -> Orders:

@@ -67,7 +67,7 @@ class Search:
             else:
                 break
             point, (height, slope) = point + step, trial
-        height += self.space.log_prior(orders, self.space.even).sum() - whitening.log_determinant
+        height += self.space.log_pooled(orders) - whitening.log_determinant
         self.found[key] = Peak(orders, point, slope, information, coupling, height)
         return self.found[key]
 
@@ -76,7 +76,8 @@ class Search:
         peak = self.fit(orders, start)
         for _ in range(_ROUNDS if self.space.n_variants else 0):
             likings = self.data.likings(peak.point)
-            better = self.space.update(self.data, likings, peak.orders, self.space.even, None)
+            shared = self.space.typical(peak.orders) if len(orders) > 1 else self.space.even
+            better = self.space.update(self.data, likings, peak.orders, shared, None)
             if better.tobytes() in self.found:
                 break
             peak = self.fit(better, peak.point)
