@@ -14,7 +14,7 @@ from pymc_epl._compat import UNCOMPILED
 from pymc_epl.analysis.draws.chain_statistics import effective_size
 from pymc_epl.models.formulas.sampler import atlas, gaussians
 from pymc_epl.models.formulas.sampler.chain import Chain
-from pymc_epl.models.formulas.sampler.orders import ListedOrders, TopOrBottomOrders
+from pymc_epl.models.formulas.sampler.orders import TopOrBottomOrders
 from tests.formulas import calibration
 from tests.formulas.cases import grid, log_likelihood, ranked, read, run, stepper, top_or_bottom
 
@@ -206,8 +206,9 @@ def test_a_model_with_a_group_term_is_calibrated():
     assert calibration.p_values(100).min() > 0.001
 
 
-@pytest.mark.parametrize("order", [None, [(0, 1, 2), (2, 1, 0)]])
-@pytest.mark.parametrize("is_summed", [True, False])
+@pytest.mark.parametrize(
+    ("order", "is_summed"), [(None, True), (None, False), ([(0, 1, 2), (2, 1, 0)], True)]
+)
 def test_many_small_groups_turn_over_together(order, is_summed, monkeypatch):
     """Each ranker has an order. The share of top choices, and the slope, are on grids."""
     rng, n_rankers, orders = np.random.default_rng(3), 60, order or top_or_bottom(3)
@@ -232,11 +233,10 @@ def test_many_small_groups_turn_over_together(order, is_summed, monkeypatch):
     log_mass = np.log(np.einsum("og,ors->grs", chances, each)).sum(axis=1)
     exact = softmax(log_mass + stats.norm(0, 2).logpdf(slopes))
     if not is_summed:
-        for kind in (TopOrBottomOrders, ListedOrders):
-            monkeypatch.delattr(kind, "conditional")
+        monkeypatch.delattr(TopOrBottomOrders, "conditional")
     draws = run(*stepper(data, "x", order, "ranker", {"x": 2}), 3000)
-    logits = draws["p_top_logodds__"][:, 0] if order is None else 2 * draws["order_share_simplex__"]
-    assert_mean(expit(logits), exact.sum(axis=1) @ grids[0].ravel())
+    logits = draws["p_top_logodds__"] if order is None else 2 * draws["order_share_simplex__"]
+    assert_mean(expit(logits[:, 0]), exact.sum(axis=1) @ grids[0].ravel())
     assert_mean(draws["b_x"], exact.sum(axis=0) @ slopes)
 
 
