@@ -85,12 +85,13 @@ def scaled_supports(logits: Floats, limit: float) -> tuple[Floats, bool]:
 @kernel
 def from_simplex(values: Floats) -> Floats:
     """Shares from all but the last of their centred logs, as PyMC holds a Dirichlet variable."""
-    size = values.shape[-1]
-    logits, flat = np.zeros((values.size // size, size + 1)), values.ravel()
-    for index in range(len(flat)):
-        logits[index // size, index % size] = flat[index]
-        logits[index // size, size] -= flat[index]
-    return normalise(logits)[0].reshape((*values.shape[:-1], size + 1))
+    n_rows, size = values.shape
+    logits = np.zeros((n_rows, size + 1))
+    for row in range(n_rows):
+        for item in range(size):
+            logits[row, item] = values[row, item]
+            logits[row, size] -= values[row, item]
+    return normalise(logits)[0]
 
 
 def log_gamma_draw(shape: Floats, rng: np.random.Generator) -> Floats:

@@ -15,6 +15,10 @@ class _Trace(pm.backends.NDArray):
         super().setup(*arguments, **options)
 
 
+def _shares(values: np.ndarray) -> np.ndarray:
+    return from_simplex(values) if values.ndim == 2 else from_simplex(values[None])[0]
+
+
 def standard_trace(model: pm.Model) -> Any:
     """For a model of nothing but Dirichlet variables and an order, without deterministics."""
     given = [value.name for value in model.value_vars]
@@ -25,7 +29,7 @@ def standard_trace(model: pm.Model) -> Any:
     ]
 
     def values(*point: np.ndarray) -> list[np.ndarray]:
-        return [point[at] if is_given else from_simplex(point[at]) for is_given, at in plan]
+        return [point[at] if is_given else _shares(point[at]) for is_given, at in plan]
 
     start = model.initial_point(random_seed=0)
     first = dict(zip(wanted, values(*(start[name] for name in given)), strict=True))

@@ -11,6 +11,7 @@ from pymc_epl.core.types import Floats, Ints
 
 _TOLERANCE = 1e-3  # the gain in log density at which Newton stops
 _LONGEST_STEP = 5.0  # in the gap between two items of neighbouring support
+_FEW_ITEMS = 8
 _RESTART_SPREAD = 1.5
 _MOST_IMPUTED = 20_000
 _DISTINCT = 4.0  # the squared distance between two modes, in standard deviations
@@ -89,6 +90,10 @@ class SupportLandscape:
         return found
 
     def gradient(self, point: Floats, rho: Ints) -> tuple[float, Floats]:
+        if self.posterior.rows.is_complete and len(rho) <= _FEW_ITEMS:
+            # Newton's kernel is compiled already, and at this size hardly slower.
+            value, slope, _ = self.posterior.derivatives(log_supports(point), rho)
+            return value + self.space.log_prior(rho), slope[:-1]
         value, slope = self.posterior.gradient(log_supports(point), rho)
         return value, slope[:-1]
 

@@ -14,13 +14,36 @@ from pymc_epl.core.likelihood.binary import LOG_2, add_logs, split, split_exp
 from pymc_epl.core.likelihood.blocks import BLOCK, Blocks, flat_supports, gather
 from pymc_epl.core.types import Floats, Ints
 
-_HALVES = np.append(0.5 ** np.arange(63), 0.0)
+_LOW_PLACES = 3
+_NOTHING = -(2**60)  # the exponent of zero
 
 
 @kernel
 def _onward(table: Floats, open_places: int, out: Floats) -> None:
     for place in range(len(out)):
         out[place] = table[1, open_places ^ 1 << place] if open_places >> place & 1 else -np.inf
+
+
+@inner_kernel
+def _halved(times: int) -> float:
+    return np.int64(1023 - min(times, 1023) << 52).view(np.float64)
+
+
+@inner_kernel
+def _sum_over_high_places(
+    mantissas: Floats, powers: Ints, base: int, totals: Floats, tops: Ints
+) -> None:
+    """For a run of subsets that differ in their low places alone, and so do not wait on another."""
+    for low in range(len(tops)):
+        totals[low], tops[low] = 0.0, _NOTHING
+    rest = base
+    while rest:
+        start, rest = np.uint64(base - (rest & -rest)), rest & (rest - 1)
+        for low in range(1 << _LOW_PLACES):
+            power = powers[start + np.uint64(low)]
+            highest = max(tops[low], power)
+            term = mantissas[start + np.uint64(low)] * _halved(highest - power)
+            totals[low], tops[low] = totals[low] * _halved(highest - tops[low]) + term, highest
 
 
 @kernel
@@ -30,17 +53,22 @@ def _fill_sums(table: Floats, n_items: int) -> None:
     own, own_powers = np.empty(size), np.empty(size)
     split_exp(table[0], own, own_powers)
     # A place that is not open leads back to the same subset, which still holds nothing.
-    mantissas, powers = np.zeros(size), np.full(size, -(2**60))
+    mantissas, powers = np.zeros(size), np.full(size, _NOTHING)
     mantissas[0], powers[0] = 1.0, 0
-    for open_places in range(1, size):
-        highest, total = -(2**60), 0.0
-        for place in range(n_items):
-            highest = max(highest, powers[np.uint64(open_places & ~(1 << place))])
-        for place in range(n_items):
-            fewer = np.uint64(open_places & ~(1 << place))
-            total += mantissas[fewer] * _HALVES[np.uint64(min(highest - powers[fewer], 63))]
-        mantissas[open_places], power = split(total * own[open_places])
-        powers[open_places] = highest + power + int(own_powers[open_places])
+    n_low = min(n_items, _LOW_PLACES)
+    totals, tops = np.empty(1 << n_low), np.empty(1 << n_low, dtype=np.int64)
+    for base in range(0, size, 1 << n_low):
+        _sum_over_high_places(mantissas, powers, base, totals, tops)
+        for low in range(int(base == 0), 1 << n_low):
+            open_places, highest = np.uint64(base + low), tops[low]
+            for place in range(_LOW_PLACES):
+                highest = max(highest, powers[np.uint64(base + (low & ~(1 << place)))])
+            total = totals[low] * _halved(highest - tops[low])
+            for place in range(_LOW_PLACES):
+                fewer = np.uint64(base + (low & ~(1 << place)))
+                total += mantissas[fewer] * _halved(highest - powers[fewer])
+            mantissas[open_places], power = split(total * own[open_places])
+            powers[open_places] = highest + power + int(own_powers[open_places])
     for open_places in range(size):
         table[1, open_places] = powers[open_places] * LOG_2
     add_logs(mantissas, 1.0, table[1])

@@ -17,9 +17,10 @@ from pymc_epl.step.graph.compiled import CompiledModel
 from pymc_epl.step.graph.queries import Point
 from pymc_epl.step.graph.structure import Structure
 from pymc_epl.step.graph.units import Family
-from pymc_epl.step.sweeps.watch import Claim
+from pymc_epl.step.sweeps.watch import WORRYING_MASS, Claim
 
 _RECENT = 40  # sweeps that show the audit where the chain is
+_SELDOM = 32
 _LEAST_MASS = 0.02
 _FARTHER = 1.5  # how much nearer a draw may be to another peak, and still count for this one
 
@@ -38,6 +39,10 @@ class Doubt:
         masses = softmax([peak.log_mass for peak in peaks]).tolist() if peaks else []
         real = [index for index, mass in enumerate(masses) if mass >= _LEAST_MASS]
         return cls(starts, peaks, masses, {index: list(range(len(starts))) for index in real})
+
+    @property
+    def unseen_mass(self) -> float:
+        return sum(self.masses[index] for index in self.unseen)
 
     def note(self, first_of: Callable[[int], int], logits_of: Callable[[int], Floats]) -> None:
         """Take in a draw, given by slot. Its logits are asked for only if they decide."""
@@ -63,6 +68,7 @@ class Doubt:
 class GuardChain:
     by_unit: dict[tuple[int, int], Doubt] | None = None  # by family and unit
     whole: Doubt | None = None
+    n_noted: int = 0
     recent: tuple[tuple[JointState, bool], ...] = ()  # each with whether it was tuning
 
 
@@ -123,7 +129,11 @@ class Guard:
             doubt.note(lambda slot: self._first(point, doubt.starts[slot]), logits_of)
 
         for key, doubt in chain.by_unit.items():
-            note(doubt, *key)
+            # Where no warning can come of it, a look now and then keeps the statistic honest.
+            is_due = chain.n_noted < _RECENT or chain.n_noted % _SELDOM == 0
+            if is_due or doubt.unseen_mass >= WORRYING_MASS:
+                note(doubt, *key)
+        chain.n_noted += 1
         chain.by_unit = {key: doubt for key, doubt in chain.by_unit.items() if doubt.unseen}
 
     def _note_whole(self, joint: CompiledModel, doubt: Doubt, state: JointState) -> None:
@@ -156,8 +166,7 @@ class Guard:
         slot = doubt.unseen[index][0]
         order = self.structure.owner_of[doubt.starts[slot]]
         entry = doubt.starts[slot] - self.structure.offsets[order]
-        mass = sum(doubt.masses[index] for index in doubt.unseen)
-        return Claim(order.name, entry, doubt.peaks[index].firsts[slot], mass)
+        return Claim(order.name, entry, doubt.peaks[index].firsts[slot], doubt.unseen_mass)
 
     def missed(self, chain: GuardChain, point: Point, tuning: bool, is_last: bool) -> list[Claim]:
         """Note a sweep. Returns the modes that no draw has been near so far."""
