@@ -49,7 +49,7 @@ def leaderboard(
         spans = zip(table["rank_lower"], table["rank_upper"], strict=True)
         right = ax.secondary_yaxis("right")
         right.set_yticks(rows, [f"{a:,} to {b:,}" if a < b else f"{a:,}" for a, b in spans])
-        right.set_ylabel(f"Rank, {prob:.0%} interval")
+        right.set_ylabel(f"Rank, {prob:.0%} interval", rotation=-90, va="bottom")
         right.tick_params(length=0)
         right.spines["right"].set_visible(False)
     ax.grid(axis="y", alpha=0.3)

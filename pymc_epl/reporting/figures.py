@@ -82,13 +82,12 @@ def forest(
     return Forest(headings, rows, ticks, position(0) if with_zero else None)
 
 
-def estimates(frame: pd.DataFrame, corner: str, form: str = "{:.3g}") -> Forest:
-    """Of a table with a mean and an interval."""
-    ends = frame[["lower", "mean", "upper"]]
-    cells = [
-        [form.format(mean), f"{form.format(lower)} to {form.format(upper)}"]
-        for lower, mean, upper in ends.to_numpy()
-    ]
+def estimates(frame: pd.DataFrame, corner: str, form: str = "") -> Forest:
+    """Of a table with a mean and an interval. By default, its width gets two digits."""
+    ends, cells = frame[["lower", "mean", "upper"]], []
+    for lower, mean, upper in ends.to_numpy():
+        own = form or f".{max(0, 1 - int(np.floor(np.log10(upper - lower or 1))))}f"
+        cells.append([f"{mean:{own}}", f"{lower:{own}} to {upper:{own}}"])
     return forest(ends, [corner, "Mean", "94% interval"], cells, with_zero=True)
 
 

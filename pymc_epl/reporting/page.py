@@ -96,9 +96,9 @@ def _estimates(found: Findings) -> dict[str, figures.Forest | None]:
         clarity = (terms["mean"] / terms["sd"]).abs().fillna(0).to_numpy()
         terms = terms.iloc[np.sort(np.argsort(-clarity)[:_MOST_COEFFICIENTS])]
     wanted = {
-        "coefficients": (terms, "Term", "{:.3g}"),
-        "weights": (overview.weights, "Component", "{:.0%}"),
-        "ties": (overview.ties, "Items in the tie", "{:.3g}"),
+        "coefficients": (terms, "Term", ""),
+        "weights": (overview.weights, "Component", ".0%"),
+        "ties": (overview.ties, "Items in the tie", ""),
     }
     return {name: figures.estimates(*own) if len(own[0]) else None for name, own in wanted.items()}
 
