@@ -61,6 +61,24 @@ def yardstick(orderings: np.ndarray) -> float:
     return best_time(lambda: np.log(np.cumsum(p[orderings], axis=1)).sum())
 
 
+class Timed(NamedTuple):
+    result: Any
+    wall: float
+    process: float
+
+    def __str__(self) -> str:
+        return f"{self.wall:.3g} s wall, {self.process:.3g} s process"
+
+    def over(self, other: "Timed", factor: float = 1.0) -> str:
+        wall, process = factor * self.wall / other.wall, factor * self.process / other.process
+        return f"{wall:.3g}x wall, {process:.3g}x process"
+
+
+def timed(function: Callable[[], Any]) -> Timed:
+    wall, process = time.perf_counter(), time.process_time()
+    return Timed(function(), time.perf_counter() - wall, time.process_time() - process)
+
+
 class Run(NamedTuple):
     idata: Any
     seconds: float  # tuning, drawing and the search for modes; no compilation

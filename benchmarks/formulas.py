@@ -5,18 +5,17 @@ Each time is that of a whole call, from the data to the result, after a short ca
 
 import importlib.util
 import sys
-import time
 import tracemalloc
 import warnings
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import arviz as az
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
-from common import main, report, simulate
+from common import Timed, main, report, simulate, timed
 
 import pymc_epl as epl
 from pymc_epl.core.orders.algebra import from_choices
@@ -25,37 +24,21 @@ FORMULA = "item + a + b + c + d"
 OPTIONS = {"chains": 4, "cores": 1, "progressbar": False, "random_seed": 1}
 
 
-class Timed(NamedTuple):
-    idata: Any
-    wall: float
-    process: float
-
-    def __str__(self) -> str:
-        return f"{self.wall:.1f} s wall, {self.process:.1f} s process"
-
-    def ess(self, names: list[str]) -> float:
-        """The smallest bulk ESS."""
-        arrays = (self.idata.posterior[name].values for name in names)
-        columns = np.concatenate([own.reshape(*own.shape[:2], -1) for own in arrays], axis=-1)
-        return min(float(az.ess(column)) for column in np.moveaxis(columns, -1, 0))
+def least_ess(run: Timed, names: list[str]) -> float:
+    arrays = (run.result.posterior[name].values for name in names)
+    columns = np.concatenate([own.reshape(*own.shape[:2], -1) for own in arrays], axis=-1)
+    return min(float(az.ess(column)) for column in np.moveaxis(columns, -1, 0))
 
 
-def timed(call: Callable[..., Any], *, warm: bool = True) -> Timed:
+def warmed(call: Callable[..., Any], *, warm: bool = True) -> Timed:
     if warm:
         with warnings.catch_warnings(action="ignore"):
             call(draws=5, tune=5)
-    wall, process = time.perf_counter(), time.process_time()
-    idata = call()
-    return Timed(idata, time.perf_counter() - wall, time.process_time() - process)
+    return timed(call)
 
 
 def fitted(data: epl.Rankings, *, warm: bool = True, **model: Any) -> Timed:
-    return timed(lambda **sizes: epl.fit(data, **model, **OPTIONS, **sizes), warm=warm)
-
-
-def ratio(slow: Timed, quick: Timed, factor: float = 1.0) -> str:
-    wall, process = factor * slow.wall / quick.wall, factor * slow.process / quick.process
-    return f"{wall:.1f}x wall, {process:.1f}x process"
+    return warmed(lambda **sizes: epl.fit(data, **model, **OPTIONS, **sizes), warm=warm)
 
 
 def regression_data(n_rankers: int, order: np.ndarray) -> epl.Rankings:
@@ -85,17 +68,19 @@ def plain_fit(data: epl.Rankings, **options: Any) -> Any:
 def regression() -> None:
     data = regression_data(1000, np.arange(8))
     ours = fitted(data, formula=FORMULA, order="forward")
-    ess = ours.ess([f"b_{name}" for name in ("item", *"abcd")])
+    ess = least_ess(ours, [f"b_{name}" for name in ("item", *"abcd")])
     report("Fixed order", f"ESS {ess:,.0f} in {ours}")
     for sampler in ("pymc", "nutpie")[: 1 + bool(importlib.util.find_spec("nutpie"))]:
-        theirs = timed(lambda own=sampler, **sizes: plain_fit(data, nuts_sampler=own, **sizes))
-        report(f"Plain PyMC, NUTS of {sampler}", f"ESS {theirs.ess(['beta']):,.0f} in {theirs}")
-        gain = ratio(theirs, ours, ess / theirs.ess(["beta"]))
+        theirs = warmed(lambda own=sampler, **sizes: plain_fit(data, nuts_sampler=own, **sizes))
+        report(
+            f"Plain PyMC, NUTS of {sampler}", f"ESS {least_ess(theirs, ['beta']):,.0f} in {theirs}"
+        )
+        gain = theirs.over(ours, ess / least_ess(theirs, ["beta"]))
         report(f"ESS per second against {sampler}", gain, "5x" * (sampler == "pymc"))
-    report("Free order against fixed", ratio(fitted(data, formula=FORMULA), ours), "3x")
+    report("Free order against fixed", fitted(data, formula=FORMULA).over(ours), "3x")
     turning = regression_data(1000, from_choices(np.arange(7) % 2 == 0))
     free = fitted(turning, formula=FORMULA, warm=False)
-    report("The same, on data whose order alternates", ratio(free, ours), "3x")
+    report("The same, on data whose order alternates", free.over(ours), "3x")
 
 
 def group_data(n_groups: int) -> epl.Rankings:
@@ -113,9 +98,9 @@ def groups() -> None:
     model = {"formula": "item + (0 + item | group)", "order_by": "group"}
     few, many = (fitted(group_data(n), **model, warm=n == 20) for n in (20, 200))
     for count, own in ((20, few), (200, many)):
-        ess = own.ess(["b_item", "sd_item|group"])
+        ess = least_ess(own, ["b_item", "sd_item|group"])
         report(f"{count} groups, each with its order", f"ESS {ess:,.0f} in {own}")
-    report("200 groups against 20, tuning included", ratio(many, few), "10x")
+    report("200 groups against 20, tuning included", many.over(few), "10x")
 
 
 def rankers() -> None:
@@ -128,7 +113,7 @@ def rankers() -> None:
         epl.summary(epl.fit(data, formula=FORMULA, **OPTIONS | {"chains": 1}))
         peaks.append(tracemalloc.get_traced_memory()[1] / 1e6)
         tracemalloc.stop()
-    report("Time, 10,000 rankers against 1,000", f"{ratio(*runs[::-1])} ({runs[1]})", "12x")
+    report("Time, 10,000 rankers against 1,000", f"{runs[1].over(runs[0])} ({runs[1]})", "12x")
     memory = f"{peaks[1] / peaks[0]:.1f}x ({peaks[1]:,.0f} MB against {peaks[0]:,.0f})"
     report("Peak memory of a fit and its summary", memory, "12x")
 

@@ -7,17 +7,15 @@ import math
 import multiprocessing
 import resource
 import sys
-import time
 import warnings
-from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
-from typing import Any, NamedTuple
+from typing import Any
 
 import arviz as az
 import numpy as np
 import pandas as pd
 import pymc as pm
-from common import best_time, data_file, main, report
+from common import Timed, best_time, data_file, main, report, timed
 
 import pymc_epl as epl
 from pymc_epl.core.fixed.density import Density, informative_rows
@@ -25,24 +23,6 @@ from pymc_epl.core.fixed.density import Density, informative_rows
 warnings.filterwarnings("ignore", message=".*(forward|never meet|misspelt)")
 PAIRS: dict[str, Any] = {"layout": "pairs", "columns": ["left", "right", "winner"]}
 LARGE = 10_000, 300_000
-
-
-class Timed(NamedTuple):
-    result: Any
-    wall: float
-    process: float
-
-    def __str__(self) -> str:
-        return f"{self.wall:.3g} s wall, {self.process:.3g} s process"
-
-    def over(self, other: "Timed", factor: float = 1.0) -> str:
-        wall, process = factor * self.wall / other.wall, factor * self.process / other.process
-        return f"{wall:.3g}x wall, {process:.3g}x process"
-
-
-def timed(function: Callable[[], Any]) -> Timed:
-    wall, process = time.perf_counter(), time.process_time()
-    return Timed(function(), time.perf_counter() - wall, time.process_time() - process)
 
 
 def worst_ess(log_p: Any) -> float:
