@@ -69,8 +69,8 @@ def _fill_sums(table: Floats, n_items: int) -> None:
                 total += mantissas[fewer] * _halved(highest - powers[fewer])
             mantissas[open_places], power = split(total * own[open_places])
             powers[open_places] = highest + power + int(own_powers[open_places])
-    for open_places in range(size):
-        table[1, open_places] = powers[open_places] * LOG_2
+    for subset in range(size):
+        table[1, subset] = powers[subset] * LOG_2
     add_logs(mantissas, 1.0, table[1])
 
 
