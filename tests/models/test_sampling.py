@@ -117,7 +117,9 @@ def test_ctrl_c_with_several_processes(whole):
     with pytest.warns(ConvergenceWarning, match="stopped by an interrupt"):
         idata = epl.fit(DATA, cores=2, callback=at(1, 30, press_ctrl_c), **QUICK)
     kept = idata.posterior["p"]
-    np.testing.assert_allclose(kept, whole[kept["chain"].values, : kept.sizes["draw"]])
+    # Which chains got furthest is a race, and they are numbered afresh.
+    for chain in kept.values:
+        assert sum(np.allclose(chain, own[: len(chain)]) for own in whole) == 1
 
 
 def test_ctrl_c_with_another_backend(whole):
