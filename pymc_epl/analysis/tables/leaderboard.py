@@ -41,10 +41,10 @@ def _strengths(draws: Draws) -> Floats:
 
 def _stages_among(n_items: int, n_shown: int) -> Floats:
     """For an item picked at each stage of all, its stage among `n_shown` chosen blindly."""
-    from scipy.stats import hypergeom
-
     if n_shown == n_items:
         return np.eye(n_items)
+    from scipy.stats import hypergeom
+
     return hypergeom.pmf(np.arange(n_shown), n_items - 1, np.arange(n_items)[:, None], n_shown - 1)
 
 
