@@ -20,9 +20,11 @@ def _shares(values: np.ndarray) -> np.ndarray:
 
 
 def standard_trace(model: pm.Model) -> Any:
-    """For a model of nothing but Dirichlet variables and an order, without deterministics."""
+    """For a model of Dirichlet variables and an order. For any other None: PyMC makes its own."""
     given = [value.name for value in model.value_vars]
     wanted = [variable.name for variable in model.unobserved_value_vars]
+    if not all(name in given or f"{name}_simplex__" in given for name in wanted):
+        return None
     plan = [
         (name in given, given.index(name if name in given else f"{name}_simplex__"))
         for name in wanted

@@ -49,6 +49,17 @@ def drawn():
     return epl.fit(epl.read_rankings(TIED, layout="ranks", ties="draw"), **QUICK)
 
 
+def test_draws_are_sampled_by_pymc_under_an_option_that_only_it_has():
+    data, seen = epl.read_rankings(TIED, layout="ranks", ties="draw"), []
+    short = {"draws": 20, "tune": 20, "chains": 1, "progressbar": False, "random_seed": 1}
+    with pytest.warns(UserWarning):
+        idata = epl.fit(data, callback=lambda trace, draw: seen.append(draw), **short)
+    assert len(seen) == 40
+    assert idata.posterior["tie"].shape[:2] == (1, 20)
+    np.testing.assert_allclose(idata.posterior["p"].sum("item"), 1)
+    assert (idata.posterior["rho"].values == np.arange(data.n_items)).all()
+
+
 def test_pairs_take_the_forward_order_and_say_so():
     with pytest.warns(UserWarning, match="pairs.*forward order"):
         idata = epl.fit(data := pairs(6, 200), **QUICK)
