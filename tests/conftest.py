@@ -1,7 +1,9 @@
 import os
+import random
 import signal
 from pathlib import Path
 
+import numpy as np
 import pytest
 from hypothesis import settings
 
@@ -22,6 +24,21 @@ def data_dir():
 def _ctrl_c_works():
     """A shell starts its background jobs with Ctrl-C ignored."""
     signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+def _seed_the_unseeded(name):
+    """A generator made without a seed takes one from this name, so that runs repeat."""
+    np.random.bit_generator.randbits = random.Random(name).getrandbits
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_fixture_setup(fixturedef):
+    _seed_the_unseeded(fixturedef.argname)
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_runtest_call(item):
+    _seed_the_unseeded(item.nodeid)
 
 
 @pytest.hookimpl(tryfirst=True)

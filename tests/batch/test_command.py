@@ -9,7 +9,10 @@ from pandas.testing import assert_frame_equal
 
 from tests.batch.helpers import SMALL_ARGUMENTS, wait_for
 
-ONE_FIT = ["--items", 5, "--rankings", 50, "--replicates", 1, "--draws", 50, "--tune", 10]
+ONE_FIT = [
+    *("--items", 5, "--rankings", 50, "--replicates", 1),
+    *("--draws", 50, "--tune", 10, "--seed", 7),
+]
 # A test runner in the background ignores Ctrl-C, and its children would inherit that.
 PROGRAM = """
 import signal, sys
