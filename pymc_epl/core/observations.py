@@ -22,6 +22,7 @@ from pymc_epl.core.ragged import Ragged
 from pymc_epl.core.types import Bools, Floats, Indices, Ints
 
 _NO_GRADIENT = np.empty((0, 0))
+_RARE = 16  # up to here, a draw for each copy of a row is quicker than one for all
 
 
 class Pattern(NamedTuple):
@@ -186,6 +187,13 @@ class Observations:
     def by_place(self) -> Indices:
         """Full rows, with rankers along the last axis."""
         return self.rows.items[self.rows.starts + np.arange(self.n_items)[:, None]]
+
+    @cached_property
+    def by_frequency(self) -> tuple[Ints, Ints]:
+        """Each rare row as often as it was seen, and the other rows once. For whole counts."""
+        is_rare = self.counts <= _RARE
+        copies = np.arange(len(is_rare)).repeat((self.counts * is_rare).astype(np.int64))
+        return copies, np.flatnonzero(~is_rare)
 
     def recounted(self, counts: Floats | Ints) -> "Observations":
         kept = (counts > 0).nonzero()[0]  # several times faster on booleans

@@ -44,6 +44,23 @@ def _sufficient_statistics(
     return wins_and_waits(rows.rows, rows.counts, supports, rho[None], gammas)
 
 
+def conjugate_draw(
+    shape: Floats,
+    log_rate: Floats,
+    log_p: Floats,
+    picks: Floats,
+    exposure: Floats,
+    rng: np.random.Generator,
+) -> Floats:
+    """New logits given the waits, along the last axis. Old and new ones have a maximum of zero."""
+    # The exposure was found with the largest support at one; a draw of the scale corrects it.
+    log_largest = log_gamma_draw(shape.sum(axis=-1, keepdims=True), rng)
+    log_largest -= np.logaddexp.reduce(log_p + log_rate, axis=-1, keepdims=True)
+    log_exposure = np.log(exposure, out=np.full(picks.shape, -math.inf), where=exposure > 0)
+    drawn = log_gamma_draw(shape + picks, rng) - np.logaddexp(log_rate, log_exposure - log_largest)
+    return drawn - drawn.max(axis=-1, keepdims=True)
+
+
 def augmented_gibbs(
     posterior: Posterior, state: State, rng: np.random.Generator
 ) -> tuple[State, float]:
@@ -56,12 +73,7 @@ def augmented_gibbs(
     prior = posterior.support_prior
     rows = posterior.rows.completed(state.log_p[None], state.rho, rng)
     picks, exposure = _sufficient_statistics(rows, np.exp(state.log_p - high), state.rho, rng)
-    # The exposure was found with the largest support at one; a draw of the scale corrects it.
-    log_largest = prior.draw_log_scales(1, rng)[0] + high - posterior.prior(state)[1]
-    log_exposure = np.log(exposure, out=np.full(len(picks), -math.inf), where=exposure > 0)
-    log_rate = np.logaddexp(prior.log_rate, log_exposure - log_largest)
-    log_p = log_gamma_draw(prior.shape + picks, rng) - log_rate
-    log_p -= log_p.max()
+    log_p = conjugate_draw(prior.shape, prior.log_rate, state.log_p - high, picks, exposure, rng)
     if -log_p.min() > LINEAR_RANGE:
         return state, 0.0
     return State(log_p, state.rho), 1.0

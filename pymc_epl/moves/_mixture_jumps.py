@@ -56,7 +56,9 @@ def mirror_jump(
         correction = total - weight
     if space.log_prior(rho) == -math.inf:
         return state, 0.0
-    forward, reverse = _laplace(posterior, rho, rng), _laplace(posterior, state.rho, rng)
+    forward = reverse = _laplace(posterior, rho, rng)
+    if not np.array_equal(rho, state.rho):
+        reverse = _laplace(posterior, state.rho, rng)
     points = forward.draw(1, rng)[0]
     candidate = State(points[0], rho)
     if uses_table:

@@ -51,7 +51,7 @@ def fill_blocks(rows: Rows, sources: Ints, entries: Ints, weights: Floats, n_ite
 
 
 @kernel
-def _by_digits(counts: Floats, order: Ints) -> tuple[Ints, Floats]:
+def by_digits(counts: Floats, order: Ints) -> tuple[Ints, Floats]:
     """Repeat each row digit by digit: base 8 for its whole count, and base 2 for the fraction."""
     largest, has_fractions, n_entries = 0, False, 0
     for count in counts:
@@ -64,9 +64,9 @@ def _by_digits(counts: Floats, order: Ints) -> tuple[Ints, Floats]:
     entries, weights = np.empty(n_entries, dtype=np.int64), np.empty(n_entries)
     n_entries, weight = 0, 0.5**_FRACTION_BITS if has_fractions else 1.0
     while weight < 1.0 or weight <= largest:
-        base = 2 if weight < 1.0 else _COUNT_BASE
+        base, inverse = 2 if weight < 1.0 else _COUNT_BASE, 1.0 / weight
         for row in order:
-            for _ in range(int(counts[row] / weight) & (base - 1)):
+            for _ in range(int(counts[row] * inverse) & (base - 1)):
                 entries[n_entries], weights[n_entries] = row, weight
                 n_entries += 1
         weight *= base
@@ -80,7 +80,7 @@ def pack_blocks(rows: Rows, sources: Ints, counts: Floats, n_items: int) -> Bloc
         entries = np.lexsort((counts, rows.lengths))
         return fill_blocks(rows, sources, entries, counts[entries], n_items)
     by_length = np.argsort(rows.lengths, kind="stable")
-    return fill_blocks(rows, sources, *_by_digits(counts, by_length), n_items)
+    return fill_blocks(rows, sources, *by_digits(counts, by_length), n_items)
 
 
 @kernel

@@ -33,11 +33,20 @@ def memberships(joint: Floats, counts: Floats) -> tuple[Floats, float]:
 def _denominators(
     by_place: Indices, supports: Floats, rho: Ints, left: Floats, out: Floats
 ) -> None:
-    """For each ranking, the product over stages of the support that is left."""
+    """For each ranking, the product over stages of the support that is left: at first, one."""
     for row in range(len(out)):
         left[row], out[row] = 0.0, 1.0
-    for stage in range(len(rho) - 1, -1, -1):
-        items = by_place[rho[stage]]
+    stage = len(rho) - 1
+    while stage >= 3:  # three stages a pass, which halves the time
+        a, b, c = by_place[rho[stage]], by_place[rho[stage - 1]], by_place[rho[stage - 2]]
+        for row in range(len(out)):
+            first = left[row] + supports[a[row]]
+            second = first + supports[b[row]]
+            left[row] = third = second + supports[c[row]]
+            out[row] *= first * second * third
+        stage -= 3
+    for earlier in range(stage, 0, -1):
+        items = by_place[rho[earlier]]
         for row in range(len(out)):
             left[row] += supports[items[row]]
             out[row] *= left[row]
@@ -89,14 +98,14 @@ def slopes_of_full_rows(by_place: Indices, log_p: Floats, orders: Ints, members:
 
 
 @kernel
-def pick_each(shares: Floats, uniforms: Floats) -> Ints:
-    """For each component, 1 at the rankings that fall to it."""
+def pick_each(shares: Floats, rankings: Ints, uniforms: Floats) -> Ints:
+    """For each component, how many of the listed copies of each ranking fall to it."""
     n_rows, n_components = shares.shape
     chosen = np.zeros((n_components, n_rows), dtype=np.int64)
-    for row in range(n_rows):
-        picked, below = 0, 0.0
+    for copy in range(len(rankings)):
+        row, picked, below = np.uint64(rankings[copy]), 0, 0.0
         for component in range(n_components - 1):
             below += shares[row, component]
-            picked += uniforms[row] >= below
-        chosen[picked, row] = 1
+            picked += uniforms[copy] >= below
+        chosen[np.uint64(picked), row] += 1
     return chosen

@@ -20,10 +20,14 @@ from pymc_epl.core.likelihood.blocks import (
     SAFE_PRODUCT,
     Blocks,
     add_place,
+    by_digits,
     empty_sums,
+    fill_blocks,
     flat_supports,
     gather,
 )
+from pymc_epl.core.likelihood.open_sets import positive
+from pymc_epl.core.likelihood.rows import Rows
 from pymc_epl.core.types import Floats, Ints
 
 
@@ -134,6 +138,28 @@ def draw_path(table: Floats, log_choice: Floats, uniforms: Floats) -> tuple[Ints
         total += table[0, tops, bottoms]
     rho[-1] = tops
     return rho, total
+
+
+@kernel
+def draw_paths(
+    rows: Rows, counts: Ints, logits: Floats, log_choices: Floats, uniforms: Floats
+) -> Ints:
+    """An exact draw of each population's order, given how often it has each full row."""
+    orders, sources = np.empty(logits.shape, dtype=np.int64), np.zeros_like(rows.starts)
+    for index in range(len(orders)):
+        members = positive(counts[index])
+        own = np.empty(len(members))
+        for entry in range(len(members)):
+            own[entry] = counts[index, members[entry]]
+        entries, weights = by_digits(own, np.arange(len(members)))
+        for entry in range(len(entries)):
+            entries[entry] = members[entries[entry]]
+        blocks = fill_blocks(rows, sources, entries, weights, logits.shape[1])
+        table = lattice_table(blocks, logits[index : index + 1], log_choices[index])
+        rho = draw_path(table, log_choices[index], uniforms[index])[0]
+        for stage in range(len(rho)):
+            orders[index, stage] = rho[stage]
+    return orders
 
 
 @kernel

@@ -1,16 +1,18 @@
 """The posterior of a mixture of EPLs, with each ranker's membership summed out."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from pymc_epl.core.arrays import log_sum
+from pymc_epl.core.arrays import log_sum, normalise
 from pymc_epl.core.likelihood.memberships import (
     joint_of_full_rows,
     memberships,
     pick_each,
     slopes_of_full_rows,
 )
+from pymc_epl.core.likelihood.open_sets import MOST_ITEMS, count_open_sets, exposures
 from pymc_epl.core.observations import Observations
 from pymc_epl.core.targets.posterior import Posterior, SupportPrior
 from pymc_epl.core.types import Floats, Ints
@@ -30,6 +32,20 @@ class Mixture:
     rows: Observations
     components: list[Posterior]  # their priors; each has no rankings until `given` lends it some
     weight_prior: SupportPrior | None  # None unless the weights are a Dirichlet of ours
+
+    @property
+    def has_few_open_sets(self) -> bool:
+        return self.rows.are_full and self.rows.n_items <= MOST_ITEMS
+
+    @cached_property
+    def support_priors(self) -> tuple[Floats, Floats]:
+        """Each component's shapes, and its log rates."""
+        priors = [component.support_prior for component in self.components]
+        return np.array([own.shape for own in priors]), np.array([own.log_rate for own in priors])
+
+    @cached_property
+    def log_choices(self) -> Floats:
+        return np.array([component.space.log_choice for component in self.components])
 
     def _memberships(self, each: Floats, log_w: Floats) -> tuple[Floats, float]:
         """From each component's log likelihood of each ranking."""
@@ -67,12 +83,11 @@ class Mixture:
 
     def draw_counts(self, state: MixtureState, rng: np.random.Generator) -> Ints:
         """How many copies of each ranking fall to each component."""
-        shares, counts = self.shares(state), self.rows.counts
-        drawn = pick_each(shares, rng.random(len(counts)))
-        if len(repeated := np.flatnonzero(counts > 1)):
-            drawn[:, repeated] = rng.multinomial(
-                counts[repeated].astype(np.int64), shares[repeated]
-            ).T
+        shares, (copies, common) = self.shares(state), self.rows.by_frequency
+        drawn = pick_each(shares, copies, rng.random(len(copies)))
+        if len(common):
+            counts = self.rows.counts[common].astype(np.int64)
+            drawn[:, common] = rng.multinomial(counts, shares[common]).T
         return drawn
 
     def given(self, index: int, counts: Ints) -> Posterior:
@@ -102,6 +117,10 @@ class Mixture:
         rows = self.rows
         if found := self._quick_memberships(state):
             members = np.multiply(found[0].T, rows.counts, order="C")
+            if self.has_few_open_sets:
+                visits, wins = count_open_sets(rows.rows, members, state.orders)
+                supports = normalise(state.log_p)[0]
+                return found[1], members, wins - supports * exposures(visits, supports)
             slopes = slopes_of_full_rows(rows.by_place, state.log_p, state.orders, members)
             return found[1], members, slopes
         own = zip(state.log_p, state.orders, strict=True)

@@ -56,10 +56,11 @@ class SupportPrior:
         expected = self.shape - slope
         return density, slope, np.diag(expected) - np.outer(expected, expected) / self.concentration
 
-    def draw_log_scales(self, n_draws: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
-        """Draws of the log of `rate @ p` for Gamma supports, and their log densities."""
-        drawn = log_gamma_draw(np.full(n_draws, self.concentration), rng)
-        return drawn, self.concentration * drawn - np.exp(drawn) - math.lgamma(self.concentration)
+
+def draw_log_scales(concentrations: Floats, rng: np.random.Generator) -> tuple[Floats, Floats]:
+    """Draws of the log of `rate @ p` for Gamma supports, and their log densities."""
+    drawn = log_gamma_draw(concentrations, rng)
+    return drawn, concentrations * drawn - np.exp(drawn) - gammaln(concentrations)
 
 
 class State:

@@ -15,7 +15,7 @@ from pymc_epl.core.dense import Dense
 from pymc_epl.core.observations import Observations
 from pymc_epl.core.orders.listed import Listed
 from pymc_epl.core.orders.spaces import OrderSpace
-from pymc_epl.core.targets.posterior import Posterior, State, SupportPrior
+from pymc_epl.core.targets.posterior import Posterior, State, SupportPrior, draw_log_scales
 from pymc_epl.core.types import Floats, Ints
 from pymc_epl.step.graph.queries import Point, evaluate
 from pymc_epl.step.graph.structure import Structure
@@ -168,14 +168,18 @@ class Family:
         return states
 
     def encode(
-        self, unit: int, log_p: Floats, log_scale: Floats | float, rng: np.random.Generator
+        self, log_p: Floats, log_scale: Floats, rng: np.random.Generator
     ) -> tuple[Floats, Floats | float]:
-        """Draws of a unit's supports as PyMC holds them, and what that adds to their density."""
+        """Supports as PyMC holds them, and what that adds to their density.
+
+        There is a row for each unit, or any number of rows for the only one.
+        """
         if self.is_dirichlet:
             centre = log_p.sum(axis=1, keepdims=True) / self.n_items
             return log_p[:, :-1] - centre, math.log(self.n_items)
         # The likelihood ignores the scale, so it comes straight from its prior.
-        drawn, densities = self.posteriors[unit].support_prior.draw_log_scales(len(log_p), rng)
+        concentrations = [posterior.support_prior.concentration for posterior in self.posteriors]
+        drawn, densities = draw_log_scales(np.full(len(log_p), concentrations), rng)
         values = log_p + (drawn - log_scale)[:, None]
         if self._is_scale_idle and values.min() < _LOWEST_LOG:
             # The trace stores exp(values). No hyperparameter reads the scale, so one that would be
@@ -188,15 +192,14 @@ class Family:
 
     def write(self, states: list[State], point: Point, rng: np.random.Generator) -> float:
         """Put the states in the point. Returns their log density as PyMC defines it."""
-        values = np.empty((len(states), self.shape[-1]))
         for name in self.names[1:]:
             point[name] = point[name].copy()
-        density = np.zeros(1)
+        log_scales, log_joints = np.empty((2, len(states)))
         for row, state in enumerate(states):
             posterior, unit = self.posteriors[row], self.units[row]
-            values[row], added = self.encode(row, state.log_p[None], posterior.prior(state)[1], rng)
-            density += posterior.log_joint(state) + added
+            log_scales[row], log_joints[row] = posterior.prior(state)[1], posterior.log_joint(state)
             if unit.order is not None:
                 point[unit.order.name].reshape(-1, self.n_items)[unit.order_row] = state.rho
+        values, added = self.encode(np.array([state.log_p for state in states]), log_scales, rng)
         point[self.name] = values.reshape(self.shape)
-        return density.item()
+        return (log_joints + added).sum().item()

@@ -32,6 +32,8 @@ class FamilyChain:
 class MixtureChain:
     whole_moves: list[Scheduled]
     component_moves: list[Scheduled]
+    # The statistics of the two Gibbs moves, if they run for all components at once.
+    together: tuple[str, str] | None = None
     state: MixtureState | None = None
     fingerprint: list[bytes] = field(default_factory=list)
 

@@ -10,6 +10,7 @@ from pymc_epl.core.targets.mixture import Mixture, MixtureState
 from pymc_epl.core.targets.posterior import State
 from pymc_epl.core.types import Floats
 from pymc_epl.moves._base import Adaptive
+from pymc_epl.moves._mixture_gibbs import update_together
 from pymc_epl.step.graph.mixtures import MixturePlan
 from pymc_epl.step.graph.queries import Point, evaluate
 from pymc_epl.step.graph.structure import Structure
@@ -41,6 +42,7 @@ class MixtureSweep:
         rows = Observations.of(term.data, np.arange(n_rankings) % n_weight_rows)
         self._weight_rows = rows.sources if n_weight_rows > 1 else np.zeros(1, dtype=np.int64)
         self.rows = replace(rows, sources=np.zeros_like(rows.sources))
+        self.mixture = self._mixture()  # under the priors that were last read
 
     def read(self, point: Point, *, check: bool) -> tuple[Mixture, MixtureState]:
         states = [family.read(point, check=check) for family in self.families]
@@ -54,7 +56,8 @@ class MixtureSweep:
         state = MixtureState(
             np.array([s.log_p for s in own]), np.array([s.rho for s in own]), log_w
         )
-        return self._mixture(), state
+        self.mixture = self._mixture()
+        return self.mixture, state
 
     def _mixture(self) -> Mixture:
         components = [self.families[family].posteriors[row] for family, row in self._units]
@@ -89,7 +92,7 @@ class MixtureSweep:
         if chain.state is None or self.varies or self._fingerprint(point) != chain.fingerprint:
             mixture, state = self.read(point, check=sweep == 0)
         else:
-            mixture, state = self._mixture(), chain.state
+            mixture, state = self.mixture, chain.state
         for move in chain.whole_moves:
             [kernel] = move.kernels
             if tuning and isinstance(kernel, Adaptive):
@@ -102,18 +105,21 @@ class MixtureSweep:
         if mixture.weight_prior is not None:
             gammas = log_gamma_draw(mixture.weight_prior.shape + counts.sum(axis=1), rng)
             log_w = (gammas - log_sum(gammas))[None]
-        updated = MixtureState(np.empty_like(state.log_p), np.empty_like(state.orders), log_w)
+        updated = MixtureState(state.log_p.copy(), state.orders.copy(), log_w)
+        if chain.together is not None:
+            updated.log_p, updated.orders, moved = update_together(mixture, state, counts, rng)
+            stats.update(zip(chain.together, (moved, 1.0), strict=True))
         outcomes: dict[str, list[float]] = {}
         for index, own in enumerate(counts):
-            posterior, unit = (
-                mixture.given(index, own),
-                State(state.log_p[index], state.orders[index]),
-            )
-            for move in chain.component_moves:
-                # Components take turns at a rare move, which evens out the cost of sweeps.
-                if (sweep + index) % move.every == 0:
-                    unit, accepted = move.kernels[index](posterior, unit, rng)
-                    outcomes.setdefault(move.statistic, []).append(accepted)
+            # Components take turns at a rare move, which evens out the cost of sweeps.
+            due = [move for move in chain.component_moves if (sweep + index) % move.every == 0]
+            if not due:
+                continue
+            posterior = mixture.given(index, own)
+            unit = State(updated.log_p[index].copy(), updated.orders[index].copy())
+            for move in due:
+                unit, accepted = move.kernels[index](posterior, unit, rng)
+                outcomes.setdefault(move.statistic, []).append(accepted)
             updated.log_p[index], updated.orders[index] = unit.log_p, unit.rho
         stats.update({name: sum(own) / len(own) for name, own in outcomes.items()})
 

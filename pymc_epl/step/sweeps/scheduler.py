@@ -2,7 +2,9 @@
 
 from collections.abc import Sequence
 
+from pymc_epl.moves import AugmentedGibbs, OrderGibbs
 from pymc_epl.moves._base import Move
+from pymc_epl.moves._mixture_gibbs import can_update_together
 from pymc_epl.step.graph.compiled import CompiledModel
 from pymc_epl.step.graph.queries import Point
 from pymc_epl.step.graph.units import Family
@@ -48,6 +50,10 @@ class Scheduler:
                 chain.whole_moves.append(
                     Scheduled(self._statistic(move, "_joint"), move.every, [kernel])
                 )
+        if moves is None and can_update_together(mixture):
+            gibbs = AugmentedGibbs(), OrderGibbs()
+            chain.together = self._statistic(gibbs[0]), self._statistic(gibbs[1])
+            component_moves = [move for move in component_moves if move not in gibbs]
         for move in component_moves:
             kernels = list(map(move._component_kernel, mixture.components))
             chain.component_moves.append(Scheduled(self._statistic(move), move.every, kernels))

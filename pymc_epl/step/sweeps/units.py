@@ -39,7 +39,7 @@ def _run_ahead(
     end = min(sweep + every - sweep % every for every in [*rare, _LONGEST_STRETCH])
     [jump], [posterior], [state] = chain.moves[-2].kernels, family.posteriors, chain.states
     stretch = jump.stretch(posterior, state, range(sweep, end), rng)
-    values, added = family.encode(0, stretch.log_p, stretch.log_scale, rng)
+    values, added = family.encode(stretch.log_p, stretch.log_scale, rng)
     draws = zip(
         values.reshape(-1, *family.shape),
         stretch.rho.reshape(-1, *point[family.names[1]].shape),
