@@ -98,3 +98,8 @@ def log_gamma_draw(shape: Floats, rng: np.random.Generator) -> Floats:
     """Logs of standard Gamma draws, which stay finite where a small shape's draw underflows."""
     boosted = np.log(rng.standard_gamma(shape + 1.0))
     return boosted - rng.standard_exponential(shape.shape) / shape
+
+
+def accepts(log_ratio: float, rng: np.random.Generator) -> bool:
+    """The Metropolis-Hastings test. A ratio of NaN is refused."""
+    return log_ratio > -rng.standard_exponential()

@@ -147,6 +147,10 @@ class Observations:
             fill_places(np.array(rho, np.int64, ndmin=2), 0, len(places), places)
             yield pattern, plan_routes(pattern.tiers, places, smallest)
 
+    def has_one_mode(self, rho: Ints) -> bool:
+        """The log likelihood is concave if the order fills each tier in consecutive stages."""
+        return all(plan.is_consecutive for _, plan in self.plans(rho))
+
     def cost_under(self, rho: Ints) -> float:
         """Roughly the nanoseconds that the likelihood of this order takes; infinite if refused."""
         total = 2000.0 + 5 * self.lengths.sum()

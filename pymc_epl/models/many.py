@@ -13,8 +13,6 @@ from pymc_epl._compat import result_from
 from pymc_epl.core.arguments import whole_number
 from pymc_epl.core.fixed.density import Density, informative_rows, tie_prior
 from pymc_epl.core.fixed.whitening import whiten
-from pymc_epl.core.likelihood.routes import plan_routes
-from pymc_epl.core.likelihood.rows import fill_places
 from pymc_epl.core.observations import Observations
 from pymc_epl.core.orders.algebra import is_constrained
 from pymc_epl.core.ragged import MANY_ITEMS, Ragged
@@ -32,16 +30,6 @@ _OPTIONS |= {"return_inferencedata", "compute_convergence_checks", "blas_cores",
 _FEW_ITEMS = 30  # up to here, `EPLStep` sums over a list of orders and loses nothing by it
 
 
-def _is_log_concave(rows: Observations, rho: Ints) -> bool:
-    """It is if the order fills each tier in consecutive stages, and then there is one mode."""
-    for tiers, _ in rows.patterns:
-        places = np.empty(len(tiers), dtype=np.uint32)
-        fill_places(np.array(rho, ndmin=2), 0, len(tiers), places)
-        if not plan_routes(tiers, places, 2).is_consecutive:
-            return False
-    return True
-
-
 def compiled_rows(
     data: Rankings, orders: Ints | None, options: dict[str, Any]
 ) -> Observations | None:
@@ -54,7 +42,7 @@ def compiled_rows(
     if (ragged.lengths < data.n_items).any() and not is_constrained(orders).all():
         return None
     rows = informative_rows(ragged)
-    return rows if all(_is_log_concave(rows, rho) for rho in orders) else None
+    return rows if all(map(rows.has_one_mode, orders)) else None
 
 
 def needs_ragged_model(data: Rankings, orders: Ints | None) -> bool:

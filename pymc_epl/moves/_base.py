@@ -8,6 +8,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from pymc_epl.core.arrays import accepts as accepts  # Moves written for 0.1 import it from here.
 from pymc_epl.core.targets.joint import Joint, JointState
 from pymc_epl.core.targets.mixture import Mixture, MixtureState
 from pymc_epl.core.targets.posterior import Posterior, State
@@ -116,11 +117,6 @@ class Adaptive:
     def expected_first_places(self) -> list[tuple[int, int, float]]:
         """Triples of a position among the target's orders, a place, and its estimated mass."""
         return []
-
-
-def accepts(log_ratio: float, rng: np.random.Generator) -> bool:
-    """The Metropolis-Hastings test. A ratio of NaN is refused."""
-    return log_ratio > -rng.standard_exponential()
 
 
 def plain_gain(n_dimensions: int) -> float:

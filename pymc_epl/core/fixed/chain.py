@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pymc_epl.core.arrays import accepts
 from pymc_epl.core.fixed.kernels import kick_and_drift
 from pymc_epl.core.fixed.whitening import Whitened
 from pymc_epl.core.types import Floats
@@ -48,9 +49,6 @@ class Chain:
         kick_and_drift(fit.mode, fit.colour, 0.0, zeros, 0.0, 0.0, position, zeros.copy(), point)
         return State(order, position, point, *fit.density(point))
 
-    def _accepts(self, log_ratio: float) -> bool:
-        return log_ratio > -self.rng.standard_exponential()
-
     def glide(self) -> None:
         order, position, _, value, slope = self.state
         fit, rng = self.fits[order], self.rng
@@ -70,7 +68,7 @@ class Chain:
         kinetic = kick_and_drift(*frame, slope, step / 2, 0.0, position, momentum, point)
         log_ratio = float(energy - (kinetic - value))
         self.chance = math.exp(min(log_ratio, 0.0)) if math.isfinite(log_ratio) else 0.0
-        if self.chance and self._accepts(log_ratio):
+        if self.chance and accepts(log_ratio, self.rng):
             self.state = State(order, position, point, value, slope)
 
     def jump(self) -> None:
@@ -80,7 +78,7 @@ class Chain:
         here, there = self.fits[state.order], self.fits[order]
         ends = [fit.density.rho[0] < fit.density.rho[-1] for fit in (here, there)]
         proposed = self.state_at(order, state.position * (1.0 if ends[0] == ends[1] else -1.0))
-        if self._accepts(proposed.value + there.log_volume - state.value - here.log_volume):
+        if accepts(proposed.value + there.log_volume - state.value - here.log_volume, self.rng):
             self.state = proposed
 
     def step(self, *, tuning: bool = False) -> None:

@@ -16,7 +16,6 @@ from pymc_epl.core.modes.likelihood import (
     allowed_mirror,
     centred,
     closest,
-    has_one_mode,
     improved_order,
 )
 from pymc_epl.core.modes.supports import SupportLandscape, log_supports
@@ -47,7 +46,7 @@ def _climb(
         if best is not None and np.array_equal(rho, best.rho):
             break
         fit = known.get(rho.tobytes()) or landscape.fit(rho, start)
-        if has_one_mode(landscape.posterior.rows, rho):
+        if landscape.posterior.rows.has_one_mode(rho):
             known[rho.tobytes()] = fit
         if best is not None and fit.log_joint <= best.log_joint:
             break
@@ -74,7 +73,7 @@ class SupportAudit:
         for fit in distinct_modes(fits)[:2]:
             fits.append(climb_from(-fit.mode, ends[-1 if fit.rho[0] == ends[0][0] else 0]))
         for fit in distinct_modes(fits)[:2]:
-            if not has_one_mode(posterior.rows, fit.rho):
+            if not posterior.rows.has_one_mode(fit.rho):
                 scattered = rng.normal(0.0, 1.5, (1 + landscape.budget // 8, len(level)))
                 fits += [landscape.fit(fit.rho, start) for start in scattered]
         self.posterior, self.fits = posterior, distinct_modes(fits)
@@ -191,7 +190,7 @@ def joint_peaks(
     for index, fit in _rivals(joint, draws, modes):
         slot = joint.slots[index]
         start = JointState(own.x, slot.replaced(own.orders, fit.rho))
-        if start.orders.tobytes() not in tried or not has_one_mode(slot.rows, fit.rho):
+        if start.orders.tobytes() not in tried or not slot.rows.has_one_mode(fit.rho):
             x = closest(joint, start, climber.free, slot, log_supports(fit.mode))
             found.append(climber.climb(JointState(x, start.orders)))
 

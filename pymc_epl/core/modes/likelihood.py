@@ -22,11 +22,6 @@ def pooled_posterior(slot: Slot, space: OrderSpace) -> Posterior:
     return Posterior(rows, space, SupportPrior(np.ones(rows.n_items)))
 
 
-def has_one_mode(rows: Observations, rho: Ints) -> bool:
-    """Whether the log likelihood under this order is concave in the logits."""
-    return all(plan.is_consecutive for _, plan in rows.plans(rho))
-
-
 def allowed_mirror(space: OrderSpace, rho: Ints) -> Ints:
     """The order itself, if the prior rules out its mirror."""
     mirror = space.mirror(rho)

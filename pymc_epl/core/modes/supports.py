@@ -119,7 +119,7 @@ def find_modes(posterior: Posterior, rng: np.random.Generator) -> Modes:
     restarted = [
         fit
         for fit in modes.fits[: 2 + landscape.budget // 3] + modes.traps[:2]
-        if not all(plan.is_consecutive for _, plan in posterior.rows.plans(fit.rho))
+        if not posterior.rows.has_one_mode(fit.rho)
     ]
     n_restarts = 1 + landscape.budget // 6
     others = [other for fit in restarted for other in _other_modes(landscape, fit, n_restarts)]

@@ -5,6 +5,7 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
+from pymc_epl.core.arrays import accepts
 from pymc_epl.core.observations import Observations
 from pymc_epl.core.orders import algebra as orders
 from pymc_epl.core.orders import choices, lattice, subsets
@@ -108,7 +109,7 @@ class OrderSpace(ABC):
             other = nearby[rng.integers(len(nearby))]
             proposed = rows.log_likelihood(logits, other) + self.log_prior(other)
             back = self.neighbours(other)
-            if proposed - density + math.log(len(nearby) / len(back)) > -rng.standard_exponential():
+            if accepts(proposed - density + math.log(len(nearby) / len(back)), rng):
                 rho, density, nearby = other, proposed, back
         return rho
 

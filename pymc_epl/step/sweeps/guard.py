@@ -10,7 +10,7 @@ from scipy.special import softmax
 
 from pymc_epl.core.modes.audit import Peak, SupportAudit, joint_peaks
 from pymc_epl.core.modes.laplace import OrderFit
-from pymc_epl.core.modes.likelihood import centred, has_one_mode, pooled_posterior
+from pymc_epl.core.modes.likelihood import centred, pooled_posterior
 from pymc_epl.core.targets.joint import JointState
 from pymc_epl.core.types import Floats
 from pymc_epl.step.graph.compiled import CompiledModel
@@ -89,7 +89,7 @@ class Guard:
             states = family.read(point, check=False)
             for row, (unit, state) in enumerate(zip(family.units, states, strict=True)):
                 posterior = family.posteriors[row]
-                is_plain = posterior.space.is_fixed and has_one_mode(unit.rows, state.rho)
+                is_plain = posterior.space.is_fixed and unit.rows.has_one_mode(state.rho)
                 if unit.start is not None and len(unit.rows.counts) and not is_plain:
                     if family.hyperparameters or (number, row) not in self._audits:
                         self._audits[number, row] = SupportAudit(posterior)

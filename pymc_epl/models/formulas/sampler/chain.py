@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from pymc_epl.core.arrays import accepts
 from pymc_epl.core.types import Floats, Ints
 from pymc_epl.models.formulas.sampler.atlas import Chart
 from pymc_epl.models.formulas.sampler.prior import Prior
@@ -44,9 +45,6 @@ class Chain:
             self._known = self.data.gradient(self.point, self.arranged)
         return self._known
 
-    def _accepts(self, log_ratio: float) -> bool:
-        return log_ratio > -self.rng.standard_exponential()
-
     def hamiltonian(self) -> float:
         """Turn exactly under the nearest peak's Gaussian, and kick by what it leaves out.
 
@@ -78,7 +76,7 @@ class Chain:
             momentum += 0.5 * size * kick
             if not (log_ratio := height - 0.5 * float(momentum @ momentum) - before) > -1e8:
                 return 0.0
-        if self._accepts(log_ratio):
+        if accepts(log_ratio, self.rng):
             self.point, self._known = point, known
         return math.exp(min(0.0, log_ratio))
 
@@ -87,7 +85,7 @@ class Chain:
         (columns, log_prior, _), sd = self.prior.spreads[at], self.sds[at]
         effects = self.point[columns]
         other = math.sqrt(effects @ effects / self.rng.chisquare(len(effects)))
-        if self._accepts(log_prior(other) - log_prior(sd) + math.log(other / sd)):
+        if accepts(log_prior(other) - log_prior(sd) + math.log(other / sd), self.rng):
             self.sds[at] = other
             self.precision = self.prior.precision(self.sds)
 
@@ -112,7 +110,7 @@ class Chain:
         known = self.data.gradient(point, self.arranged)
         log_ratio += known[0] + self.prior.gradient(point, precision)[0]
         log_ratio -= self.likelihood()[0] + self.prior.gradient(self.point, self.precision)[0]
-        if is_taken := self._accepts(log_ratio):
+        if is_taken := accepts(log_ratio, self.rng):
             self.point, self._known, self.sds, self.precision = point, known, sds, precision
         return is_taken
 
@@ -159,7 +157,7 @@ class Chain:
             return
         point, log_ratio = self._mapped(chart, source, target)
         log_ratio += self._fit(chart, point, new, self.shared)
-        if self._accepts(log_ratio - self._fit(chart, self.point, old, self.shared)):
+        if accepts(log_ratio - self._fit(chart, self.point, old, self.shared), self.rng):
             orders = self.arranged.orders.copy()
             orders[chart.groups] = new
             self._move(point, orders)
@@ -184,7 +182,7 @@ class Chain:
             new = space.transport(old, *(np.tile(own, (len(old), 1)) for own in ends))
             log_ratio += self._fit(chart, point, new, shared)
             log_ratio -= self._fit(chart, self.point, old, self.shared)
-        if chart.nearest(new) == target and self._accepts(log_ratio):
+        if chart.nearest(new) == target and accepts(log_ratio, self.rng):
             self.shared = shared
             self._move(point, new)
 
