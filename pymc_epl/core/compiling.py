@@ -6,6 +6,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
+from numba.extending import register_jitable
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _REORDERED = {"reassoc", "contract"}
@@ -49,9 +50,15 @@ def kernel(function: _Function) -> _Function:
     return _compiled(function)
 
 
+def helper(function: _Function) -> _Function:
+    """A function that only kernels call. With no way in from Python, it compiles sooner."""
+    return cast(_Function, register_jitable(error_model="numpy")(function))
+
+
 def inner_kernel(function: _Function) -> _Function:
-    """A kernel merged into its callers, whose sums and products may be reordered to vectorise."""
-    return _compiled(function, forceinline=True, fastmath=_REORDERED)
+    """A helper merged into its callers, whose sums and products may be reordered to vectorise."""
+    merged = register_jitable(error_model="numpy", forceinline=True, fastmath=_REORDERED)
+    return cast(_Function, merged(function))
 
 
 def threaded_kernel(function: _Function) -> _Function:

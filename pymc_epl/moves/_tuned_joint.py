@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pymc_epl.core.arrays import log_gamma_draw
-from pymc_epl.core.compiling import kernel
+from pymc_epl.core.compiling import helper, kernel
 from pymc_epl.core.observations import Observations
 from pymc_epl.core.orders.algebra import from_choices, to_choices
 from pymc_epl.core.targets.posterior import Posterior, State, SupportPrior
@@ -96,7 +96,7 @@ class TunedJoint(Move):
         return state, 0.0
 
 
-@kernel
+@helper
 def _table_distance(
     orderings: Ints, counts: Floats, before: int, after: int, simulated: Ints, stage: int
 ) -> float:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pymc_epl.core.arrays import LINEAR_RANGE, log_add, log_sum, scaled_supports
-from pymc_epl.core.compiling import inner_kernel, kernel
+from pymc_epl.core.compiling import helper, inner_kernel, kernel
 from pymc_epl.core.likelihood.rows import Rows
 from pymc_epl.core.types import Floats, Indices, Ints
 
@@ -83,10 +83,10 @@ def pack_blocks(rows: Rows, sources: Ints, counts: Floats, n_items: int) -> Bloc
     return fill_blocks(rows, sources, *by_digits(counts, by_length), n_items)
 
 
-@kernel
+@helper
 def flat_supports(logits: Floats) -> tuple[Floats, bool]:
     supports, in_logs = scaled_supports(logits, np.float64(LINEAR_RANGE))
-    return supports.reshape(-1), in_logs
+    return supports.ravel(), in_logs
 
 
 @inner_kernel
@@ -113,7 +113,7 @@ def _add_and_multiply(
     return product
 
 
-@kernel
+@helper
 def _careful_log_product(sums: Floats, row: int, n: int) -> float:
     total, product = 0.0, 1.0
     for ranker in range(n):
@@ -125,7 +125,7 @@ def _careful_log_product(sums: Floats, row: int, n: int) -> float:
     return total + math.log(product)
 
 
-@kernel
+@helper
 def _add_in_logs(sums: Floats, into: int, of: int, values: Floats, place: int, n: int) -> float:
     total = 0.0
     for ranker in range(n):
@@ -147,7 +147,7 @@ def add_place(
     return _careful_log_product(sums, into, n)
 
 
-@kernel
+@helper
 def empty_sums(n_rows: int, in_logs: bool) -> Floats:
     """Working rows for `add_place`, each holding the sum over no places."""
     return np.full((n_rows, BLOCK), -np.inf if in_logs else 0.0)

@@ -42,7 +42,7 @@ def _log_densities(
     return each, total
 
 
-@inner_kernel
+@kernel
 def _placed(noise: Floats, components: Ints, means: Floats, colour: Floats) -> Floats:
     """Not BLAS, whose rounding can depend on its threads, and so on `cores`."""
     n_draws, size = noise.shape

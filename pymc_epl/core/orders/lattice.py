@@ -13,7 +13,7 @@ import math
 import numpy as np
 
 from pymc_epl.core.arrays import log_add
-from pymc_epl.core.compiling import inner_kernel, kernel
+from pymc_epl.core.compiling import helper, inner_kernel, kernel
 from pymc_epl.core.likelihood.binary import LOG_2, split
 from pymc_epl.core.likelihood.blocks import (
     BLOCK,
@@ -31,7 +31,7 @@ from pymc_epl.core.likelihood.rows import Rows
 from pymc_epl.core.types import Floats, Ints
 
 
-@kernel
+@helper
 def _fill_values(table: Floats, log_choice: Floats, maximise: bool) -> None:
     n_items = table.shape[1]
     for stage in range(n_items - 1, -1, -1):
