@@ -82,7 +82,7 @@ class Chains:
         np.exp(logits - logits.max(), out=p)
         p /= p.sum()
         self.log_ties[at], self.orders[at] = state.point[len(p) :], state.order
-        log_posterior = state.value + density.shift(state.point) ** 2 / 2
+        log_posterior = state.value - state.log_jacobian + density.shift(state.point) ** 2 / 2
         self.statistics[at] = log_posterior, chain.chance, chain.step_size, chain.n_steps
         self.n_drawn[index] += 1
 

@@ -11,6 +11,7 @@ from scipy.stats import norm
 from pymc_epl.analysis.draws.chain_statistics import effective_size
 from pymc_epl.core.fixed.chain import Chain
 from pymc_epl.core.fixed.density import Density, informative_rows, tie_prior
+from pymc_epl.core.fixed.warp import Warp, apply_warp
 from pymc_epl.core.fixed.whitening import whiten
 from pymc_epl.core.likelihood.draws import draw_tied_places
 from pymc_epl.core.likelihood.places import expected_places, place_probabilities
@@ -103,11 +104,46 @@ def run(fits, step_size):
     for _ in range(6000):
         chain.step()
         states.append(chain.state)
+    for own in states[::100]:
+        assert own.value - own.log_jacobian == pytest.approx(fits[own.order].density(own.point)[0])
     return np.array([own.point for own in states]), np.array([own.order for own in states])
 
 
-@pytest.mark.parametrize(("most_dense", "stretch"), [(3, 1.0), (0, 1.0), (0, 1.5)])
-def test_chain_matches_quadrature_over_two_orders(most_dense, stretch):
+def warped(fit, bends):
+    items = np.arange(len(bends))
+    return fit._replace(warp=Warp(items, fit.mode[items] + 0.2, np.array(bends)))
+
+
+@pytest.mark.parametrize("size", [0.0, 1.0, 8.0])
+def test_a_warp_has_its_jacobian_and_its_gradient(size):
+    fit = warped(whiten(density_of(ragged(5, RANKINGS), range(5))), [0.33, 0.05, 0.2])
+    point, steps = size * np.array([1.0, -2.0, -0.5, 0.3, 0.1]), 1e-5 * np.eye(5)
+
+    def image(x):
+        apply_warp(*fit.warp, x, np.empty(3))
+        return x
+
+    value, slope, log_jacobian = fit.evaluate(moved := point.copy())
+    jacobian = [(image(point + h) - image(point - h)) / 2e-5 for h in steps]
+    assert log_jacobian == pytest.approx(np.linalg.slogdet(jacobian)[1], abs=1e-7)
+    assert value == pytest.approx(fit.density(moved)[0] + log_jacobian)
+    differences = [(fit.evaluate(point + h)[0] - fit.evaluate(point - h)[0]) / 2e-5 for h in steps]
+    assert slope == pytest.approx(differences, rel=1e-5, abs=1e-6)
+
+
+def test_only_items_that_seldom_win_are_warped():
+    league = [([[a], [b]], []) for a, b in itertools.permutations(range(40), 2)]
+    fit = whiten(
+        density_of(ragged(42, [*league, ([[0], [40]], []), ([[41], [1], [2]], [])]), range(42))
+    )
+    assert fit.warp.items.tolist() == [40, 41]
+
+
+@pytest.mark.parametrize(
+    ("most_dense", "stretch", "bends"),
+    [(3, 1.0, []), (0, 1.0, []), (0, 1.5, []), (3, 1.0, [0.33, 0.2]), (0, 1.5, [0.33, 0.2])],
+)
+def test_chain_matches_quadrature_over_two_orders(most_dense, stretch, bends):
     rankings = [([[0], [1], [2]], [])] * 4 + [([[0]], [1, 2])] * 5 + [([[2], [1]], [])]
     orders, axis = [[0, 1, 2], [2, 1, 0]], np.linspace(-14, 14, 141)
     p = softmax(np.array([*np.meshgrid(axis, axis), np.zeros((141, 141))]), axis=0)
@@ -116,6 +152,7 @@ def test_chain_matches_quadrature_over_two_orders(most_dense, stretch):
     )
     masses /= masses.sum()
     fits = [whiten(density_of(ragged(3, rankings), rho), most_dense) for rho in orders]
+    fits = [warped(fits[0], bends), warped(fits[1], bends[::-1])]
     points, visited = run([fit._replace(stretch=stretch) for fit in fits], 1.3)
     assert 0.05 < masses[1].sum() < 0.95
     assert_mean(visited * 1.0, masses[1].sum())

@@ -27,6 +27,7 @@ class State(NamedTuple):
     point: Floats
     value: float
     slope: Floats
+    log_jacobian: float  # the warp's part of `value`
 
 
 class Chain:
@@ -47,10 +48,10 @@ class Chain:
     def state_at(self, order: int, position: Floats) -> State:
         fit, zeros, point = self.fits[order], np.zeros(len(position)), np.empty(len(position))
         kick_and_drift(fit.mode, fit.colour, 0.0, zeros, 0.0, 0.0, position, zeros.copy(), point)
-        return State(order, position, point, *fit.density(point))
+        return State(order, position, point, *fit.evaluate(point))
 
     def glide(self) -> None:
-        order, position, _, value, slope = self.state
+        order, position, _, value, slope, log_jacobian = self.state
         fit, rng = self.fits[order], self.rng
         duration = fit.stretch * (_SHORTEST + (_LONGEST - _SHORTEST) * rng.random())
         needed = math.ceil(duration / self.step_size)
@@ -64,12 +65,13 @@ class Chain:
         for index in range(self.n_steps):
             kick = step if index else step / 2
             kick_and_drift(*frame, slope, kick, step, position, momentum, point)
-            value, slope = fit.density(point, index == self.n_steps - 1)
-        kinetic = kick_and_drift(*frame, slope, step / 2, 0.0, position, momentum, point)
+            value, slope, log_jacobian = fit.evaluate(point, index == self.n_steps - 1)
+        unwarped = np.empty(len(point))
+        kinetic = kick_and_drift(*frame, slope, step / 2, 0.0, position, momentum, unwarped)
         log_ratio = float(energy - (kinetic - value))
         self.chance = math.exp(min(log_ratio, 0.0)) if math.isfinite(log_ratio) else 0.0
         if self.chance and accepts(log_ratio, self.rng):
-            self.state = State(order, position, point, value, slope)
+            self.state = State(order, position, point, value, slope, log_jacobian)
 
     def jump(self) -> None:
         """To the same position under another order, mirrored if that starts from the other end."""

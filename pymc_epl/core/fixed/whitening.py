@@ -11,6 +11,7 @@ from scipy import linalg
 
 from pymc_epl.core.fixed.density import Density
 from pymc_epl.core.fixed.kernels import WIDEST
+from pymc_epl.core.fixed.warp import Warp, apply_warp, fit_warp, pull_back
 from pymc_epl.core.ragged import MANY_ITEMS
 from pymc_epl.core.types import Floats
 
@@ -27,6 +28,17 @@ class Whitened(NamedTuple):
     log_volume: float  # what turns the density of a point into that of a position
     stretch: float  # how much longer than usual a path must be to cross the widest direction
     peak: float  # the log density at the mode
+    warp: Warp  # `mode` and `colour` are of points before it
+
+    def evaluate(self, point: Floats, with_value: bool = True) -> tuple[float, Floats, float]:
+        """Warp `point` in place. Returns the log density and gradient before, and the Jacobian."""
+        items, _, bends = self.warp
+        if not len(items):
+            return *self.density(point, with_value), 0.0
+        log_jacobian = apply_warp(*self.warp, point, scales := np.empty(len(items)))
+        value, slope = self.density(point, with_value)
+        pull_back(items, bends, scales, slope)
+        return value + log_jacobian, slope, log_jacobian
 
     @property
     def frequency(self) -> float:
@@ -60,8 +72,7 @@ def _bending(density: Density, mode: Floats) -> Callable[[Floats], Floats]:
     return lambda direction: (slope - density(mode + _NUDGE * direction, False)[1]) / _NUDGE
 
 
-def _dense_colour(density: Density, mode: Floats) -> Floats:
-    curvature = np.array(list(map(_bending(density, mode), np.eye(len(mode)))))
+def _dense_colour(curvature: Floats) -> Floats:
     curvature = (curvature + curvature.T) / 2
     try:
         root = linalg.cholesky(curvature, lower=True)
@@ -88,8 +99,9 @@ def whiten(density: Density, most_dense: int = MANY_ITEMS) -> Whitened:
     """By the whole Hessian for up to `most_dense` items, and by its diagonal beyond."""
     mode, stretch, n_items = _mode(density), 1.0, density.n_items
     if n_items <= most_dense:
-        colour = _dense_colour(density, mode).astype(np.float32, order="C")
-        diagonal = np.diag(colour)
+        whole = np.array(list(map(_bending(density, mode), np.eye(len(mode)))))
+        colour = _dense_colour(whole).astype(np.float32, order="C")
+        diagonal, curvature = np.diag(colour), np.diag(whole)
     else:
         rng, curvature = np.random.default_rng(0), np.zeros(len(mode))
         density.anchor = np.zeros(n_items)
@@ -106,4 +118,10 @@ def whiten(density: Density, most_dense: int = MANY_ITEMS) -> Whitened:
         least = _least_curvature(_bending(density, mode), diagonal, rng.normal(size=len(mode)))
         colour, stretch = diagonal[None], min(0.6 / math.sqrt(max(least, 1e-12)), _MOST_STRETCH)
     log_volume = np.log(diagonal, dtype=np.float64).sum() + math.log(density.anchor.sum())
-    return Whitened(density, mode, colour, log_volume, max(stretch, 1.0), density(mode)[0])
+    peak, warp, tilt = density(mode)[0], fit_warp(density, mode, curvature), np.zeros(len(mode))
+    tilt[warp.items] = -warp.bends  # the Jacobian's, which moves the mode
+    if len(colour) > 1:
+        mode += np.einsum("i,ij->j", np.einsum("ij,j->i", colour, tilt), colour)
+    else:
+        mode += diagonal**2 * tilt
+    return Whitened(density, mode, colour, log_volume, max(stretch, 1.0), peak, warp)
