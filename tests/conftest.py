@@ -1,3 +1,4 @@
+import gc
 import os
 import random
 import signal
@@ -7,6 +8,7 @@ import numpy as np
 import pytest
 from hypothesis import settings
 
+gc.set_threshold(100_000)  # Collecting among the compilers' graphs takes 6% of a run.
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")
 
