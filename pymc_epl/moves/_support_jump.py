@@ -89,6 +89,7 @@ class SupportJump(Adaptive):
         self.tolerated_miss = 0.35 if not is_cheap else 0.05 if posterior.can_sum else 0.1
         self.most_tries = _MOST_TRIES if posterior.can_sum else 3
         self.tries = 1
+        self.carries = not posterior.can_sum or posterior.space.is_sum_wasteful(posterior.rows)
         # Given imputed places the conjugate step crawls, so these rows need a local move.
         self.hamiltonian = None if posterior.rows.is_complete else Hamiltonian(n_items - 1)
         self.glides = False
@@ -187,7 +188,7 @@ class SupportJump(Adaptive):
     def _try_transported(
         self, posterior: Posterior, state: State, rng: np.random.Generator
     ) -> State | None:
-        """With no sum over orders at hand, carry the order from one component's to another's."""
+        """With no sum over orders, carry the order from one component's to another's."""
         if self.located[0] is not state:
             self.located = state, self._affinities(posterior, state)
         affinities = self.located[1]
@@ -219,7 +220,7 @@ class SupportJump(Adaptive):
     def __call__(
         self, posterior: Posterior, state: State, rng: np.random.Generator
     ) -> tuple[State, float]:
-        attempt = self._try_summed if posterior.can_sum else self._try_transported
+        attempt = self._try_transported if self.carries else self._try_summed
         if self.glides and self.hamiltonian is not None:
             nearest = posterior.space.distances(state.rho, self.orders).argmin()
             state = self.hamiltonian(

@@ -14,6 +14,8 @@ from pymc_epl.core.orders.spaces import OrderSpace
 from pymc_epl.core.types import Floats, Indices, Ints
 
 _NAMED = {"forward": 1, "backward": -1}
+_FEW = 4
+_SLOW = 1e6  # nanoseconds, on the scale of `Observations.cost`
 
 
 def _one_order(given: Any, n_items: int, name: str) -> Ints:
@@ -108,6 +110,9 @@ class Listed(OrderSpace):
 
     def can_sum(self, rows: Observations) -> bool:
         return True
+
+    def is_sum_wasteful(self, rows: Observations) -> bool:
+        return 1 < len(self.orders) <= _FEW and self.cost(rows) > _SLOW
 
     def table(self, rows: Observations, logits: Floats) -> tuple[Floats, float]:
         table = np.array([rows.log_likelihood(logits, rho) for rho in self.orders])

@@ -75,6 +75,10 @@ class OrderSpace(ABC):
     @abstractmethod
     def can_sum(self, rows: Observations) -> bool: ...
 
+    def is_sum_wasteful(self, rows: Observations) -> bool:
+        """Whether a table is slow, though the orders are so few that each can have its own fit."""
+        return False
+
     @abstractmethod
     def table(self, rows: Observations, logits: Floats) -> tuple[Floats, float]:
         """The table, and the log likelihood averaged over the prior of the order."""
