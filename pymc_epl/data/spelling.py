@@ -1,10 +1,10 @@
-"""Rare names that are nearly equal to common ones."""
+"""Names that may be another spelling of a commoner one."""
 
 import difflib
 import re
 import unicodedata
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -15,38 +15,38 @@ _MOST_REPORTED = 5
 # Among many names, some are alike by chance.
 _MANY_ITEMS = 100
 _MOST_COMPARED = 1_000
+# What tells "model+" from "model", and "grade A-" from "grade A".
+_MEANINGFUL = re.compile(r"[^\w\s.,'\u2019/-]|-$")
 
 
 def check_spelling(ballots: Ballots) -> str:
     """A report of the likely misspellings. It is an error if they alone make rankings partial."""
     if not ballots.items_inferred:
         return ""
-    named = ballots.listed
+    named, keys = ballots.listed, [_key(item) for item in ballots.items]
     uses = ballots.count_rows(named)
-    rare_items = np.flatnonzero((uses > 0) & (uses <= max(3, int(uses.max()) // 20)))
-    if not len(rare_items):
-        return ""
-    keys, found = [_key(item) for item in ballots.items], []
-    alike, cutoff = _alike(keys), 0.9 if len(keys) > _MANY_ITEMS else 0.8
-    for rare in rare_items.tolist():
-        others = alike(keys[rare])
-        least = uses[rare] * (2 if uses[rare] == 1 else 3 if uses[rare] < 4 else 20)
-        others = others[uses[others] >= least]
+
+    def never_with(item: int, others: Ints) -> Ints:
+        """No ranking holds one item under two spellings."""
         if not len(others):
-            continue
-        # No ranking holds one item under two spellings.
-        rows = ballots.holding(rare, named)
-        others = np.setdiff1d(others, ballots.codes_of(rows)[named[rows]])
-        common = {keys[item]: int(item) for item in others}
-        if twin := _nearest(keys[rare], list(common), cutoff):
-            found.append((rare, common[twin]))
+            return others
+        rows = ballots.holding(item, named)
+        return np.setdiff1d(others, ballots.codes_of(rows)[named[rows]])
+
+    found = {
+        item: f"is nearly equal to {ballots.items[twin]!r}"
+        for item, twin in _same_words(ballots.items, keys, uses)
+        if len(never_with(item, np.array([twin])))
+    } | {
+        item: f"is rare and nearly equal to {ballots.items[twin]!r}"
+        for item, twin in _slips(keys, uses, never_with)
+    }
     if not found:
         return ""
     report = "; ".join(
-        f"{ballots.items[rare]!r}, "
-        f"in {ballots.locate(int(ballots.holding(rare, named).argmax()))}, "
-        f"is rare and nearly equal to {ballots.items[twin]!r}"
-        for rare, twin in found[:_MOST_REPORTED]
+        f"{ballots.items[item]!r}, "
+        f"in {ballots.locate(int(ballots.holding(item, named).argmax()))}, {found[item]}"
+        for item in sorted(found)[:_MOST_REPORTED]
     ) + f"; and {len(found) - _MOST_REPORTED} more" * (len(found) > _MOST_REPORTED)
     report = (
         f"A name may be misspelt: {report}. Correct it. If it is an item of its own, list all "
@@ -56,6 +56,32 @@ def check_spelling(ballots: Ballots) -> str:
     if (n_named[n_named > 0] == len(keys) - len(found)).all():
         raise ValueError(report)
     return report
+
+
+def _same_words(names: list[str], keys: list[str], uses: Ints) -> Iterator[tuple[int, int]]:
+    """Items that only accents or punctuation part from a commoner one, however often they occur."""
+    commonest: dict[tuple[str, ...], int] = {}
+    for item in np.argsort(-uses, kind="stable")[: np.count_nonzero(uses)].tolist():
+        if _is_wordy(keys[item]):
+            twin = commonest.setdefault((keys[item], *_MEANINGFUL.findall(names[item])), item)
+            if twin != item:
+                yield item, twin
+
+
+def _slips(
+    keys: list[str], uses: Ints, never_with: Callable[[int, Ints], Ints]
+) -> Iterator[tuple[int, int]]:
+    """Rare items, each with a common one that it nearly spells."""
+    rare_items = np.flatnonzero((uses > 0) & (uses <= max(3, int(uses.max()) // 20)))
+    if not len(rare_items):
+        return
+    alike, cutoff = _alike(keys), 0.9 if len(keys) > _MANY_ITEMS else 0.8
+    for rare in rare_items.tolist():
+        others = alike(keys[rare])
+        least = uses[rare] * (2 if uses[rare] == 1 else 3 if uses[rare] < 4 else 20)
+        common = {keys[item]: int(item) for item in never_with(rare, others[uses[others] >= least])}
+        if common and (twin := _nearest(keys[rare], list(common), cutoff)):
+            yield rare, common[twin]
 
 
 def _alike(keys: list[str]) -> Callable[[str], Ints]:
@@ -87,8 +113,12 @@ def _labels(key: str) -> list[str]:
     return re.findall(r"\d+|\b(?:\w|[ivx]+)$", key)
 
 
+def _is_wordy(key: str) -> bool:
+    return len(key) >= 3 and not key.replace(" ", "").isdecimal()
+
+
 def _nearest(key: str, others: list[str], cutoff: float) -> str | None:
-    if key.replace(" ", "").isdecimal() or len(key) < 3:
+    if not _is_wordy(key):
         return None
     close = difflib.get_close_matches(key, others, n=5, cutoff=cutoff)
     swaps = {key[:i] + key[i + 1] + key[i] + key[i + 2 :] for i in range(len(key) - 1)}

@@ -46,6 +46,7 @@ def read_long(table: Table, columns: list[Column], options: Options) -> Ballots:
     rankings[has_ranker] = factorize(ranking_codes(keys)[has_ranker])[0]
     first_rows = np.flatnonzero(has_ranker)[np.unique(rankings[has_ranker], return_index=True)[1]]
     codes, names = _item_codes(item.texts[0][entries], item.texts[1], rankings[entries])
+    _note_split_rankings(table, keys, entries, rankings[entries], codes)
     own, width, longest = None, len(names), int(np.bincount(rankings[entries]).max())
     if is_sparse(len(first_rows), width, longest, options.unranked):
         codes, own = own_columns(rankings[entries], codes, len(first_rows), width, table.name)
@@ -161,6 +162,26 @@ def _ask_about_unplaced(table: Table, values: Values, rows: Indices, has_absent:
         raise OptionNeeded(question, unplaced="below")
     if has_absent and values.options.unranked == "unseen":
         table.notes.append(f"{question} They were read as unseen.")
+
+
+def _note_split_rankings(
+    table: Table, keys: list[Column], entries: Indices, rankings: Indices, items: Indices
+) -> None:
+    """Ids may differ by case alone. But two that share no item look like one, typed two ways."""
+    spellings = (key.texts[1] for key in keys if not key.is_numeric)
+    if all(len(set(map(str.casefold, texts))) == len(set(texts)) for texts in spellings):
+        return
+    merged = ranking_codes(keys, fold_case=True)[entries]
+    listed = pd.DataFrame({"merged": merged, "ranking": rankings, "item": items}).drop_duplicates()
+    overlapping = listed["merged"][listed.duplicated(["merged", "item"])]
+    parts = listed[~listed["merged"].isin(overlapping)].drop_duplicates("ranking")
+    if len(later := parts.index[parts["merged"].duplicated()]):
+        rows = int(entries[later[0]]), int(entries[np.argmax(merged == merged[later[0]])])
+        typed, usual = (" / ".join(key.text(row) for key in keys) for row in rows)
+        table.notes.append(
+            f"{table.locate(rows[0])} has {typed!r}, which was read as another ranking than "
+            f"{usual!r} (such rankings: {len(later):,}). If they are one, spell them alike."
+        )
 
 
 def _note_own_entries(

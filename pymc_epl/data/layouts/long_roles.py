@@ -127,14 +127,14 @@ def names_a_rank(column: Column) -> bool:
     return any(match.end() > last_score for match in RANK_WORDS.finditer(words))
 
 
-def ranking_codes(keys: list[Column]) -> Codes:
+def ranking_codes(keys: list[Column], *, fold_case: bool = False) -> Codes:
     """A number for each combination of the columns' texts, in the order in which they appear."""
     combined = np.zeros(len(keys[0].values), dtype=np.intp)
     for key in keys:
         codes, texts = key.texts
-        combined = factorize(combined * len(texts) + factorize(np.array(texts, object))[0][codes])[
-            0
-        ]
+        texts = [text.casefold() for text in texts] if fold_case else texts
+        own = factorize(np.array(texts, object))[0][codes]
+        combined = factorize(combined * len(texts) + own)[0]
     return combined
 
 
