@@ -74,6 +74,11 @@ def test_a_loaded_result_needs_no_model_and_parses_no_formula(idata, loaded, mon
     assert new.items == ("i0", "i1", "i2", "i3")
 
 
+def test_the_evidence_points_to_loo(loaded):
+    with pytest.raises(ValueError, match=r"evidence of a formula .* by LOO"):
+        epl.analysis.evidence(loaded)
+
+
 def test_supports_computed_on_demand_are_those_of_the_model(idata, table, monkeypatch):
     monkeypatch.setattr(likings, "_EAGER_CELLS", 0)
     model = epl.build_model(read(table), formula=FORMULA, order_by="region")

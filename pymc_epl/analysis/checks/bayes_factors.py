@@ -11,6 +11,7 @@ import pymc as pm
 from pymc_epl.analysis.checks.convergence import ConvergenceWarning
 from pymc_epl.analysis.checks.importance import Estimate, estimate_evidence
 from pymc_epl.analysis.draws.by_name import PASS_THE_MODEL
+from pymc_epl.analysis.draws.design import has_formula
 from pymc_epl.analysis.draws.reading import read_draws
 from pymc_epl.analysis.draws.record import Draws, values_of
 from pymc_epl.analysis.draws.standard import is_standard, marked_space
@@ -104,6 +105,8 @@ def evidence(idata: Any, *, random_seed: Any = 0, model: pm.Model | None = None)
     draws, rng = read_draws(idata, model=model), np.random.default_rng(random_seed)
     if draws.weights is not None:
         raise ValueError(f"The evidence of a mixture is not computed. {_USE_LOO}")
+    if has_formula(draws.groups):
+        raise ValueError(f"The evidence of a formula is not computed. {_USE_LOO}")
     if draws.ties is not None or draws.n_items > MANY_ITEMS:
         case = f"past {MANY_ITEMS:,} items" if draws.ties is None else 'under ties="draw"'
         raise ValueError(f"The evidence is not computed {case}. {_USE_LOO}")
