@@ -1,5 +1,6 @@
 """The Extended Plackett-Luce distribution of one ordering."""
 
+import warnings
 from typing import Any, NamedTuple, cast
 
 import numpy as np
@@ -7,7 +8,9 @@ import pytensor.tensor as pt
 from pymc.distributions.dist_math import check_parameters
 from pymc.distributions.distribution import Discrete, SymbolicRandomVariable
 from pymc.logprob.abstract import _logprob
+from pymc.model import modelcontext
 from pymc.pytensorf import normalize_rng_param
+from pytensor.graph.traversal import ancestors
 from pytensor.tensor import TensorVariable
 from pytensor.tensor.random.utils import normalize_size_param
 
@@ -145,6 +148,19 @@ def _from_rankings(name: str, data: Rankings, given: dict[str, Any]) -> dict[str
     return {"observed": dense.orderings, **design}
 
 
+def _warn_if_order_is_unguarded(rv: TensorVariable) -> None:
+    model = modelcontext(None)
+    reached = set(ancestors([parameters_of(rv).rho], blockers=model.basic_RVs))
+    free = [parent for parent in model.free_RVs if parent in reached]
+    if free and not any(isinstance(parent.owner.op, ReferenceOrderRV) for parent in free):
+        warnings.warn(
+            f"The order of `{rv.name}` is made from `{free[0].name}`, which is no ReferenceOrder. "
+            "PyMC's own steps tend to stay with the direction that they start in, however wrong. "
+            "Use epl.ReferenceOrder, with among= for a list of orders.",
+            stacklevel=3,
+        )
+
+
 class EPL(Discrete):
     """The Extended Plackett-Luce distribution of an ordering, best first.
 
@@ -179,7 +195,10 @@ class EPL(Discrete):
             orderings = _checked_observations(values, given)
             if values is observed:
                 kwargs["observed"] = orderings
-        return super().__new__(cls, name, *args, **kwargs)
+        rv = super().__new__(cls, name, *args, **kwargs)
+        if observed is not None:
+            _warn_if_order_is_unguarded(rv)
+        return rv
 
     @classmethod
     def dist(

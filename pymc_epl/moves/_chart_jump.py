@@ -194,7 +194,7 @@ class ChartJump(Adaptive):
         falters = sweep == _SEARCHES[-1] and self._falters(target)
         if falters:
             self.largest = 2 * _LARGEST_COVER
-        if falters or (sweep in _SEARCHES and (len(self.held) or target.has_other_discrete)):
+        if falters or (sweep in _SEARCHES and (len(self.held) or len(target.discrete))):
             x = state.x.copy()
             x[self.held] = np.median(self.scales, axis=0)
             self._search(target, JointState(x, state.orders), rng)

@@ -1,11 +1,16 @@
 """The guard speaks up when a mode is missed, with no help from the search, and only then."""
 
 import json
+from contextlib import nullcontext
 
 import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
 import pytest
+import xarray as xr
 
 import pymc_epl as epl
+from pymc_epl._compat import result_from
 from pymc_epl.core.modes.search import Search
 from pymc_epl.moves import _chart_jump
 from pymc_epl.step.sweeps.watch import MissedModeWarning
@@ -102,6 +107,43 @@ def test_a_second_mode_of_the_same_order():
     with pytest.warns(MissedModeWarning, match="place 1 first holds about 50%"):
         sample(model, 50, tune=20, epl={"moves": GIBBS}, **options)
     sample(model, 50, tune=20, **options)
+
+
+@pytest.mark.parametrize("has_mirror", [True, False])
+def test_a_mirror_that_needs_another_value_of_a_discrete_variable(has_mirror):
+    """The two rows of the table explain the data equally well, or else only the first does."""
+    orderings = oracle.simulate([27, 9, 3, 1], range(4), 100, np.random.default_rng(0))
+    orderings = np.vstack([orderings, 3 - orderings[:, ::-1]])
+    table = pt.constant([np.log([27, 9, 3, 1]), np.log([1, 3, 9, 27]) * has_mirror])
+    with pm.Model() as model:
+        logits = table[pm.Categorical("row", [0.7, 0.3])]
+        epl.EPL("y", logit_p=logits, rho=epl.ReferenceOrder("rho", 4), observed=orderings)
+    options = {"tune": 10, "chains": 1, "initvals": {"rho": FORWARD, "row": 0}}
+    if has_mirror:
+        with pytest.warns(MissedModeWarning, match="place 4 first holds about 30%"):
+            sample(model, 20, **options)
+    else:
+        assert not sample(model, 20, **options).sample_stats["unvisited_mass"].values.any()
+
+
+def test_an_order_that_is_no_reference_order():
+    with pm.Model():
+        both, side = pt.constant([FORWARD, FORWARD[::-1]]), pm.Bernoulli("side", 0.5)
+        with pytest.warns(UserWarning, match="made from `side`, which is no ReferenceOrder"):
+            epl.EPL("y", np.ones(4), both[side], observed=BALANCED)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_summed_order_in_the_lesser_mode(sign):
+    logits = np.log([27, 9, 3, 1])
+    orderings = oracle.simulate(np.exp(logits), range(4), 300, np.random.default_rng(0))
+    with pm.Model() as model:
+        epl.MarginalEPL("y", logit_p=pm.Normal("x", 0, 2, shape=4), observed=orderings)
+    draws = xr.Dataset({"x": (("chain", "draw", "item"), np.tile(sign * logits, (1, 5, 1)))})
+    idata = result_from({"posterior": draws})
+    with pytest.warns(MissedModeWarning, match="about 100%") if sign < 0 else nullcontext():
+        epl.recover_reference_order(idata, model=model, random_seed=0)
+    assert (idata.posterior["rho"].values[..., 0] == (0 if sign > 0 else 3)).all()
 
 
 @pytest.mark.slow

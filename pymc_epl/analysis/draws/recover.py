@@ -1,19 +1,25 @@
 """Exact draws of the order that a `MarginalEPL` summed out."""
 
+import warnings
 from typing import Any
 
 import numpy as np
 import pymc as pm
 import pytensor
 import xarray as xr
+from scipy.special import softmax
 
 from pymc_epl._compat import UNCOMPILED, groups_of, set_group
 from pymc_epl.analysis.draws.replay import Replay
 from pymc_epl.core.dense import Dense
+from pymc_epl.core.modes.audit import SupportAudit
+from pymc_epl.core.modes.likelihood import pooled_posterior
 from pymc_epl.core.observations import Observations
 from pymc_epl.core.orders.spaces import TopOrBottom
+from pymc_epl.core.types import Ints
 from pymc_epl.distributions.marginal import MarginalEPLRV
 from pymc_epl.step.graph.queries import depends_on
+from pymc_epl.step.sweeps.watch import WORRYING_MASS, MissedModeWarning
 
 
 def _find_sample(model: pm.Model, var_name: str | None) -> Any:
@@ -28,6 +34,16 @@ def _find_sample(model: pm.Model, var_name: str | None) -> Any:
     return samples[var_name]
 
 
+def _unseen_mass(rows: Observations, space: TopOrBottom, firsts: Ints) -> float:
+    """That of a first place which no draw has, for one set of supports under a flat prior."""
+    if np.ptp(firsts):
+        return 0.0
+    with np.errstate(all="ignore"):
+        peaks = SupportAudit(pooled_posterior(rows, space)).peaks()
+    masses = softmax([peak.log_mass for peak in peaks])
+    return float(masses @ [peak.firsts[0] != firsts.flat[0] for peak in peaks])
+
+
 def recover_reference_order(
     idata: Any,
     *,
@@ -38,6 +54,9 @@ def recover_reference_order(
     random_seed: Any = None,
 ) -> Any:
     """Add to each posterior draw of a `MarginalEPL` model an exact draw of the order.
+
+    NUTS stays in the mode where it starts. If all draws fill the same place first, and the
+    rankings themselves leave real mass to the other, a warning says so.
 
     Parameters
     ----------
@@ -79,6 +98,7 @@ def recover_reference_order(
     each = np.empty((n_chains, n_draws, *batch, n_rankings if log_likelihood else 0))
     rng = np.random.default_rng(random_seed)
     prepared: dict[tuple[int, ...], tuple[Observations, Any]] = {}
+    spaces: dict[tuple[int, ...], TopOrBottom] = {}
     for draw in np.ndindex(n_chains, n_draws):
         tables, tops = function(
             *(draws[rv][draw] if rv in draws else observed[rv] for rv in inputs)
@@ -91,7 +111,7 @@ def recover_reference_order(
                 orderings, sources = observed[sample][part], np.arange(n_rankings) % len(table)
                 prepared[part] = Observations.distinct(Dense.of(orderings), sources)[::2]
             rows, kinds = prepared[part]
-            space = TopOrBottom(tops[part])
+            space = spaces[part] = TopOrBottom(tops[part])
             rho = orders[draw + part] = space.draw(space.table(rows, table)[0], rng)[0]
             if log_likelihood:
                 each[draw + part] = rows.each_log_likelihood(table, rho)[0][kinds]
@@ -108,5 +128,16 @@ def recover_reference_order(
         coords = {"chain": posterior["chain"].values, "draw": posterior["draw"].values}
         set_group(
             idata, "log_likelihood", {sample.name: xr.DataArray(each, coords, (*leading, ranker))}
+        )
+    firsts = np.moveaxis(orders[..., 0], (0, 1), (-2, -1))
+    unseen = max(_unseen_mass(prepared[at][0], spaces[at], firsts[at]) for at in spaces)
+    if unseen >= WORRYING_MASS:
+        warnings.warn(
+            f"Every draw of `{name}` fills the same place first, but under a flat prior on the "
+            f"supports these rankings give the other end about {unseen:.0%}. Unless your prior "
+            "rules that out, the sampler has missed a mode. Write the model with EPL and a "
+            "ReferenceOrder, and pm.sample will jump between the modes.",
+            MissedModeWarning,
+            stacklevel=2,
         )
     return idata

@@ -78,13 +78,14 @@ class SupportAudit:
                 fits += [landscape.fit(fit.rho, start) for start in scattered]
         self.posterior, self.fits = posterior, distinct_modes(fits)
 
-    def peaks(self, chain: State) -> list[Peak]:
+    def peaks(self, chain: State | None = None) -> list[Peak]:
         """With the peak that the chain is on, which may be a trap that no other start reaches."""
-        posterior = self.posterior
-        landscape = SupportLandscape(posterior, np.random.default_rng(2))
-        own = _climb(landscape, chain.rho, chain.log_p[:-1] - chain.log_p[-1], dict(self._known))
-        peaks = []
-        for fit in distinct_modes([*self.fits, own]):
+        posterior, fits, peaks = self.posterior, list(self.fits), []
+        if chain is not None:
+            landscape = SupportLandscape(posterior, np.random.default_rng(2))
+            start = chain.log_p[:-1] - chain.log_p[-1]
+            fits.append(_climb(landscape, chain.rho, start, dict(self._known)))
+        for fit in distinct_modes(fits):
             state, log_mass = State(log_supports(fit.mode), fit.rho), fit.log_evidence
             if posterior.can_sum:
                 log_mass += posterior.log_marginal(state) - fit.log_joint
@@ -92,7 +93,7 @@ class SupportAudit:
         return peaks
 
 
-class _JointClimber:
+class JointClimber:
     def __init__(self, joint: Joint, draws: Sequence[JointState]) -> None:
         self.joint, self.rng = joint, np.random.default_rng(3)
         xs, orders = np.array([s.x for s in draws]), np.array([s.orders for s in draws])
@@ -132,6 +133,16 @@ class _JointClimber:
             rho, logits = allowed_mirror(space, rho) if sign < 0 else rho, slot.logits(parameters)
             orders[slot.span] = improved_order(slot.rows, space, sign * logits, rho, self.rng)
         return orders
+
+    def other_sides(self, state: JointState) -> list[Ints]:
+        """Orders from which to look for the mirrors of this state."""
+        joint, starts = self.joint, [self.best_orders(state, -1.0)]
+        if len(joint.slots) <= _FEW_SLOTS or any(slot.entangled for slot in joint.slots):
+            parameters = joint.parameters(state.x, state.orders)
+            spaces = [(slot.space(parameters), state.orders[slot.span]) for slot in joint.slots]
+            starts.append(np.concatenate([allowed_mirror(space, rho) for space, rho in spaces]))
+            starts += [np.concatenate([s.extremes()[end] for s, _ in spaces]) for end in (0, -1)]
+        return starts
 
     def climb(self, state: JointState) -> JointState:
         state = self.maximised(state)
@@ -173,17 +184,11 @@ def joint_peaks(
     joint: Joint, draws: Sequence[JointState], modes: dict[int, list[OrderFit]]
 ) -> list[Peak]:
     """The chain's own peak, its mirror, and those near the `modes` of each slot's likelihood."""
-    climber = _JointClimber(joint, draws)
+    climber = JointClimber(joint, draws)
     own = climber.climb(climber.start)
-    starts = [climber.best_orders(own, -1.0)]
-    if len(joint.slots) <= _FEW_SLOTS or any(slot.entangled for slot in joint.slots):
-        parameters = joint.parameters(own.x, own.orders)
-        spaces = [(slot.space(parameters), own.orders[slot.span]) for slot in joint.slots]
-        starts.append(np.concatenate([allowed_mirror(space, rho) for space, rho in spaces]))
-        starts += [np.concatenate([s.extremes()[end] for s, _ in spaces]) for end in (0, -1)]
     tried = {own.orders.tobytes()}
     found = [own]
-    for orders in starts:
+    for orders in climber.other_sides(own):
         if orders.tobytes() not in tried:
             tried.add(orders.tobytes())
             found.append(climber.climb(JointState(own.x, orders)))

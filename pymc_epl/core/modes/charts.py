@@ -84,7 +84,7 @@ class _JointLandscape:
         for slot, space in zip(self.joint.slots, self.spaces, strict=True):
             if not len(slot.rows.counts):
                 continue
-            modes = find_modes(pooled_posterior(slot, space), self.rng)
+            modes = find_modes(pooled_posterior(slot.rows, space), self.rng)
             for fit in modes.fits[: 4 if slot.rows.is_complete else 12] + modes.traps[:4]:
                 orders = slot.replaced(base.rho, fit.rho)
                 start = base.mode if len(self.spaces) > 1 else self.neutral

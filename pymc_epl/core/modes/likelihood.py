@@ -16,9 +16,9 @@ _MOST_SOLVED = 64  # coordinates; each costs one evaluation of the logits for ev
 _TETHER = 0.02
 
 
-def pooled_posterior(slot: Slot, space: OrderSpace) -> Posterior:
-    """The slot's rankings as if they shared one set of supports, under a flat prior."""
-    rows = replace(slot.rows, sources=np.zeros_like(slot.rows.sources))
+def pooled_posterior(rows: Observations, space: OrderSpace) -> Posterior:
+    """The rankings as if they shared one set of supports, under a flat prior."""
+    rows = replace(rows, sources=np.zeros_like(rows.sources))
     return Posterior(rows, space, SupportPrior(np.ones(rows.n_items)))
 
 

@@ -16,9 +16,12 @@ class Joint(Protocol):
     slots: list[Slot]
     origin: Floats  # a neutral value of `x`
     linked: Bools  # the entries of `x` that are not independent of the orders
-    has_other_discrete: bool  # whether those also depend on a discrete variable that is no order
+    discrete: Ints  # likewise the other discrete variables, at which the functions below are taken
 
     def log_density(self, x: Floats, orders: Ints) -> float: ...
+
+    def allows_discrete(self, x: Floats, orders: Ints) -> bool:
+        """Whether their priors do. If not, an index made from them may be out of range."""
 
     def gradient(self, x: Floats, orders: Ints) -> tuple[float, Floats]: ...
 

@@ -57,7 +57,7 @@ class CompiledModel:
         related = _related(structure)
         self.moved = related & set(continuous)
         self.linked = self.entries_of(self.moved)
-        self.has_other_discrete = not related.isdisjoint(discrete)
+        self._linked_discrete = {at: rv for at, rv in enumerate(discrete) if rv in related}
         self._terms = [term for term in structure.terms if term.order_starts is not None]
         self.slots = read_slots(structure, self._terms)
         shapes = tuple(value.shape for value in structure.point.values())
@@ -71,12 +71,24 @@ class CompiledModel:
             entries[span] = model.values_to_rvs[value] in variables
         return entries
 
+    @property
+    def discrete(self) -> Ints:
+        return _flat([self._held[at] for at in self._linked_discrete], np.int64)
+
+    @discrete.setter
+    def discrete(self, values: Ints) -> None:
+        spans = _spans([self._held[at] for at in self._linked_discrete])
+        for at, span in zip(self._linked_discrete, spans, strict=True):
+            self._held[at] = values[span].reshape(self._held[at].shape).astype(self._held[at].dtype)
+
     def _graph(self, name: str) -> list[Variable]:
         model = self._structure.model
         if name == "parameters":
             return model.replace_rvs_by_values([parameter_vector(self._structure, self._terms)])
         if name == "density":
             return [model.logp()]
+        if name == "discrete_prior":
+            return [model.logp(list(self._linked_discrete.values()))]
         density = rewrite_pregrad(model.logp())
         moved = [value for value in self._continuous if model.values_to_rvs[value] in self.moved]
         try:
@@ -88,7 +100,7 @@ class CompiledModel:
         return [density, pt.concatenate([pt.zeros(0), *(slope.ravel() for slope in slopes)])]
 
     def function(self, name: str) -> Any:
-        """The density, its gradient or the parameters, compiled when first needed."""
+        """One of the graphs above, compiled when first needed."""
         if name not in self._functions:
             x, orders = pt.dvector("x"), pt.lvector("orders")
             pieces = {}
@@ -112,6 +124,9 @@ class CompiledModel:
     def log_density(self, x: Floats, orders: Ints) -> float:
         value = float(self.function("density")(x, orders, *self._held)[0])
         return -math.inf if math.isnan(value) else value
+
+    def allows_discrete(self, x: Floats, orders: Ints) -> bool:
+        return bool(self.function("discrete_prior")(x, orders, *self._held)[0] > -math.inf)
 
     def gradient(self, x: Floats, orders: Ints) -> tuple[float, Floats]:
         value, *exact = self.function("gradient")(x, orders, *self._held)

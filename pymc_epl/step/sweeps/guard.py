@@ -9,6 +9,7 @@ import numpy as np
 from scipy.special import softmax
 
 from pymc_epl.core.modes.audit import Peak, SupportAudit, joint_peaks
+from pymc_epl.core.modes.discrete_audit import MOST_DISCRETE, discrete_peaks
 from pymc_epl.core.modes.laplace import OrderFit
 from pymc_epl.core.modes.likelihood import centred, pooled_posterior
 from pymc_epl.core.targets.joint import JointState
@@ -67,7 +68,7 @@ class Doubt:
 @dataclass
 class GuardChain:
     by_unit: dict[tuple[int, int], Doubt] | None = None  # by family and unit
-    whole: Doubt | None = None
+    whole: list[Doubt] | None = None
     n_noted: int = 0
     recent: tuple[tuple[JointState, bool], ...] = ()  # each with whether it was tuning
 
@@ -80,8 +81,11 @@ class Guard:
     ) -> None:
         self.structure, self.families, self.joint = structure, families, joint
         self._audits: dict[tuple[int, int], SupportAudit] = {}
+        self._varies_discrete = joint is not None and 0 < len(joint.discrete) <= MOST_DISCRETE
         if joint is not None:
             joint.function("parameters"), joint.function("gradient")
+            if self._varies_discrete:
+                joint.function("discrete_prior")
 
     def _audit_units(self, point: Point) -> dict[tuple[int, int], Doubt]:
         doubts = {}
@@ -104,7 +108,7 @@ class Guard:
         parameters = self.joint.parameters(start.x, start.orders)
         in_units = set().union(*(family.order_starts for family in self.families))
         return {
-            index: SupportAudit(pooled_posterior(slot, slot.space(parameters))).fits
+            index: SupportAudit(pooled_posterior(slot.rows, slot.space(parameters))).fits
             for index, slot in enumerate(self.joint.slots)
             if len(slot.rows.counts) and slot.span.start not in in_units
         }
@@ -136,18 +140,19 @@ class Guard:
         chain.n_noted += 1
         chain.by_unit = {key: doubt for key, doubt in chain.by_unit.items() if doubt.unseen}
 
-    def _note_whole(self, joint: CompiledModel, doubt: Doubt, state: JointState) -> None:
+    def _note_whole(self, joint: CompiledModel, doubts: list[Doubt], state: JointState) -> None:
         parameters = joint.parameters(state.x, state.orders)
-        doubt.note(
-            lambda slot: state.orders[doubt.starts[slot]],
-            lambda slot: joint.slots[slot].logits(parameters),
-        )
+        for doubt in doubts:
+            doubt.note(
+                lambda slot: state.orders[joint.slots[slot].span.start],
+                lambda slot: joint.slots[slot].logits(parameters),
+            )
 
     def _follow_whole(
         self, joint: CompiledModel, chain: GuardChain, point: Point, tuning: bool, is_last: bool
     ) -> None:
         if chain.whole is not None:
-            if chain.whole.unseen:
+            if any(doubt.unseen for doubt in chain.whole):
                 self._note_whole(joint, chain.whole, joint.read(point))
             return
         chain.recent = (*chain.recent[1 - _RECENT :], (joint.read(point), tuning))
@@ -155,8 +160,11 @@ class Guard:
             with np.errstate(all="ignore"):
                 modes = self._likelihood_modes
                 joint.read(point)  # it holds the other discrete variables where they were last read
-                peaks = joint_peaks(joint, [state for state, _ in chain.recent], modes)
-            chain.whole = Doubt.about([slot.span.start for slot in joint.slots], peaks)
+                draws = [state for state, _ in chain.recent]
+                found = [joint_peaks(joint, draws, modes)]
+                found += [discrete_peaks(joint, draws)] if self._varies_discrete else []
+            starts = [slot.span.start for slot in joint.slots]
+            chain.whole = [Doubt.about(starts, peaks) for peaks in found]
             for state in [state for state, was_tuning in chain.recent if not was_tuning]:
                 self._note_whole(joint, chain.whole, state)
             chain.recent = ()
@@ -174,7 +182,7 @@ class Guard:
             self._follow_whole(self.joint, chain, point, tuning, is_last)
         if not tuning and chain.by_unit != {}:
             self._note_units(chain, point)
-        if not chain.by_unit and not (chain.whole and chain.whole.unseen):
+        if not chain.by_unit and not chain.whole:
             return []
-        doubts = [*(chain.by_unit or {}).values(), chain.whole]
-        return [self._claim(doubt) for doubt in doubts if doubt and doubt.unseen]
+        doubts = [*(chain.by_unit or {}).values(), *(chain.whole or ())]
+        return [self._claim(doubt) for doubt in doubts if doubt.unseen]

@@ -1,0 +1,71 @@
+"""The audit of a model whose rankings also depend on discrete variables that are not orders.
+
+No jump moves those, so a mirror mode that needs other values of them is out of a chain's reach.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from pymc_epl.core.arrays import log_sum
+from pymc_epl.core.modes.audit import JointClimber, Peak
+from pymc_epl.core.targets.joint import Joint, JointState
+
+MOST_DISCRETE = 64  # entries
+_NEAR = (1, 2, 3, 4)
+_FAR = (*_NEAR, 6, 8, 16, 32, 64)
+_PASSES = 10
+
+
+def _nearby(
+    joint: Joint, state: JointState, entry: int, steps: Sequence[int]
+) -> Iterator[tuple[float, int]]:
+    """The density at the entry's own value and at others that its prior allows, with each value."""
+    held = joint.discrete
+    for shift in (0, *steps, *(-step for step in steps)):
+        joint.discrete = held + shift * (np.arange(len(held)) == entry)
+        if joint.allows_discrete(state.x, state.orders):
+            yield joint.log_density(state.x, state.orders), int(held[entry] + shift)
+    joint.discrete = held
+
+
+def _improve(joint: Joint, state: JointState) -> bool:
+    """One pass of the best value for each entry in turn. False if none changed."""
+    before = joint.discrete
+    for entry in range(len(before)):
+        found, values = list(_nearby(joint, state, entry, _FAR)), joint.discrete
+        if found:
+            values[entry] = max(found, key=lambda pair: pair[0])[1]
+        joint.discrete = values
+    return not np.array_equal(before, joint.discrete)
+
+
+def _peak(climber: JointClimber, state: JointState) -> Peak:
+    joint = climber.joint
+    for done in range(_PASSES):
+        if not _improve(joint, state) and done:
+            break
+        state = climber.maximised(state)
+    peak, height = climber.peak(climber.climb(state)), joint.log_density(state.x, state.orders)
+    if not math.isfinite(height):
+        return peak._replace(log_mass=-math.inf)
+    sums = (
+        log_sum(np.array([density for density, _ in _nearby(joint, state, entry, _NEAR)]))
+        for entry in range(len(joint.discrete))
+    )
+    return peak._replace(log_mass=peak.log_mass + sum(total - height for total in sums))
+
+
+def discrete_peaks(joint: Joint, draws: Sequence[JointState]) -> list[Peak]:
+    """The best peak for each set of first places. `joint` holds the last draw's discrete values."""
+    climber, held = JointClimber(joint, draws), joint.discrete
+    own, best = draws[-1], dict[tuple[int, ...], Peak]()
+    x = climber.start.x.copy()
+    x[climber.free] = own.x[climber.free]
+    for orders in {o.tobytes(): o for o in (own.orders, *climber.other_sides(own))}.values():
+        peak = _peak(climber, JointState(x, orders))
+        joint.discrete, side = held, tuple(peak.firsts)
+        if peak.log_mass > (best[side].log_mass if side in best else -math.inf):
+            best[side] = peak
+    return list(best.values())
