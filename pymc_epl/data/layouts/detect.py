@@ -11,6 +11,7 @@ from pymc_epl.data.layouts.long_roles import (
     value_columns,
 )
 from pymc_epl.data.layouts.maxdiff import Task, find_tasks
+from pymc_epl.data.layouts.pair_roles import find_pairs, note_guessed_winner
 from pymc_epl.data.layouts.scores import find_score_columns
 from pymc_epl.data.layouts.totals import refuse_labelled_totals
 from pymc_epl.data.options import Options
@@ -36,7 +37,8 @@ def make_plan(table: Table, columns: list[Column], are_chosen: bool, options: Op
         return Plan(layout, columns if are_chosen else find_long_columns(table, columns))
     if layout == "pairs":
         if not are_chosen:
-            columns = _only(table, pairs.find_pairs(columns, asked=True), layout, pairs.COLUMNS)
+            columns = _only(table, find_pairs(columns, asked=True), layout, pairs.COLUMNS)
+            note_guessed_winner(table, columns)
         return Plan(layout, columns)
     if layout == "best_worst":
         return _plan_best_worst(table, columns, are_chosen)
@@ -90,7 +92,7 @@ def _refuse_other_layouts(table: Table, columns: list[Column]) -> None:
             layout="best_worst",
         )
     longer = [column for group in headings.place_groups(columns) if group[2:] for column in group]
-    found = [x for x in pairs.find_pairs(columns, asked=False) if x[0] not in longer]
+    found = [x for x in find_pairs(columns, asked=False) if x[0] not in longer]
     # Two columns of ranks share their numbers too, and a third may name the favourite.
     if found and not headings.are_places(found[0][:2]):
         found = [] if wide.has_clear_ranking(table, columns) else found
