@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from pymc_epl.data.advice import OptionNeeded
 from pymc_epl.data.ballots import Ballots
-from pymc_epl.data.layouts import counts, headings
+from pymc_epl.data.layouts import counts, direction, headings
 from pymc_epl.data.layouts.best_worst import read_best_worst
 from pymc_epl.data.layouts.carried import Carried, find_covariate_columns
 from pymc_epl.data.layouts.detect import Plan, make_plan
@@ -52,7 +52,9 @@ def to_ballots(table: Table, options: Options) -> Ballots:
         "weight": None if weight_column is None else read_weights(table, weight_column),
     }
     plan = make_plan(table, chosen or others or table.columns, bool(chosen), options)
+    direction.check_headings(table, plan.layout, plan.columns, options)
     ballots = replace(_read(table, plan, options), layout=plan.layout, notes=table.notes)
+    direction.refuse_less_than(ballots)
 
     if count_column is not None and options.counts is None:
         if ballots.counts is not None:  # It is the total of the wins.

@@ -35,6 +35,9 @@ _RANKER_HINT = re.compile(
 )
 _OCCASION = re.compile(r"\b(?:year|season|date|edition|round|stage|wave|task|set|block|trait)\b")
 _START = re.compile(r"\b(?:start(?:ing)?|grid|qualifying|draw|post|running|display|world)\b")
+_VAGUE = re.compile(r"^(?:order|pos(?:ition)?)$")
+_OUTCOME = re.compile(rf"{headings.SCORE_WORDS.pattern}|\b(?:result|outcome|chosen)\b")
+_COMPARED_ROWS = 10_000
 _MOST_KEYS = 4
 _MOST_TRIED = 12
 
@@ -83,7 +86,29 @@ def find_long_columns(table: Table, columns: list[Column]) -> list[Column]:
             'are not clear. Pass layout="long" and columns= with the ranker, item and rank '
             "columns, in that order."
         )
+    _note_rival_values(table, columns, [*rankers, *items, *values])
     return rankers + items + values
+
+
+def _note_rival_values(table: Table, columns: list[Column], chosen: list[Column]) -> None:
+    """The column with the plainest heading may be the order of display, or of the start."""
+    ranker, _, value = chosen
+    is_vague = _hints(value, _VAGUE)
+    for rival in columns:
+        is_rival = names_a_rank(rival) or (is_vague and _hints(rival, _OUTCOME))
+        if rival in chosen or not is_rival or _hints(rival, _START) or not _holds_places(rival):
+            continue
+        rows = np.argsort(ranker.texts[0][:_COMPARED_ROWS], kind="stable")
+        numbers = np.array([c.numbers(cells.to_place)[rows] for c in (value, rival)], float)
+        first, second = np.diff(np.where(np.isfinite(numbers), numbers, np.nan))
+        signs = (np.sign(first) * np.sign(second))[np.diff(ranker.texts[0][rows]) == 0]
+        if min((signs > 0).sum(), (signs < 0).sum()) > 0.1 * (np.abs(signs) == 1).sum():
+            table.notes.append(
+                f"The items of {table.name} were ranked by {value.name!r}, but {rival.name!r} puts "
+                f"them in another order. Pass {as_code(columns=table.keys(chosen))} to settle it, "
+                "or name the other column last."
+            )
+            return
 
 
 def suggest_long(table: Table, columns: list[Column]) -> OptionNeeded | None:

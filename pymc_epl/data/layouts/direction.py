@@ -1,0 +1,71 @@
+"""Signs that a table runs from the worst to the best, and would be read backwards."""
+
+import re
+
+from pymc_epl.data.advice import OptionNeeded
+from pymc_epl.data.ballots import Ballots
+from pymc_epl.data.layouts import headings
+from pymc_epl.data.options import Options
+from pymc_epl.data.table import Column, Table, list_names
+
+_MEANS = r"(?: ?= ?| (?:is|being|means|meaning|indicates) )(?:(?:the|your|my) )?"
+_GOOD, _BAD = r"(?:best|most|highest|favou?rite)\b", r"(?:worst|least|lowest)\b"
+_ONE = rf"(?<![\w.#])1(?:{_MEANS}| for (?:the |your )?|(?<=from 1) \()"
+_BACKWARDS = re.compile(
+    r"\b(?:worst|least)(?: \w+){0,2} to (?:the |your )?(?:best|most)\b"
+    rf"|{_ONE}{_BAD}|(?<![\w.#])(?:[2-9]|[1-9]\d){_MEANS}{_GOOD}",
+    re.IGNORECASE,
+)
+_FORWARDS = re.compile(rf"{_ONE}{_GOOD}|= ?{_GOOD}(?: \w+)? to {_BAD}", re.IGNORECASE)
+_POINTS = re.compile(r"(\d+) (?:points?|pts?)")
+
+
+def _speaks_of_the_ranking(layout: str, columns: list[Column]) -> str:
+    if layout == "long" or len(columns) == 1:
+        return columns[-1].heading
+    questions = set(map(headings.question_of, columns))
+    return questions.pop() if len(questions) == 1 else ""
+
+
+def _are_rising_prizes(columns: list[Column]) -> bool:
+    words = [headings.words(column.heading) for column in columns]
+    points = [int(match[1]) for match in map(_POINTS.fullmatch, words) if match]
+    return words[0] == "bronze" or (len(points) == len(columns) and points[0] < points[-1])
+
+
+def check_headings(table: Table, layout: str, columns: list[Column], options: Options) -> None:
+    """Raise if the direction was left to a guess, and warn if `layout` says otherwise."""
+    if options.best or layout not in ("ranks", "orderings", "long"):
+        return
+    if layout == "orderings" and _are_rising_prizes(columns):
+        table.notes.append(
+            f"{list_names(columns)} in {table.name} were read as the places from best to worst. "
+            "If they run the other way, list them in reverse with columns=."
+        )
+    heading = _speaks_of_the_ranking(layout, columns).replace("_", " ")
+    if not (found := _BACKWARDS.search(heading)) or _FORWARDS.search(heading):
+        return
+    fact = f"A heading in {table.name} says {found[0]!r}, so the ranking may run backwards."
+    if layout == "long":
+        raise OptionNeeded(
+            f'{fact} Pass best="highest" if the highest number comes first, or best="lowest".',
+            best="highest",
+        )
+    remedy = 'If the highest number is the best, pass layout="scores".'
+    if layout == "orderings":
+        remedy = "If it starts with the worst, reverse it in the table."
+    if options.layout is None:
+        raise OptionNeeded(
+            f'{fact} {remedy} If not, pass layout="{layout}".',
+            layout="scores" if layout == "ranks" else layout,
+        )
+    table.notes.append(f"{fact} It was read from the best downward. {remedy}")
+
+
+def refuse_less_than(ballots: Ballots) -> None:
+    """A file of lists such as "a < b < c" splits at its spaces."""
+    if "<" in ballots.items:
+        raise ValueError(
+            f'{ballots.source} has "<" between its items, which some write after the better item '
+            'and some after the worse. Write each ranking from best to worst, as "a > b > c".'
+        )
