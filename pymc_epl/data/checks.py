@@ -110,6 +110,8 @@ def check_places(ballots: Ballots, ranks: Ranks, n_shown: Ranks, rows: NDArray[n
         remedy = f"Use ranks from 1 to {n_shown[row]}"
         if ballots.layout == "long":
             remedy += ', or best="lowest" if only their order counts, as in results'
+        elif ranks[row, item] > len(ballots.items):
+            remedy += f", and a blank if {ranks[row, item]} stands for no rank"
         elif n_shown[row] < len(ballots.items):
             remedy += ', or unranked="below" if the skipped ranks belong to the other items'
         raise ValueError(

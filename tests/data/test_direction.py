@@ -75,6 +75,37 @@ def test_prizes_that_rise():
     assert_right(read_rankings(table, layout="orderings", columns=headings[::-1]))
 
 
+@pytest.mark.parametrize(
+    ("places", "options"),
+    [
+        ({"best": 0, "2nd best": 1, "2nd worst": 4, "worst": 5}, {}),
+        ({"first": 0, "second to last": 4, "last": 5}, {}),
+        ({"1st least favourite": 5, "2nd least favourite": 4}, {}),
+        ({"worst 1st": 5, "worst 2nd": 4, "worst 3rd": 3}, {}),
+        ({"1st": 0, "2nd": 1, "3rd (worst)": 5}, {"layout": "orderings"}),
+        ({"most liked": 0, "least liked": 5}, {"layout": "orderings"}),
+        ({"top": 0, "next": 1, "second least": 4, "least": 5}, {"layout": "orderings"}),
+    ],
+)
+def test_places_that_count_from_the_bottom(places, options):
+    orderings = np.random.default_rng(1).permuted(np.tile(np.arange(6), (30, 1)), axis=1)
+    names = np.array([*ITEMS, "water", "wine"])
+    table = pd.DataFrame({heading: names[orderings[:, at]] for heading, at in places.items()})
+    expected = np.where(np.isin(range(6), list(places.values())), orderings, -1)
+    assert np.array_equal(read_rankings(table, unranked="below", **options).orderings, expected)
+
+
+def test_dislikes_that_do_not_name_their_places():
+    table = pd.DataFrame(ITEMS[RANKS.argsort(axis=1)[:, :2]])
+    options = {"layout": "orderings", "unranked": "below"}
+    with pytest.warns(UserWarning, match='head them "worst", "2nd worst"'):
+        read_rankings(table.set_axis(["Least liked 1", "Least liked 2"], axis=1), **options)
+    with pytest.raises(ValueError, match="do not run from the best place to the worst"):
+        read_rankings(table.set_axis(["least", "most"], axis=1), **options)
+    with pytest.raises(ValueError, match="too few for a place 9 from the bottom"):
+        read_rankings(table.set_axis(["worst", "9th worst"], axis=1), **options)
+
+
 def test_less_than_is_no_item(read):
     with pytest.raises(ValueError, match='has "<" between its items'):
         read("ranking\ntea < milk < juice\nmilk < tea < juice\ntea < juice < milk", spoiled="skip")

@@ -17,6 +17,7 @@ _BACKWARDS = re.compile(
     re.IGNORECASE,
 )
 _FORWARDS = re.compile(rf"{_ONE}{_GOOD}|= ?{_GOOD}(?: \w+)? to {_BAD}", re.IGNORECASE)
+_DISLIKED = re.compile(r"^(?!.*\b(?:best|most|at least)\b).*\b(?:worst|least|disliked?)\b")
 _POINTS = re.compile(r"(\d+) (?:points?|pts?)")
 
 
@@ -27,8 +28,12 @@ def _speaks_of_the_ranking(layout: str, columns: list[Column]) -> str:
     return questions.pop() if len(questions) == 1 else ""
 
 
-def _are_rising_prizes(columns: list[Column]) -> bool:
+def _start_at_the_bottom(columns: list[Column]) -> bool:
+    """Rising prizes, or dislikes that are numbered as places from the top would be."""
     words = [headings.words(column.heading) for column in columns]
+    places = filter(None, (headings.place_of(column.heading) for column in columns))
+    if all(map(_DISLIKED.search, words)) and not any(place < 0 for place, _ in places):
+        return True
     points = [int(match[1]) for match in map(_POINTS.fullmatch, words) if match]
     return words[0] == "bronze" or (len(points) == len(columns) and points[0] < points[-1])
 
@@ -37,10 +42,11 @@ def check_headings(table: Table, layout: str, columns: list[Column], options: Op
     """Raise if the direction was left to a guess, and warn if `layout` says otherwise."""
     if options.best or layout not in ("ranks", "orderings", "long"):
         return
-    if layout == "orderings" and _are_rising_prizes(columns):
+    if layout == "orderings" and _start_at_the_bottom(columns):
         table.notes.append(
             f"{list_names(columns)} in {table.name} were read as the places from best to worst. "
-            "If they run the other way, list them in reverse with columns=."
+            "If they start with the worst, list them in reverse with columns=, or head them "
+            '"worst", "2nd worst" and so on.'
         )
     heading = _speaks_of_the_ranking(layout, columns).replace("_", " ")
     if not (found := _BACKWARDS.search(heading)) or _FORWARDS.search(heading):

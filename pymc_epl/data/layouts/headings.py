@@ -7,7 +7,7 @@ from functools import lru_cache
 from pymc_epl.data.cells import ORDINALS, PLACE_WORD
 from pymc_epl.data.table import Column
 
-LAST_PLACE = -1
+LAST_PLACE = -1  # and the one above it is -2
 
 _QUESTION_AND_LABEL = [
     re.compile(r"(.*?) ?\[(.+)\]"),
@@ -15,6 +15,11 @@ _QUESTION_AND_LABEL = [
     re.compile(r"(q\d+[a-z]?|rank(?:ing)?|score)[_.:] ?(.+)", re.IGNORECASE),
 ]
 _PLACES = {**ORDINALS, "best": 1, "worst": LAST_PLACE, "last": LAST_PLACE}
+_ORDINAL = rf"(?P<place>{'|'.join(ORDINALS)}|\d\d?(?:st|nd|rd|th))"
+_FROM_AN_END = [
+    re.compile(rf"\b{_ORDINAL}[ -](?:to[ -])?(?P<end>best|worst|least|last)\b"),
+    re.compile(rf"^(?P<end>worst) {_ORDINAL}\b"),
+]
 _WORD = re.compile(r"\d+(?:st|nd|rd|th)\b|\d+|[^\W\d_]+")
 _NAMES_A_PLACE = re.compile(
     rf"\b(?:{'|'.join(_PLACES)}|\d+(?:st|nd|rd|th)|gold|silver|bronze|winner|loser|runner|top"
@@ -149,6 +154,12 @@ def place_of(heading: str) -> tuple[int, str] | None:
 
 
 def _place_in(text: str) -> tuple[int, str] | None:
+    plain = text.casefold().replace("_", " ")
+    if counted := next(filter(None, (pattern.search(plain) for pattern in _FROM_AN_END)), None):
+        place = ORDINALS.get(counted["place"]) or int(counted["place"][:-2])
+        others = words(counted.re.sub("", plain)).split()
+        topic = " ".join(word for word in others if not re.fullmatch(PLACE_WORD, word))
+        return place if counted["end"] == "best" else -place, topic
     tokens = words(text).split()
     about_places = {i for i, token in enumerate(tokens) if re.fullmatch(PLACE_WORD, token)}
 

@@ -1,6 +1,7 @@
 """A column per place, holding its item's name or number."""
 
 import math
+import re
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,7 @@ from pymc_epl.data.table import Column, Table, list_names
 from pymc_epl.data.ties import tied_rows
 
 _SAMPLE_ROWS = 20_000
+_LEAST = re.compile(r"^(?!.*\b(?:most|at least)\b).*\bleast\b")
 
 
 def read_orderings(table: Table, columns: list[Column], options: Options) -> Ballots:
@@ -35,9 +37,14 @@ def read_orderings(table: Table, columns: list[Column], options: Options) -> Bal
     ballots = place_items(table, grid, texts, places, options)
     if not columns[0].heading and not all(map(str.isdecimal, ballots.items)):
         ballots.items_inferred = True
-    if headings.LAST_PLACE in places:
+    if places.min() < 0:
         last = min(len(options.items or ballots.items), MAX_PLACES)
-        ballots.ranks[ballots.ranks == headings.LAST_PLACE] = last
+        if ballots.ranks.min() < -last:
+            raise ValueError(
+                f"{table.name} names only {last} items, too few for a place {-ballots.ranks.min()} "
+                "from the bottom. List all the items with items=."
+            )
+        ballots.ranks[ballots.ranks < 0] += last + 1
         ballots.gaps = "open"
     elif places.max() > len(places):
         ballots.gaps = "open"
@@ -171,14 +178,33 @@ def _refuse_repeated_headings(table: Table, columns: list[Column]) -> None:
         table.refuse(codes == texts.index(columns[0].heading), columns[0], "Remove that row.")
 
 
+def _places_in_turn(table: Table, columns: list[Column]) -> list[int]:
+    """From the top, except that columns such as "least liked" fill the last places."""
+    named = (headings.place_of(column.heading) for column in columns)
+    least = headings.matching(columns, _LEAST)
+    is_low = [
+        bool(place and place[0] < 0) or (column in least and least != columns)
+        for column, place in zip(columns, named, strict=True)
+    ]
+    if all(is_low):
+        is_low[:-1] = [False] * (len(columns) - 1)
+    if is_low != sorted(is_low):
+        raise ValueError(
+            f"{list_names(columns, 20)} in {table.name} do not run from the best place to the "
+            "worst. List them in that order with columns=."
+        )
+    return [at - len(columns) if low else at + 1 for at, low in enumerate(is_low)]
+
+
 def _places(table: Table, columns: list[Column]) -> NDArray[np.int16]:
     """The places that the headings name, or else the columns' order."""
     named = [headings.place_of(column.heading) for column in columns]
     places = [place[0] for place in named if place]
     if len(places) < len(columns):
-        places = list(range(1, len(columns) + 1))
-        if named[-1] and named[-1][0] == headings.LAST_PLACE:
-            places[-1] = headings.LAST_PLACE
+        places = _places_in_turn(table, columns)
+    elif sum(place < 0 for place in places) == 1:
+        # After four other places, "5th worst" is the last.
+        places = [max(place, headings.LAST_PLACE) for place in places]
     if len(set(places)) < len(places):
         raise ValueError(
             f"{list_names(columns, 20)} in {table.name} name a place twice, as two ranking "
