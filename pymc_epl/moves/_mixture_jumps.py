@@ -7,15 +7,8 @@ from scipy.special import softmax
 
 from pymc_epl.core.arrays import log_sum, pick
 from pymc_epl.core.modes.laplace import curvature, log_volume
-from pymc_epl.core.modes.peaks import (
-    Peak,
-    climb,
-    distinct,
-    find_peaks,
-    gradient_at,
-    matching,
-    polish,
-)
+from pymc_epl.core.modes.peak_search import find_peaks
+from pymc_epl.core.modes.peaks import Peak, climb, distinct, gradient_at, matching, polish
 from pymc_epl.core.modes.search import NEGLIGIBLE
 from pymc_epl.core.modes.student import StudentMixture
 from pymc_epl.core.modes.supports import SupportLandscape, log_supports
@@ -81,7 +74,8 @@ class WholeJump(Adaptive):
 
     def __init__(self, mixture: Mixture, log_w: Floats, rng: np.random.Generator) -> None:
         self.refuge: MixtureState | None = None
-        self._use(mixture, find_peaks(mixture, log_w, rng))
+        peaks, self.n_repeats = find_peaks(mixture, log_w, rng)
+        self._use(mixture, peaks)
 
     def _use(self, mixture: Mixture, peaks: list[Peak]) -> None:
         near = [peak for peak in peaks if peak.height > peaks[0].height - NEGLIGIBLE]

@@ -59,6 +59,7 @@ class EPLStep(BlockedStep):
     -----
     `sample_stats` gets ``accept_<move>`` (NaN where a move did not run), ``log_posterior``, and
     ``unvisited_mass``: the estimated mass of the largest mode that the chain has not yet visited.
+    A mixture adds ``search_repeats``: how many searches ended at its best mode.
     """
 
     name = "epl"
@@ -108,10 +109,10 @@ class EPLStep(BlockedStep):
         model = self._model
         self._sweep = Sweep(structure, self._owned, self._moves)
         self._fresh = cloudpickle.dumps(self._sweep.fresh_chain)
-        names = [*self._sweep.statistics, "log_posterior", "unvisited_mass"]
+        names = ["log_posterior", "unvisited_mass"]
         # ArviZ's `lp`, unless another step may write one.
         names += ["model_logp"] if self._sweep.is_alone else []
-        self._blank_stats = dict.fromkeys(names, math.nan)
+        self._blank_stats = self._sweep.statistics | dict.fromkeys(names, math.nan)
         roots = [*model.basic_RVs, *model.potentials, *model.rvs_to_values.values()]
         shared = [node for node in ancestors(roots) if isinstance(node, TensorSharedVariable)]
         self._data = [(node.container.storage, node.container.storage[0]) for node in shared]

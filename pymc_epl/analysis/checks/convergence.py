@@ -14,8 +14,9 @@ from pymc_epl.analysis.draws.reading import read_draws
 from pymc_epl.analysis.draws.record import Draws, Part
 from pymc_epl.analysis.draws.standard import PROBLEM_KEY
 from pymc_epl.analysis.tables.wording import as_places, ordinal, stacked
+from pymc_epl.core.modes.peak_search import ENOUGH_REPEATS
 from pymc_epl.core.text import printable
-from pymc_epl.step.sweeps.watch import WORRYING_MASS
+from pymc_epl.step.sweeps.watch import UNSETTLED, WORRYING_MASS
 
 MAX_R_HAT = 1.05
 MIN_ESS = 100
@@ -134,6 +135,9 @@ def _disagreement(draws: Draws, part: Part) -> str | None:
 
 
 def _missed_modes(draws: Draws, remedy: str) -> Iterator[str]:
+    repeats = draws.statistic("search_repeats")
+    if repeats is not None and repeats.min() < ENOUGH_REPEATS:
+        yield UNSETTLED
     unvisited = draws.statistic("unvisited_mass")
     if unvisited is not None and (last := unvisited[:, -1]).max() >= WORRYING_MASS:
         yield (

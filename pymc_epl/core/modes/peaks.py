@@ -1,14 +1,13 @@
-"""The search for the modes of a mixture: many starts, then one component changed at a time."""
+"""The modes of a mixture: the climb to one, and which are the same under other labels."""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
-import scipy  # It loads `optimize` on first use.
+import scipy  # It loads `optimize` and `linalg` on first use.
 
-from pymc_epl.core.arrays import log_gamma_draw
 from pymc_epl.core.modes.laplace import Gradient, maximise
-from pymc_epl.core.modes.supports import SupportLandscape, find_modes, log_supports
+from pymc_epl.core.modes.supports import SupportLandscape, log_supports
 from pymc_epl.core.targets.mixture import Mixture, MixtureState
 from pymc_epl.core.types import Floats, Ints
 
@@ -31,32 +30,56 @@ def gradient_at(mixture: Mixture, state: MixtureState) -> Gradient:
     return lambda point: mixture.gradient(mixture.unflatten(point, state.orders, state.log_w))
 
 
+def _to_ratios(size: int) -> Floats:
+    return np.column_stack([np.eye(size - 1), -np.ones(size - 1)])
+
+
 def polish(mixture: Mixture, state: MixtureState, iterations: int = 100) -> Peak:
     """The best supports and weights for the state's orders."""
-    point, height = maximise(
-        gradient_at(mixture, state), mixture.flatten(state), iterations=iterations
-    )
-    return Peak(mixture.unflatten(point, state.orders, state.log_w), height)
+    start, (n_components, n_items) = mixture.flatten(state), state.log_p.shape
+    # In logits scaled by their component's rankers, the climb takes a third as many steps.
+    shares = np.maximum(np.exp(state.log_w).mean(axis=0), 0.03)
+    scales = (1 + mixture.rows.counts.sum() * shares / 2) ** -0.5
+    blocks = [scale * _to_ratios(n_items) for scale in scales]
+    blocks += [] if mixture.weight_prior is None else [_to_ratios(n_components) * scales]
+    colour, gradient = scipy.linalg.block_diag(*blocks), gradient_at(mixture, state)
+
+    def moved(move: Floats) -> Floats:
+        return start + np.einsum("ij,j->i", colour, move)
+
+    def scaled(move: Floats) -> tuple[float, Floats]:
+        value, slope = gradient(moved(move))
+        return value, np.einsum("ij,i->j", colour, slope)
+
+    move, height = maximise(scaled, np.zeros(colour.shape[1]), iterations=iterations)
+    return Peak(mixture.unflatten(moved(move), state.orders, state.log_w), height)
 
 
-def _with(state: MixtureState, index: int, log_p: Floats, rho: Ints) -> MixtureState:
+def with_component(state: MixtureState, index: int, log_p: Floats, rho: Ints) -> MixtureState:
     changed = MixtureState(state.log_p.copy(), state.orders.copy(), state.log_w)
     changed.log_p[index], changed.orders[index] = log_p, rho
     return changed
 
 
-def _better_orders(mixture: Mixture, state: MixtureState, rng: np.random.Generator) -> MixtureState:
-    """Give each component the best order, direct or mirrored, for the rankers it now has."""
+def landscapes(
+    mixture: Mixture, state: MixtureState, rng: np.random.Generator
+) -> list[SupportLandscape]:
+    """Each component with its expected share of the rankings, rounded at random."""
     counts = mixture.rows.counts
     members = mixture.shares(state).T * counts * np.clip(_RESOLUTION // counts.sum(), 1, 7)
-    for index, own in enumerate(np.rint(members).astype(np.int64)):
-        landscape = SupportLandscape(mixture.given(index, own), rng)
+    rounded = np.nan_to_num(members + rng.random(len(counts))).astype(np.int64)
+    return [SupportLandscape(mixture.given(index, own), rng) for index, own in enumerate(rounded)]
+
+
+def _better_orders(mixture: Mixture, state: MixtureState, rng: np.random.Generator) -> MixtureState:
+    """Give each component the best order, direct or mirrored, for the rankers it now has."""
+    for index, landscape in enumerate(landscapes(mixture, state, rng)):
         log_p = state.log_p[index]
         fit = landscape.fit(state.orders[index], log_p[:-1] - log_p[-1])
         fits = [fit, *(landscape.fit(*start) for start in landscape.mirrors(fit))]
         fits += [landscape.fit(landscape.best_order(fit), fit.mode) for fit in fits]
         best = max(fits, key=lambda fit: fit.log_joint)
-        state = _with(state, index, log_supports(best.mode), best.rho)
+        state = with_component(state, index, log_supports(best.mode), best.rho)
     return state
 
 
@@ -70,33 +93,6 @@ def climb(mixture: Mixture, state: MixtureState, rng: np.random.Generator) -> Pe
     return polish(mixture, peak.state)
 
 
-def _random_component(
-    mixture: Mixture, index: int, rng: np.random.Generator
-) -> tuple[Floats, Ints]:
-    """Supports that favour one ranking of the data, under an extreme or a random order."""
-    space, rows = mixture.components[index].space, mixture.rows
-    options = [*space.extremes(), space.draw_prior(rng)]
-    rho = options[rng.integers(len(options))]
-    log_p = 0.3 * log_gamma_draw(np.ones(rows.n_items), rng)
-    picks = rows.placed[rng.choice(len(rows.counts), p=rows.counts / rows.counts.sum())][rho]
-    log_p[picks[picks >= 0]] += np.linspace(1, -1, rows.n_items)[picks >= 0]
-    return log_p, rho
-
-
-def _variations(mixture: Mixture, peak: Peak, rng: np.random.Generator) -> list[Peak]:
-    """The peaks that differ from this one in the order of one component."""
-    found = []
-    for index, counts in enumerate(mixture.draw_counts(peak.state, rng)):
-        modes = find_modes(mixture.given(index, counts), rng)
-        sides = {fit.rho[0]: fit for fit in reversed(modes.fits)}
-        for fit in {id(fit): fit for fit in [*modes.fits[:4], *sides.values()][:7]}.values():
-            if not np.array_equal(fit.rho, peak.state.orders[index]):
-                found.append(
-                    polish(mixture, _with(peak.state, index, log_supports(fit.mode), fit.rho))
-                )
-    return found
-
-
 def distinct(peaks: list[Peak]) -> list[Peak]:
     """Best first, without repeats under other labels."""
     kept: list[Peak] = []
@@ -108,27 +104,3 @@ def distinct(peaks: list[Peak]) -> list[Peak]:
         ):
             kept.append(peak)
     return kept
-
-
-def find_peaks(mixture: Mixture, log_w: Floats, rng: np.random.Generator) -> list[Peak]:
-    n_components = len(mixture.components)
-    effort = int(np.clip(4e6 / (mixture.rows.cost * n_components), 4, 24))
-    peaks = []
-    for _ in range(effort):
-        log_p, orders = zip(
-            *(_random_component(mixture, g, rng) for g in range(n_components)), strict=True
-        )
-        peaks.append(climb(mixture, MixtureState(np.array(log_p), np.array(orders), log_w), rng))
-    for attempt in range(max(effort // 2, n_components)):
-        best, index = distinct(peaks)[0].state, attempt % n_components
-        peaks.append(
-            climb(mixture, _with(best, index, *_random_component(mixture, index, rng)), rng)
-        )
-    varied: list[Peak] = []
-    for _ in range(max(1, effort // 6)):
-        peaks = distinct(peaks)
-        fresh = [peak for peak in peaks if not any(peak is known for known in varied)]
-        if fresh and fresh[0].height > peaks[0].height - 10:
-            varied.append(fresh[0])
-            peaks += _variations(mixture, fresh[0], rng)
-    return distinct(peaks)

@@ -60,7 +60,7 @@ class SupportLandscape:
 
     def mirrors(self, fit: OrderFit) -> list[Start]:
         mirror = self.space.mirror(fit.rho)
-        candidates = [mirror, self._best_order(-fit.mode, mirror)]
+        candidates = [mirror, self.best_order_at(-fit.mode, mirror)]
         return [(rho, -fit.mode) for rho in candidates if self.space.log_prior(rho) > -math.inf]
 
     def fit(self, rho: Ints, start: Floats) -> OrderFit:
@@ -71,7 +71,7 @@ class SupportLandscape:
             precision = curvature(lambda point: self.gradient(point, rho), mode)
         return OrderFit(rho, mode, precision, height, height + log_volume(precision))
 
-    def _best_order(self, ratios: Floats, rho: Ints) -> Ints:
+    def best_order_at(self, ratios: Floats, rho: Ints) -> Ints:
         logits, rows = log_supports(ratios)[None], self.posterior.rows
         if not (self.posterior.can_sum or rows.is_complete):
             if (kept := _MOST_IMPUTED / rows.counts.sum()) < 1:
@@ -80,7 +80,7 @@ class SupportLandscape:
         return self.space.improve(rows, logits, rho)
 
     def best_order(self, fit: OrderFit) -> Ints:
-        return self._best_order(fit.mode, fit.rho)
+        return self.best_order_at(fit.mode, fit.rho)
 
     def neighbours(self, fit: OrderFit) -> list[Ints]:
         found = self.space.neighbours(fit.rho)

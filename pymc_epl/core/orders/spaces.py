@@ -44,6 +44,10 @@ class OrderSpace(ABC):
     @abstractmethod
     def draw_prior(self, rng: np.random.Generator) -> Ints: ...
 
+    def redraw_after(self, rho: Ints, n_stages: int, rng: np.random.Generator) -> Ints:
+        """A random order that starts as `rho` does, if the space has many of those."""
+        return self.draw_prior(rng)
+
     @abstractmethod
     def swaps(self, rho: Ints) -> Ints:
         """The stages t at which `rho[t]` and `rho[t + 1]` may be exchanged."""
@@ -159,6 +163,10 @@ class TopOrBottom(OrderSpace):
     def draw_prior(self, rng: np.random.Generator) -> Ints:
         return orders.from_choices(rng.random(self.n_items - 1) < self.p_top)
 
+    def redraw_after(self, rho: Ints, n_stages: int, rng: np.random.Generator) -> Ints:
+        later = orders.to_choices(self.draw_prior(rng))[n_stages:]
+        return orders.from_choices(np.append(orders.to_choices(rho)[:n_stages], later))
+
     def swaps(self, rho: Ints) -> Ints:
         return orders.allowed_swaps(rho)
 
@@ -225,6 +233,9 @@ class Unrestricted(OrderSpace):
 
     def draw_prior(self, rng: np.random.Generator) -> Ints:
         return rng.permutation(self.n_items)
+
+    def redraw_after(self, rho: Ints, n_stages: int, rng: np.random.Generator) -> Ints:
+        return np.append(rho[:n_stages], rng.permutation(rho[n_stages:]))
 
     def swaps(self, rho: Ints) -> Ints:
         return np.arange(self.n_items - 1)

@@ -8,6 +8,10 @@ from pymc_epl._compat import sampling_plan
 from pymc_epl.step.graph.queries import Point
 
 WORRYING_MASS = 0.1
+UNSETTLED = (
+    "The mixture has many modes, and too few searches agreed on the best, so a better one may "
+    "exist. Chains that agree do not rule that out. Do not trust the components yet: use fewer."
+)
 _USUAL_DRAWS, _ENOUGH_DRAWS = 500, 2000
 _BAD_LUCK = 0.05  # independent draws may miss a mode with this chance, and no warning is due
 

@@ -8,10 +8,12 @@ from typing import Any
 import numpy as np
 from pytensor.graph.basic import Variable
 
+from pymc_epl.core.modes.peak_search import ENOUGH_REPEATS
 from pymc_epl.core.modes.scales import moving_coordinates
 from pymc_epl.core.targets.joint import with_density
 from pymc_epl.moves import AugmentedGibbs, ModeJump
 from pymc_epl.moves._base import Adaptive, Move
+from pymc_epl.moves._mixture_jumps import WholeJump
 from pymc_epl.step.graph.compiled import CompiledModel
 from pymc_epl.step.graph.mixtures import MixturePlan, read_mixtures
 from pymc_epl.step.graph.queries import Point
@@ -23,7 +25,7 @@ from pymc_epl.step.sweeps.guard import Guard
 from pymc_epl.step.sweeps.mixtures import MixtureSweep
 from pymc_epl.step.sweeps.scheduler import Scheduler
 from pymc_epl.step.sweeps.units import can_run_ahead, sweep_units
-from pymc_epl.step.sweeps.watch import Claim, Watch
+from pymc_epl.step.sweeps.watch import UNSETTLED, Claim, MissedModeWarning, Watch
 
 
 def _check_owned(structure: Structure, owned: Sequence[Variable], plans: list[MixturePlan]) -> None:
@@ -40,6 +42,15 @@ def _check_owned(structure: Structure, owned: Sequence[Variable], plans: list[Mi
             "EPLStep updates all reference orders, and a mixture's supports and weights with "
             f"them. Add `{missing[0]}` to `vars`, or leave `vars` out."
         )
+
+
+def _search_statistics(chain: Chain) -> dict[str, float]:
+    """How often a mixture's search found its best mode. No guard checks that one."""
+    kernels = [move.kernels[0] for own in chain.mixtures for move in own.whole_moves]
+    repeats = [kernel.n_repeats for kernel in kernels if isinstance(kernel, WholeJump)]
+    if repeats and min(repeats) < ENOUGH_REPEATS:
+        warnings.warn(UNSETTLED, MissedModeWarning, stacklevel=5)
+    return {"search_repeats": float(min(repeats))} if repeats else {}
 
 
 class Sweep:
@@ -88,7 +99,7 @@ class Sweep:
             chain.joint_moves = scheduler.for_joint(self.joint, wanted, has_units=bool(families))
         for family, own in zip(self.families, chain.families, strict=True):
             own.runs_ahead = not chain.joint_moves and can_run_ahead(family, own)
-        self.statistics = scheduler.statistics
+        self.statistics = dict.fromkeys(scheduler.statistics, math.nan) | _search_statistics(chain)
         is_general = has_loose_orders or (
             self.families and self.joint is not None and self.joint.moved - conjugate
         )

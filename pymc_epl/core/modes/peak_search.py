@@ -1,0 +1,178 @@
+"""The search for the modes of a mixture, repeated from new starts until its result recurs.
+
+A single climb is not enough: memberships and components hold one another in place, so on 5,000
+rankings with five components it seldom ends within 10 nats of the best mode. Each search therefore
+upsets one component after another and lets all of them settle again, until nothing gains.
+"""
+
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from pymc_epl.core.arrays import log_gamma_draw, log_sum
+from pymc_epl.core.modes.peaks import Peak, climb, distinct, landscapes, polish, with_component
+from pymc_epl.core.modes.search import NEGLIGIBLE
+from pymc_epl.core.modes.supports import find_modes, log_supports
+from pymc_epl.core.targets.mixture import Mixture, MixtureState
+from pymc_epl.core.types import Floats, Ints
+
+ENOUGH_REPEATS = 3  # or one more, once a search has ended lower
+_MOST_SEARCHES = 24
+_MOST_STRIDES = 2500  # in all searches, which takes a few times as long as the default draws
+_STRIDE = 8  # iterations between looks at whether a climb is still worth it
+_AS_GOOD = 3.0  # nats
+
+
+class Found(NamedTuple):
+    peaks: list[Peak]  # best first
+    n_repeats: int  # how many searches ended about as high as the best
+
+
+def _random_component(
+    mixture: Mixture, index: int, rng: np.random.Generator
+) -> tuple[Floats, Ints]:
+    """Supports that favour one ranking of the data, under an extreme or a random order."""
+    space, rows = mixture.components[index].space, mixture.rows
+    options = [*space.extremes(), space.draw_prior(rng)]
+    rho = options[rng.integers(len(options))]
+    log_p = 0.3 * log_gamma_draw(np.ones(rows.n_items), rng)
+    picks = rows.placed[rng.choice(len(rows.counts), p=rows.counts / rows.counts.sum())][rho]
+    log_p[picks[picks >= 0]] += np.linspace(1, -1, rows.n_items)[picks >= 0]
+    return log_p, rho
+
+
+def _random_state(mixture: Mixture, log_w: Floats, rng: np.random.Generator) -> MixtureState:
+    parts = (_random_component(mixture, index, rng) for index in range(len(mixture.components)))
+    log_p, orders = zip(*parts, strict=True)
+    return MixtureState(np.array(log_p), np.array(orders), log_w)
+
+
+class _Searcher:
+    def __init__(self, mixture: Mixture, rng: np.random.Generator) -> None:
+        self.mixture, self.rng = mixture, rng
+        self.n_strides = 0
+        self.passed: list[Peak] = []  # roughly climbed
+
+    def _reweighed(self, state: MixtureState, weights: dict[int, float]) -> MixtureState:
+        if self.mixture.weight_prior is None:
+            return state
+        log_w = state.log_w[0].copy()
+        log_w[list(weights)] = list(weights.values())
+        return MixtureState(state.log_p, state.orders, (log_w - log_sum(log_w))[None])
+
+    def mirrored(self, index: int, state: MixtureState) -> MixtureState:
+        rho = self.mixture.components[index].space.mirror(state.orders[index])
+        return with_component(state, index, -state.log_p[index], rho)
+
+    def redrawn(self, index: int, state: MixtureState) -> MixtureState:
+        state = with_component(state, index, *_random_component(self.mixture, index, self.rng))
+        return self._reweighed(state, {index: -math.log(2 * len(state.orders))})
+
+    def turned(self, index: int, state: MixtureState) -> MixtureState:
+        """The order starts as it did, and the supports are fitted to its new ending."""
+        landscape, log_p = landscapes(self.mixture, state, self.rng)[index], state.log_p[index]
+        n_kept = int(self.rng.integers(1, max(len(log_p) - 1, 2)))
+        rho = landscape.space.redraw_after(state.orders[index], n_kept, self.rng)
+        if landscape.posterior.rows.is_complete:
+            log_p = log_supports(landscape.fit(rho, log_p[:-1] - log_p[-1]).mode)
+        return with_component(state, index, log_p, rho)
+
+    def _reordered(self, state: MixtureState) -> MixtureState:
+        own = zip(landscapes(self.mixture, state, self.rng), state.log_p, state.orders, strict=True)
+        orders = [each.best_order_at(log_p[:-1] - log_p[-1], rho) for each, log_p, rho in own]
+        return MixtureState(state.log_p, np.array(orders), state.log_w)
+
+    def _other(self, index: int) -> int:
+        n_components = len(self.mixture.components)
+        return int(index + self.rng.integers(1, max(n_components, 2))) % n_components
+
+    def split_off(self, index: int, state: MixtureState) -> MixtureState:
+        """This component gives up its rankers, and takes some of another's."""
+        host = self._other(index)
+        shift = self.rng.normal(0.0, 0.4, state.log_p.shape[1])
+        state = with_component(state, index, state.log_p[host] + shift, state.orders[host])
+        state.log_p[host] -= shift / 2
+        state = self._reweighed(state, dict.fromkeys((index, host), state.log_w[0, host] - 0.7))
+        return self.mirrored(index, state) if self.rng.random() < 0.5 else state
+
+    def exchanged(self, index: int, state: MixtureState) -> MixtureState:
+        labels, other = np.arange(len(state.orders)), self._other(index)
+        labels[[index, other]] = other, index
+        return self.mixture.permuted(state, labels)
+
+    def settled(self, state: MixtureState, bar: float) -> Peak:
+        """Climb until the gains are small, or too slow to get near `bar`."""
+        own = zip(self.mixture.components, state.orders, strict=True)
+        if not all(c.space.contains(rho) and c.space.log_prior(rho) > -math.inf for c, rho in own):
+            return Peak(state, -math.inf)
+        peak = Peak(state, -math.inf)
+        for _ in range(8):
+            self.n_strides += 1
+            climbed = polish(self.mixture, state, _STRIDE)
+            gain = climbed.height - peak.height
+            peak = climbed if gain > 0 else peak
+            if not gain > 0.2 or peak.height + 3 * gain < bar - _AS_GOOD:
+                break
+            state = self._reordered(peak.state)
+        self.passed.append(peak)
+        return peak
+
+    def _upsets(self, log_w: Floats) -> list[Callable[[MixtureState], MixtureState]]:
+        kinds = [self.mirrored, self.turned, self.redrawn, self.split_off]
+        kinds += [] if self.mixture.is_symmetric(log_w) else [self.exchanged]
+        indices = range(len(self.mixture.components))
+        upsets = [partial(kind, index) for kind in kinds for index in indices]
+        return [upsets[at] for at in self.rng.permutation(len(upsets))]
+
+    def run(self, log_w: Floats) -> Peak:
+        mixture, rng = self.mixture, self.rng
+        best = self.settled(_random_state(mixture, log_w, rng), -math.inf)
+        while True:
+            untried = self._upsets(log_w)
+            while untried and self.n_strides < _MOST_STRIDES:
+                peak = self.settled(untried.pop()(best.state), best.height)
+                if peak.height > best.height + 0.5:
+                    best, untried = peak, self._upsets(log_w)
+            before, best = best, climb(mixture, best.state, rng)
+            if not best.height > before.height + _AS_GOOD:
+                return best
+
+
+def _variations(mixture: Mixture, peak: Peak, rng: np.random.Generator) -> list[Peak]:
+    """The peaks that differ from this one in the order of one component."""
+    found = []
+    for index, counts in enumerate(mixture.draw_counts(peak.state, rng)):
+        modes = find_modes(mixture.given(index, counts), rng)
+        sides = {fit.rho[0]: fit for fit in reversed(modes.fits)}
+        for fit in {id(fit): fit for fit in [*modes.fits[:4], *sides.values()][:7]}.values():
+            if not np.array_equal(fit.rho, peak.state.orders[index]):
+                varied = with_component(peak.state, index, log_supports(fit.mode), fit.rho)
+                found.append(polish(mixture, varied))
+    return found
+
+
+def find_peaks(mixture: Mixture, log_w: Floats, rng: np.random.Generator) -> Found:
+    searcher, peaks, n_repeats = _Searcher(mixture, rng), list[Peak](), 0
+    while len(peaks) < _MOST_SEARCHES and searcher.n_strides < _MOST_STRIDES:
+        peaks.append(searcher.run(log_w))
+        highest = max(peak.height for peak in peaks)
+        n_repeats = sum(peak.height >= highest - _AS_GOOD for peak in peaks)
+        if n_repeats >= ENOUGH_REPEATS + (n_repeats < len(peaks)):
+            break
+    # Lesser modes hold mass too, mostly where the data are few and climbs are cheap.
+    effort = int(min(4e6 / (mixture.rows.cost * len(mixture.components)), 24))
+    near = [peak for peak in distinct(searcher.passed) if peak.height > highest - NEGLIGIBLE]
+    peaks += [polish(mixture, peak.state) for peak in near[:24]]
+    peaks += [climb(mixture, _random_state(mixture, log_w, rng), rng) for _ in range(effort // 2)]
+    varied: list[Peak] = []
+    for _ in range(max(1, effort // 6)):
+        peaks = distinct(peaks)
+        fresh = [peak for peak in peaks if not any(peak is known for known in varied)]
+        if fresh and fresh[0].height > peaks[0].height - 10:
+            varied.append(fresh[0])
+            peaks += _variations(mixture, fresh[0], rng)
+    peaks = distinct(peaks)
+    return Found(peaks, n_repeats if peaks[0].height < highest + 3 * _AS_GOOD else 1)
