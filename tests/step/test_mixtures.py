@@ -8,6 +8,7 @@ import pytest
 from scipy.special import logsumexp
 
 import pymc_epl as epl
+from pymc_epl.core.modes import peak_search
 from pymc_epl.moves import AugmentedGibbs, ModeJump, OrderGibbs
 from tests import oracle
 from tests.checks import assert_invariant, assert_means, assert_orders, sample
@@ -193,3 +194,29 @@ def test_mixtures_that_are_refused(kind):
 def test_nan_in_a_mixture_is_not_imputed():
     with pytest.raises(ValueError, match="-1 and not NaN"):
         sample(mixture_model(np.where(TINY < 0, np.nan, TINY), [1.0, 1.0]))
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:Too few effective draws")
+def test_the_best_known_mode_of_five_components_on_sushi(data_dir):
+    """Plain climbs end far lower, and chains agree with each other down there."""
+    data = epl.read_rankings(data_dir / "sushi.csv")
+    idata = epl.fit(data, components=5, draws=100, tune=60, chains=1, random_seed=1)
+    assert idata.sample_stats["search_repeats"].values.min() >= 3
+    p, rho, w = (idata.posterior[name].values[0] for name in ("p", "rho", "w"))
+    picks = np.take_along_axis(p[:, :, None], data.orderings[:, rho].transpose(1, 2, 0, 3), axis=3)
+    each = np.log(picks / picks[..., ::-1].cumsum(axis=-1)[..., ::-1]).sum(axis=-1)
+    levels = logsumexp(each, b=w[..., None], axis=1).sum(axis=1)
+    assert (
+        levels.mean() > -68_058
+    )  # about -68,049 here, with an sd of 5, and 18 less at the next mode
+
+
+def test_a_search_that_does_not_recur_is_reported(monkeypatch):
+    monkeypatch.setattr(peak_search, "_MOST_SEARCHES", 1)
+    data = epl.Rankings.from_orderings(TINY[:4])
+    with pytest.warns(UserWarning, match="too few searches agreed") as caught:
+        idata = epl.fit(data, components=2, draws=20, tune=20, chains=1, random_seed=1)
+    kinds = {each.category.__name__ for each in caught if "searches" in str(each.message)}
+    assert kinds == {"MissedModeWarning", "ConvergenceWarning"}
+    assert any("too few searches" in line for line in epl.summary(idata, checks=False).problems)

@@ -71,9 +71,11 @@ class _Searcher:
         state = with_component(state, index, *_random_component(self.mixture, index, self.rng))
         return self._reweighed(state, {index: -math.log(2 * len(state.orders))})
 
-    def turned(self, index: int, state: MixtureState) -> MixtureState:
-        """The order starts as it did, and the supports are fitted to its new ending."""
-        landscape, log_p = landscapes(self.mixture, state, self.rng)[index], state.log_p[index]
+    def turned(self, index: int, state: MixtureState, *, mirror: bool = False) -> MixtureState:
+        """The order starts as it or its mirror did. The supports are fitted to its new ending."""
+        landscape = landscapes(self.mixture, state, self.rng)[index]
+        state = self.mirrored(index, state) if mirror else state
+        log_p = state.log_p[index]
         n_kept = int(self.rng.integers(1, max(len(log_p) - 1, 2)))
         rho = landscape.space.redraw_after(state.orders[index], n_kept, self.rng)
         if landscape.posterior.rows.is_complete:
@@ -121,7 +123,8 @@ class _Searcher:
         return peak
 
     def _upsets(self, log_w: Floats) -> list[Callable[[MixtureState], MixtureState]]:
-        kinds = [self.mirrored, self.turned, self.redrawn, self.split_off]
+        kinds: list[Callable[..., MixtureState]] = [self.mirrored, self.redrawn, self.split_off]
+        kinds += [self.turned, partial(self.turned, mirror=True)]
         kinds += [] if self.mixture.is_symmetric(log_w) else [self.exchanged]
         indices = range(len(self.mixture.components))
         upsets = [partial(kind, index) for kind in kinds for index in indices]
