@@ -81,6 +81,25 @@ def test_density_and_gradient_match_enumeration(rho, are_draws, scale, weights):
     np.testing.assert_allclose(density(point, False)[1], slope)
 
 
+@pytest.mark.parametrize("scale", [1, 30, 60])
+def test_small_ties_in_races_match_enumeration(scale):
+    """At the widest scale the sum over a tie overflows, and is taken in logs."""
+    races = [([[5, 0, 2, 3, 6], [1]], [4]), ([[4], [1, 6], [0, 2, 3], [5]], []), ([[2, 5]], [0])]
+    density = density_of(ragged(7, races, np.array([0.4, 1.0, 1.6]), False), np.arange(7))
+    assert len(density.ties[0]) == 4 and not len(density.others.counts)
+    point = scale * np.array([2.0, -2.1, -1.9, -1.8, -2.0, -1.7, -2.05])
+
+    def exact(point):
+        p = softmax(point.astype(np.longdouble))
+        each = np.log([hidden_probability(*row, p, list(range(7))) for row in races])
+        return float(each @ [0.4, 1.0, 1.6] + np.log(p).sum() - (density.anchor @ point) ** 2 / 2)
+
+    value, slope = density(point)
+    assert value == pytest.approx(exact(point), rel=1e-10)
+    expected = [(exact(point + step) - exact(point - step)) / 2e-5 for step in 1e-5 * np.eye(7)]
+    np.testing.assert_allclose(slope, expected, rtol=1e-6, atol=1e-6 * scale)
+
+
 def test_ragged_and_dense_forms_hold_the_same():
     data = ragged(5, RANKINGS, WEIGHTS)
     assert data.equals(Ragged.of(data.dense()))

@@ -10,12 +10,14 @@ import numpy as np
 from scipy.special import gammaln, logsumexp
 
 from pymc_epl.core.fixed.kernels import log_density
+from pymc_epl.core.fixed.ties import LARGEST_TIE, add_ties
 from pymc_epl.core.likelihood.draws import drawn_log_likelihoods
 from pymc_epl.core.observations import Observations
 from pymc_epl.core.ragged import Ragged
 from pymc_epl.core.types import Bools, Floats, Ints
 
 _BLOCK_BITS = 11  # the second items of neighbouring pairs stay in the nearest cache
+_RARE_PATTERN = 4  # rows; more of them share the general likelihood's set-up
 
 
 def tie_prior(data: Ragged) -> tuple[Floats, Floats]:
@@ -47,6 +49,7 @@ class Density:
         is_pair = rows.lengths == 2
         n_stages = np.where(is_pair | data.are_draws, 0, self._plain_stages())
         self.arrays = *self._pairs(is_pair), *self._races(n_stages)
+        self.ties = *self._ties(n_stages), self.arrays[3]
         self.others = rows.recounted(rows.counts * (~is_pair & (n_stages == 0)))
         weights = np.ones(data.n_rankers) if data.weights is None else data.weights
         shown = np.bincount(data.items, weights.repeat(data.lengths), self.n_items)
@@ -63,7 +66,9 @@ class Density:
         n_stages = np.where(self.rows.is_tiered, 0, self.rows.lengths - 1)
         if (np.diff(self.rho) == 1).all():
             for tiers, own in self.rows.patterns:
-                if (tiers == np.minimum(np.arange(len(tiers)), tiers[-1])).all():
+                widest = np.bincount(tiers)[: tiers[-1]].max(initial=1)
+                is_small = widest <= (LARGEST_TIE if len(own) <= _RARE_PATTERN else 1)
+                if is_small and (tiers[1:] >= tiers[:-1]).all():
                     n_stages[own] = tiers[-1]
         return n_stages
 
@@ -93,13 +98,26 @@ class Density:
         self.wins += np.bincount(picks, counts[race] * (stages < n_stages[race]), len(self.wins))
         return np.column_stack([firsts, n_stages, lengths]), picks, counts
 
+    def _ties(self, n_stages: Ints) -> tuple[Ints, Floats]:
+        """Those among the stages of the races, and their counts."""
+        ends, found, counts = (self.rows.lengths * (n_stages > 0)).cumsum(), [], []
+        for tiers, own in self.rows.patterns:
+            sizes = np.bincount(tiers)[: tiers[-1]]
+            for stage in np.flatnonzero(sizes > 1):
+                for row in own[n_stages[own] > 0]:
+                    found.append((ends[row] - len(tiers) + stage, sizes[stage], ends[row]))
+                    counts.append(self.rows.counts[row])
+        return np.array(found, np.int64).reshape(-1, 3), np.array(counts, np.float64)
+
     def __call__(self, point: Floats, with_value: bool = True) -> tuple[float, Floats]:
         """The log density and its gradient. The first means nothing unless `with_value`."""
         slope = np.empty(len(point))
         value = log_density(
             point, self.wins, self.anchor, *self.arrays, self.pair_tie, with_value, slope
         )
-        if math.isnan(value):
+        if len(self.ties[0]) and not math.isnan(value):
+            value += add_ties(*self.ties, point, slope)
+        if not math.isfinite(value):
             return self._in_logs(point)
         if self.tie_prior is not None:
             mean, sd = self.tie_prior
