@@ -109,6 +109,7 @@ def test_dislikes_that_do_not_name_their_places():
 def test_less_than_is_no_item(read):
     with pytest.raises(ValueError, match='has "<" between its items'):
         read("ranking\ntea < milk < juice\nmilk < tea < juice\ntea < juice < milk", spoiled="skip")
+    assert read("1st,2nd,3rd\n<,+,*\n*,<,+\n+,*,<").items == ("*", "+", "<")
 
 
 @pytest.mark.parametrize(

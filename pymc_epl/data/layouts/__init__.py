@@ -54,7 +54,7 @@ def to_ballots(table: Table, options: Options) -> Ballots:
     plan = make_plan(table, chosen or others or table.columns, bool(chosen), options)
     direction.check_headings(table, plan.layout, plan.columns, options)
     ballots = replace(_read(table, plan, options), layout=plan.layout, notes=table.notes)
-    direction.refuse_less_than(ballots)
+    direction.refuse_less_than(ballots, plan.columns)
 
     if count_column is not None and options.counts is None:
         if ballots.counts is not None:  # It is the total of the wins.

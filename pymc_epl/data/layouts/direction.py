@@ -68,9 +68,9 @@ def check_headings(table: Table, layout: str, columns: list[Column], options: Op
     table.notes.append(f"{fact} It was read from the best downward. {remedy}")
 
 
-def refuse_less_than(ballots: Ballots) -> None:
+def refuse_less_than(ballots: Ballots, columns: list[Column]) -> None:
     """A file of lists such as "a < b < c" splits at its spaces."""
-    if "<" in ballots.items:
+    if "<" in ballots.items and any(set(c.examples) == {"<"} for c in columns[1::2]):
         raise ValueError(
             f'{ballots.source} has "<" between its items, which some write after the better item '
             'and some after the worse. Write each ranking from best to worst, as "a > b > c".'
