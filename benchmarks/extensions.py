@@ -2,10 +2,11 @@
 
 import sys
 import time
+from functools import partial
 
 import arviz as az
 import numpy as np
-from common import data_file, main, real_orderings, report, run, standard_model, yardstick
+from common import data_file, main, real_orderings, report, run, standard_model, timed, yardstick
 
 import pymc_epl as epl
 
@@ -54,6 +55,9 @@ def mixture() -> None:
     one, five = run(standard_model(orderings), 1000), run(model, 1000, measured=relabelled)
     report("Sushi, a draw of 5 components", f"{five.sweep_seconds / one.sweep_seconds:.1f}x", "15x")
     levels = five.idata.sample_stats["lp"].mean("draw").values.round(1).tolist()
+    data, options = epl.Rankings.from_orderings(orderings), {"progressbar": False, "random_seed": 1}
+    single, whole = (timed(partial(epl.fit, data, components=n, **options)) for n in (1, 5))
+    report("A whole fit of 5 components", f"{whole.over(single)} ({whole})", "15x")
     report("Its weights' R-hat", f"{five.rhat:.3f} (ESS {five.ess:.0f}; log posteriors {levels})")
 
 
