@@ -3,9 +3,10 @@
 import argparse
 
 from pymc_epl.cli import source
+from pymc_epl.data import Rankings
 from pymc_epl.data.display import first_rows
 from pymc_epl.data.facts import facts_of
-from pymc_epl.data.leaders import leaders
+from pymc_epl.data.leaders import outcomes
 
 _LEADERS_SHOWN = 5
 
@@ -15,7 +16,12 @@ def run(arguments: argparse.Namespace) -> None:
     lines = [f"{label}: {text}" for label, text in facts_of(data).items() if label != "Warnings"]
     lines += ["", "First rankings (items in brackets were shown but not placed)"]
     lines += [f"  {row}" for row in first_rows(data._record, data.items)]
-    lines += ["", "Who leads", f"  {'rivals beaten':>13}  {'first':>9}  {'shown':>9}  item"]
-    for item, (beaten, n_first, n_shown) in leaders(data).head(_LEADERS_SHOWN).iterrows():
-        lines.append(f"  {beaten:>13.0%}  {n_first:>9,.0f}  {n_shown:>9,.0f}  {item}")
-    print(source.as_lines(lines))
+    print(source.as_lines([*lines, "", "Who leads", *_leading(data)]))
+
+
+def _leading(data: Rankings) -> list[str]:
+    table = outcomes(data).head(_LEADERS_SHOWN)
+    columns = [["rivals beaten", *(f"{share:.0%}" for share in table.pop("beaten"))]]
+    columns += [[f"{name:>9}", *(f"{n:,}" for n in counts)] for name, counts in table.items()]
+    columns = [[cell.rjust(len(column[0])) for cell in column] for column in columns]
+    return ["  ".join(("", *row)) for row in zip(*columns, ["item", *table.index], strict=True)]

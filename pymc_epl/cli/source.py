@@ -7,7 +7,7 @@ from pymc_epl.cli.flags import READING
 from pymc_epl.core.text import printable
 from pymc_epl.data import Rankings
 from pymc_epl.data.display import shorten
-from pymc_epl.data.leaders import leaders
+from pymc_epl.data.leaders import outcomes
 from pymc_epl.data.options import Options
 from pymc_epl.data.read import understand
 
@@ -22,13 +22,21 @@ def read_file(arguments: argparse.Namespace) -> Rankings:
 
 def gist(data: Rankings) -> str:
     """Enough to notice a misreading before a fit."""
-    reading, table = data._reading, leaders(data)
-    item, most_firsts = table.index[0], table["first"].idxmax()
+    reading = data._reading
     title, *rest = repr(data).split("\n")
     layout = [f"  Layout: {reading.layout}"] * bool(reading.layout)
     unused = [f"  Columns not used: {shorten(reading.unused)}"] * bool(reading.unused)
-    lead = f"  Leads: {item}" + f"; most often first: {most_firsts}" * (item != most_firsts)
-    return as_lines([title, *layout, *unused, *rest, lead])
+    return as_lines([title, *layout, *unused, *rest, f"  Leads: {_leader(data)}"])
+
+
+def _leader(data: Rankings) -> str:
+    table = outcomes(data)
+    item = table.index[0]
+    if "wins" in table:
+        counts = table.drop(columns=["beaten", "shown"]).iloc[0]
+        return f"{item} ({', '.join(f'{name}: {n:,}' for name, n in counts.items())})"
+    most_firsts = table["first"].idxmax()
+    return f"{item}" + f"; most often first: {most_firsts}" * (item != most_firsts)
 
 
 def as_lines(lines: list[str]) -> str:

@@ -4,7 +4,7 @@ import shlex
 
 import pytest
 
-from pymc_epl.cli import fit
+from pymc_epl.cli import fit, source
 from pymc_epl.data import read_rankings
 from tests.cli.test_cli import run
 from tests.data.test_field_layouts import FILES, VOTES
@@ -67,3 +67,33 @@ def test_fit_gives_the_gist_and_passes_the_orders(saved, monkeypatch):
     assert all(x in err for x in ("Layout: ranks", "not used: note", "b > a = c", "Leads: b"))
     assert "there are 3 items" in run("fit", path, *flags, "2,1")[2]
     assert "each place from 1 once" in run("fit", path, *flags, "0,1,2")[2]
+
+
+def leading(path, *flags):
+    status, out, err = run("read", path, *flags)
+    assert status == 0, err
+    heading, *rows = (
+        re.split(" {2,}", x.strip()) for x in out.split("Who leads\n")[1].splitlines()
+    )
+    return heading[1:-1], {row[-1]: list(map(int, row[1:-1])) for row in rows}
+
+
+@pytest.mark.parametrize(("ties", "word"), [("draw", "draws"), ("hidden", "ties")])
+def test_a_draw_is_no_win(saved, ties, word):
+    path = saved("home,away,winner\nA,B,draw\nA,C,draw\nD,A,draw\nB,C,B\nB,D,D\n")
+    columns = ["home", "away", "winner"]
+    assert leading(path, "--layout", "pairs", "--ties", ties, "--columns", *columns) == (
+        ["wins", word, "losses", "shown"],
+        {"A": [0, 3, 0, 3], "B": [1, 1, 1, 3], "C": [0, 1, 1, 2], "D": [1, 1, 0, 2]},
+    )
+    gist = source.gist(read_rankings(path, layout="pairs", ties=ties, columns=columns))
+    assert gist.endswith(f"Leads: D (wins: 1, {word}: 1, losses: 0)")
+
+
+@pytest.mark.parametrize("ties", ["draw", "hidden"])
+def test_a_shared_first_place_is_counted_apart(saved, ties):
+    path = saved("a,b,c\n1,1,3\n1,1,3\n1,3,1\n2,1,2\n")
+    assert leading(path, "--layout", "ranks", "--ties", ties) == (
+        ["first", "shared first", "shown"],
+        {"a": [0, 3, 4], "b": [1, 2, 4], "c": [0, 1, 4]},
+    )
