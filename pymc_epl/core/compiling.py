@@ -8,6 +8,8 @@ import numba
 from numba.core import event
 from numba.extending import register_jitable
 
+from pymc_epl.core.caching import keep_on_disk
+
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _REORDERED = {"reassoc", "contract"}
 _log = logging.getLogger("pymc_epl")
@@ -16,16 +18,15 @@ _log = logging.getLogger("pymc_epl")
 class _Notice(event.Listener):
     """Numba tells it of each function that it did not find on disk."""
 
-    is_due, can_keep = True, True
+    is_due, remark = True, "Later runs load the result."
 
     def on_start(self, started: Any) -> None:
         home = str(started.data["dispatcher"].py_func.__module__)
         if self.is_due and home.startswith("pymc_epl.core."):
             self.is_due = False
-            remark = "Later runs load the result."
-            if not self.can_keep:
-                remark = "To keep the result, set NUMBA_CACHE_DIR to a folder that can be written."
-            _log.warning("pymc-epl is compiling its kernels, which may take a minute. %s", remark)
+            _log.warning(
+                "pymc-epl is compiling its kernels, which may take a minute. %s", self.remark
+            )
 
     def on_end(self, ended: Any) -> None:
         pass
@@ -38,12 +39,14 @@ event.register("numba:compile", _notice)
 def _compiled(function: _Function, **options: Any) -> _Function:
     # Nothing calls these from C, and each wrapper for that is compiled too.
     options |= {"error_model": "numpy", "no_cfunc_wrapper": True}
+    dispatcher = numba.njit(**options)(function)
     try:
-        # Beside the source, or in the user's cache folder if the install is read-only.
-        return cast(_Function, numba.njit(cache=True, **options)(function))
+        keep_on_disk(dispatcher)
     except RuntimeError:
-        _notice.can_keep = False
-        return cast(_Function, numba.njit(**options)(function))
+        _notice.remark = "To keep the result, set NUMBA_CACHE_DIR to a folder that can be written."
+    except Exception as error:
+        _notice.remark = f"The result cannot be kept with Numba {numba.__version__}: {error}"
+    return cast(_Function, dispatcher)
 
 
 def kernel(function: _Function) -> _Function:

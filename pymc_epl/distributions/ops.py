@@ -1,7 +1,5 @@
 """The likelihood's compiled kernels as PyTensor operations with analytic gradients."""
 
-import functools
-import hashlib
 import importlib
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -19,8 +17,8 @@ from pytensor.link.numba.dispatch.basic import register_funcify_and_cache_key
 from pytensor.tensor import TensorVariable
 from pytensor.tensor.blockwise import Blockwise
 
-from pymc_epl import core
 from pymc_epl._compat import DifferentiableOp
+from pymc_epl.core.caching import source_digest
 from pymc_epl.core.dense import Dense
 from pymc_epl.core.likelihood.unchecked import add_tiered_part, complete_part, log_likelihoods
 from pymc_epl.core.observations import Observations
@@ -172,11 +170,9 @@ class MarginalLogLikelihood(DifferentiableOp):
         return [DisconnectedType()(), *slopes]
 
 
-@functools.cache
 def _source_digest() -> str:
     """PyTensor's cache holds a copy of our kernels' machine code, so their source is its key."""
-    files = [Path(__file__), *sorted(Path(core.__file__).parent.rglob("*.py"))]
-    return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()
+    return source_digest(Path(__file__))
 
 
 # Copies give every call one memory layout, so the kernels are compiled only once.
