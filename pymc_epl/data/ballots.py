@@ -38,6 +38,8 @@ class Ballots:
     last_tie_is_unranked: bool = False
     weights: NDArray[np.float64] | None = None
     rankers: NDArray[Any] | None = None
+    # Who gave each ballot, where `rankers` also names the task.
+    people: NDArray[Any] | None = None
     layout: str = "orderings"
     unused: tuple[str, ...] = ()
     # What the user should be warned of, if the reading succeeds.

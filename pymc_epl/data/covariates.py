@@ -8,6 +8,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from pymc_epl.data import cells
+from pymc_epl.data.declared import categories_of, index_of, with_categories
 
 RESERVED = ("ranking", "ranker", "item", "rank", "weight")
 _KEYS = RESERVED[:3]
@@ -26,6 +27,17 @@ def check_names(names: Iterable[str]) -> None:
         seen.add(name)
 
 
+def _from_columnar(table: Any, what: str) -> pd.DataFrame:
+    if not (hasattr(table, "to_pydict") or hasattr(table, "to_dicts")):
+        raise TypeError(f"{what} is a {type(table).__name__}. Give a DataFrame.")
+    frame = pd.DataFrame(table.to_pydict() if hasattr(table, "to_pydict") else table.to_dicts())
+    for name in frame:
+        if (values := categories_of(table, name)) is not None:
+            frame[name] = values
+    index = index_of(table, what)
+    return frame if index is None else frame.set_axis(index)
+
+
 def as_frame(table: Any, what: str) -> pd.DataFrame:
     """A pandas table in which named index levels are columns."""
     if isinstance(table, pd.Series):
@@ -33,12 +45,7 @@ def as_frame(table: Any, what: str) -> pd.DataFrame:
     elif isinstance(table, dict):
         table = pd.DataFrame(table)
     elif not isinstance(table, pd.DataFrame):
-        if hasattr(table, "to_pydict"):
-            table = pd.DataFrame(table.to_pydict())
-        elif hasattr(table, "to_dicts"):
-            table = pd.DataFrame(table.to_dicts())
-        else:
-            raise TypeError(f"{what} is a {type(table).__name__}. Give a DataFrame.")
+        table = _from_columnar(table, what)
     levels = [name for name in table.index.names if name is not None and name not in table]
     return (table.reset_index(levels) if levels else table).rename(columns=str)
 
@@ -57,6 +64,7 @@ def is_missing(values: pd.Series) -> NDArray[np.bool_]:
 
 def plain(values: pd.Series) -> Any:
     """Values of which none is missing, in a NumPy array unless they are categories."""
+    values = with_categories(values)
     if isinstance(values.dtype, pd.CategoricalDtype):
         return values.array.copy()
     if values.dtype.kind in "biuf":

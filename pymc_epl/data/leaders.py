@@ -19,10 +19,7 @@ _COUNTS = ("first", "shared first", "last", "shown")
 
 def _sums(data: Ragged) -> Floats:
     """By item: the weighted rivals beaten and times shown, and then the `_COUNTS`."""
-    (rows, positions), is_placed = data.cells, data.places >= 0
-    # A ranking's open places count as one tier.
-    tiers = np.where(is_placed, data.starts[rows] + data.places, len(rows) + rows)
-    middle = np.bincount(tiers, positions)[tiers] / np.bincount(tiers)[tiers]
+    rows, middle = data.cells[0], data.mid_places
     n_rivals = data.lengths[rows] - 1
     beaten = np.where(n_rivals > 0, 1 - middle / np.maximum(n_rivals, 1), 0.5)
     weights = np.ones(len(rows)) if data.weights is None else data.weights[rows]

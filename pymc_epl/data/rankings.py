@@ -92,6 +92,7 @@ class Rankings:
     weights: NDArray[np.float64] | None = None
     _tiers: NDArray[np.int64] | None = None
     _rankers: NDArray[Any] | None = None
+    _people: NDArray[Any] | None = None  # who gave each ranking, if the source says
     _covariates: dict[str, Any] | None = None  # each with a value for each row of `to_frame`
     _rows: Ragged | None = None  # in place of the tables, for many items or for draws
     _reading: Reading = Reading()  # noqa: RUF009
@@ -101,8 +102,9 @@ class Rankings:
             self.__dict__["_rows"] = None  # dataclasses.replace has read the tables.
         if self.weights is not None:
             self.__dict__["weights"] = _with_mean_one(self.weights, len(self))
-        if self._rankers is not None and len(self._rankers) != len(self):
-            self.__dict__["_rankers"] = None  # dataclasses.replace has put in other rows.
+        for name in ("_rankers", "_people"):
+            if (labels := getattr(self, name)) is not None and len(labels) != len(self):
+                self.__dict__[name] = None  # dataclasses.replace has put in other rows.
         if self._covariates and {*map(len, self._covariates.values())} != {self._n_shown}:
             self.__dict__["_covariates"] = None
         if self._rows is None:
@@ -131,6 +133,19 @@ class Rankings:
     @cached_property
     def _ragged(self) -> Ragged:
         return Ragged.of(self._record)
+
+    @cached_property
+    def _repeated_rankers(self) -> NDArray[np.int64] | None:
+        """Each ranking's ranker, numbered from 0. None unless somebody gave several."""
+        if self._people is None:
+            return None
+        import pandas as pd
+
+        codes, labels = pd.factorize(self._people)
+        is_blank = np.array([*(not str(label).strip() for label in labels.tolist()), True])[codes]
+        codes[is_blank] = len(labels) + np.arange(is_blank.sum())
+        distinct, codes = np.unique(codes, return_inverse=True)
+        return codes if len(distinct) < len(codes) else None
 
     @property
     def _n_shown(self) -> int:

@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from pymc_epl.core.dense import Dense
 from pymc_epl.core.ragged import Ragged
@@ -86,8 +87,17 @@ def resolve(ballots: Ballots, options: Options) -> Rankings:
         weights=checks.checked_weights(ballots, sources),
         _reading=Reading(ballots.layout, ballots.unused, choices, tuple(ballots.notes)),
         _rankers=None if ballots.rankers is None else ballots.rankers[sources],
+        _people=_people(ballots, sources),
         _covariates=None if ballots.carried is None else ballots.carried(ballots, sources, shown),
     )
+
+
+def _people(ballots: Ballots, sources: Ints) -> Any:
+    """Who gave each ranking. The copies of a counted row are as many people, unless it recurs."""
+    labels = ballots.rankers if ballots.people is None else ballots.people
+    if labels is None or (ballots.counts is not None and pd.Index(labels).is_unique):
+        return None
+    return labels[sources]
 
 
 def _stored(ballots: Ballots, record: Dense, rows: Ints, options: Options) -> dict[str, Any]:

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -30,6 +30,10 @@ class Column:
     alias: str = ""
     # The heading above this column and its neighbours, in a table with two rows of headings.
     question: str = ""
+    # The order that the source gives to the column's values, as a factor or value labels do.
+    levels: Collection[Any] = ()
+    # Whether it numbers the rows, so that it is no part of a ranking unless it is named.
+    is_index: bool = False
 
     @property
     def name(self) -> str:

@@ -58,7 +58,9 @@ class Carried:
         values = column.values
         is_used = np.zeros(len(values), dtype=bool)
         is_used[rows] = True
-        if values.dtype.kind not in "biufM" and not isinstance(values.dtype, pd.CategoricalDtype):
+        # Text files and Parquet hold recurring text as categories too, but declare no levels.
+        is_factor = isinstance(values.dtype, pd.CategoricalDtype) and len(column.levels) > 0
+        if values.dtype.kind not in "biufM" and not is_factor:
             codes, texts = column.texts
             values = pd.Series(np.array(texts, dtype=object)[codes], dtype=object)
             values = values.mask(values.isin(cells.NO_ITEM))
@@ -69,6 +71,11 @@ class Carried:
                 values = values.replace({"TRUE": "True", "FALSE": "False"})
                 if values[is_used].isin(["True", "False"]).all():
                     values = values == "True"
+            if values.dtype == object and len(column.levels):
+                levels = dict.fromkeys(
+                    [*map(cells.clean, column.levels), *values.dropna().unique()]
+                )
+                values = values.astype(pd.CategoricalDtype(list(levels)))
         self.table.refuse(is_missing(values) & is_used, column, _MISSING)
         return plain(values.iloc[rows])
 

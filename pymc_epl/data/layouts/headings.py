@@ -67,8 +67,8 @@ def matching(columns: list[Column], pattern: re.Pattern[str]) -> list[Column]:
 
 
 def is_aside(column: Column) -> bool:
-    """Whether a survey tool added the column to a question, and it is no item."""
-    if _ASIDE.fullmatch(column.heading) or _ASIDE.fullmatch(column.alias):
+    """Whether pandas or a survey tool added the column, and it is no item."""
+    if column.is_index or _ASIDE.fullmatch(column.heading) or _ASIDE.fullmatch(column.alias):
         return True
     return bool(_SPECIFY.search(column.heading) and column.examples) and not column.is_numeric
 

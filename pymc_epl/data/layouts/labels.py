@@ -13,6 +13,15 @@ _PERSON = re.compile(
     r"|user|person|student|worker|annotator|farmer)(?: ?(?:id|no|number|name))?$"
 )
 _RECORD = re.compile(r"^(?:id|case|ballot|(?:cast vote )?record)(?: id| no| number)?$")
+_TASK = re.compile(r"\b(?:task|set|block|trial|question|screen|repeat|replicate|trait)\b")
+
+
+def find_people(keys: list[Column]) -> Column | None:
+    """Of the columns that name a ranking together, the ranker's. It serves checks, and no fit."""
+    tasks = headings.matching(keys, _TASK)
+    others = [key for key in keys if key not in tasks]
+    found = headings.matching(others, _PERSON) + headings.matching(others, _RECORD)
+    return found[0] if found else others[0] if len(others) == 1 else None
 
 
 def find_labels(table: Table, unused: list[Column]) -> NDArray[Any] | None:

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from pymc_epl.data import cells
 from pymc_epl.data.advice import OptionNeeded, as_code
 from pymc_epl.data.ballots import Ballots, merge_spellings
+from pymc_epl.data.layouts.labels import find_people
 from pymc_epl.data.layouts.long_roles import complete_keys, ranking_codes
 from pymc_epl.data.layouts.long_values import Values
 from pymc_epl.data.layouts.marks import worded_marks
@@ -77,6 +78,8 @@ def read_long(table: Table, columns: list[Column], options: Options) -> Ballots:
         rankers=_labels(keys, first_rows),
         gaps="skipped" if marks.undervotes.any() or marks.overvotes.any() else "unreported",
     )
+    if len(keys) > 1 and (person := find_people(keys)) is not None:
+        ballots.people = _labels([person], first_rows)
     if options.covariates is not None:
         ballots.entries = np.full(matrix.shape, -1)
         ballots.entries.flat[slots[~is_repeat]] = entries[~is_repeat]

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pymc_epl.data import cells
+from pymc_epl.data.declared import with_categories
 from pymc_epl.data.limits import check_table_size
 from pymc_epl.data.options import Options
 from pymc_epl.data.sources.header import HEAD_ROWS, extend_header
@@ -18,7 +19,7 @@ def read_frame(frame: pd.DataFrame, source: str) -> Table:
         raise ValueError(f"{source} has no rows or no columns. Give one row per ranker.")
     check_table_size(len(frame), frame.shape[1], source)
     headings = [_heading(label) for label in frame.columns]
-    frame = _with_plain_cells(frame)
+    frame, levels = _with_plain_cells(frame)
     head = frame.head(HEAD_ROWS).astype(object)
     body = [list(map(cells.clean, row)) for row in head.where(head.notna(), None).to_numpy()]
     header = extend_header(headings, body)
@@ -30,9 +31,11 @@ def read_frame(frame: pd.DataFrame, source: str) -> Table:
         return f"row {frame.index[row : row + 1].tolist()[0]!r} of {source}"
 
     is_unlabelled = frame.columns.tolist() == list(range(frame.shape[1]))
-    return build_table(
-        frame, [] if is_unlabelled else header.headings, header.aliases, source, locate
-    )
+    headings = [] if is_unlabelled else header.headings
+    table = build_table(frame, headings, header.aliases, source, locate)
+    for column in table.columns:
+        column.levels = levels.get(column.position, ())
+    return table
 
 
 def build_table(
@@ -71,17 +74,19 @@ def named_columns(table: Table, options: Options) -> list[Column] | None:
     return [column for name in wanted for column in table.select(name, "columns")]
 
 
-def _with_plain_cells(frame: pd.DataFrame) -> pd.DataFrame:
-    """The frame with every sequence as a list and all text as `str`, whatever stores them."""
-    frame = frame.copy(deep=False)
+def _with_plain_cells(frame: pd.DataFrame) -> tuple[pd.DataFrame, dict[int, pd.Index]]:
+    """The frame with every sequence as a list and all text as `str`, and its columns' levels."""
+    frame, levels = frame.copy(deep=False), {}
     for position in range(frame.shape[1]):
-        values = frame.iloc[:, position]
+        held = values = with_categories(frame.iloc[:, position])
+        if isinstance(values.dtype, pd.CategoricalDtype):
+            held = levels[position] = values.cat.categories
+            frame.isetitem(position, values)
         is_arrow = isinstance(values.dtype, pd.ArrowDtype) and values.dtype.kind not in "iufbMm"
-        held = values.cat.categories if isinstance(values.dtype, pd.CategoricalDtype) else values
         if is_arrow or pd.api.types.infer_dtype(held) in ("mixed", "mixed-integer", "bytes"):
             plain = [_plain(cell) for cell in values.tolist()]
             frame.isetitem(position, pd.Series(plain, index=frame.index, dtype=object))
-    return frame
+    return frame, levels
 
 
 def _plain(cell: object) -> object:

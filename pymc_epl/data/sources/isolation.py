@@ -9,6 +9,7 @@ import pickle
 import subprocess
 import sys
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, TypeVar
 
 from pymc_epl.data.sources.extras import unreadable
@@ -18,12 +19,14 @@ Result = TypeVar("Result")
 # Bare packages stand in for the parents of `native`, whose imports take seconds.
 _START = """
 import pickle, sys, types
-sys.path[:], parents = pickle.load(sys.stdin.buffer)
+sys.path[:], parents, version, mark = pickle.load(sys.stdin.buffer)
+if sys.version_info[:2] != version:
+    sys.exit("it is another version")
 for name, path in parents.items():
     sys.modules[name] = types.ModuleType(name)
     sys.modules[name].__path__ = path
 from pymc_epl.data.sources.native.process import serve
-serve()
+serve(mark)
 """
 _PARENTS = ("pymc_epl", "pymc_epl.data", "pymc_epl.data.sources")
 # Thread pools and Arrow's allocator reserve memory that would count against the allowance.
@@ -35,24 +38,52 @@ _ENVIRONMENT = {
 }
 
 
+def _interpreters() -> list[str]:
+    """Where this Python may be. If it is embedded or frozen, `sys.executable` is the host."""
+    name = "python.exe" if sys.platform == "win32" else "bin/python{}.{}".format(*sys.version_info)
+    paths = [str(Path(prefix, name)) for prefix in (sys.exec_prefix, sys.base_exec_prefix)]
+    own = Path(sys.executable or "").name.lower()
+    if ("python" in own or "pypy" in own) and not getattr(sys, "frozen", False):
+        paths.insert(0, sys.executable)
+    return list(dict.fromkeys(paths))
+
+
+def _answer(call: bytes, what: str, source: str) -> tuple[str, Any]:
+    parents = {name: list(sys.modules[name].__path__) for name in _PARENTS}
+    mark, failures = os.urandom(16).hex().encode(), []
+    start = pickle.dumps((sys.path, parents, sys.version_info[:2], mark))
+    for python in _interpreters():
+        try:
+            process = subprocess.run(
+                [python, "-P", "-c", _START],
+                input=start + call,
+                capture_output=True,
+                env=os.environ | _ENVIRONMENT,
+                check=False,
+            )
+        except OSError as error:
+            failures.append(f"{python}: {error.strerror or error}")
+            continue
+        _, has_started, answer = process.stdout.partition(mark)
+        if has_started and answer and not process.returncode:
+            return pickle.loads(answer)
+        if has_started:
+            is_memory = b"alloc" in process.stderr or b"MemoryError" in process.stderr
+            return "memory" if is_memory else "failed", "its parser crashed or was stopped"
+        said = process.stderr.decode(errors="replace").strip().rpartition("\n")[2]
+        failures.append(f"{python}: {said[:200] or 'it gave no answer'}")
+    raise ValueError(
+        f"{source} cannot be read here, as each {what} is parsed in a Python process of its own, "
+        f"and none could be started ({failures[0]}; sys.executable is {sys.executable!r}). Set "
+        "sys.executable to this version of Python, or pass the table as a DataFrame or as CSV."
+    )
+
+
 def run_isolated(
     load: Callable[..., Result], what: str, content: bytes, source: str, *arguments: Any
 ) -> Result:
     """``load(content, source, *arguments)``, for a function of `native`, or a `ValueError`."""
-    parents = {name: list(sys.modules[name].__path__) for name in _PARENTS}
-    call = (load, content, source, arguments)
-    process = subprocess.run(
-        [sys.executable, "-P", "-c", _START],
-        input=pickle.dumps((sys.path, parents)) + pickle.dumps(call),
-        capture_output=True,
-        env=os.environ | _ENVIRONMENT,
-        check=False,
-    )
-    if process.returncode:
-        is_memory = b"alloc" in process.stderr or b"MemoryError" in process.stderr
-        status, result = "memory" if is_memory else "failed", "its parser crashed or was stopped"
-    else:
-        status, result = pickle.loads(process.stdout)
+    status, result = _answer(pickle.dumps((load, content, source, arguments)), what, source)
     if status == "refused":
         raise ValueError(result)
     if status == "memory":

@@ -15,9 +15,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pymc_epl.data.limits import MAX_CELLS
 from pymc_epl.data.sources.extras import choose_sheet, require, unreadable
 from pymc_epl.data.sources.frame import read_frame
+from pymc_epl.data.sources.r_sequences import Sequences, TooLongError
 from pymc_epl.data.table import Table
 
 
@@ -38,6 +38,8 @@ def read_r(content: bytes, source: str, sheet: str | None) -> Table:
     with _parsing(source):
         objects = _Objects(rdata, content)
         tables = dict(objects.tables(objects.root, ""))
+        if not tables and objects.sequences.left_out:
+            objects.sequences.left_out[0].refuse()
     chosen = tables[choose_sheet(tables, sheet, source)]
     with _parsing(source):
         frame = objects.to_frame(chosen)
@@ -51,16 +53,18 @@ def _parsing(source: str) -> Iterator[None]:
             # It warns of file endings, and of every R class that it reads as a plain vector.
             warnings.simplefilter("ignore")
             yield
+    except MemoryError:
+        raise
+    except TooLongError as error:
+        raise ValueError(f"{source} {error}") from None
     except Exception as error:  # A damaged file fails in many ways inside the parser.
         raise unreadable(source, "R data file", error) from error
 
 
 class _Objects:
     def __init__(self, rdata: Any, content: bytes) -> None:
-        expanders = dict(rdata.parser.DEFAULT_ALTREP_MAP)
-        for name in (b"compact_intseq", b"compact_realseq"):
-            expanders[name] = _bounded(expanders[name])
-        parsed = rdata.parser.parse_data(content, altrep_constructor_dict=expanders)
+        self.sequences = Sequences(rdata, len(content))
+        parsed = rdata.parser.parse_data(content, altrep_constructor_dict=self.sequences.expanders)
         self.root = parsed.object
         converter = rdata.conversion.SimpleConverter(default_encoding=parsed.extra.encoding)
         # The converter knows objects by their addresses, so none may be freed meanwhile.
@@ -113,6 +117,8 @@ class _Objects:
 
     def _matrix(self, node: Any, attributes: dict[str, Any]) -> pd.DataFrame:
         n_rows, n_columns = self.convert(attributes["dim"])
+        if not (n_rows and n_columns):
+            return pd.DataFrame()
         values = self._vector(node).to_numpy().reshape((n_rows, n_columns), order="F")
         rows, headings = None, None
         if "dimnames" in attributes:
@@ -124,10 +130,16 @@ class _Objects:
         attributes = dict(self._pairs(node.attributes))
         values = self.convert(replace(node, attributes=None))
         if "levels" in attributes:
-            levels = np.array([None, *self.convert(attributes["levels"])], dtype=object)
-            return pd.Series(levels[np.ma.filled(values, 0)], dtype=object)
+            # A level may be NA, or be there twice.
+            named = np.array([None, *self.convert(attributes["levels"])], dtype=object)
+            codes, levels = pd.factorize(named)
+            is_ordered = "class" in attributes and "ordered" in self.convert(attributes["class"])
+            codes = codes[np.ma.filled(values, 0)]
+            return pd.Series(pd.Categorical.from_codes(codes, levels, ordered=is_ordered))
         if isinstance(values, list):
-            return pd.Series([np.asarray(cell).tolist() for cell in values], dtype=object)
+            # A table without columns can declare any number of rows.
+            arrays = map(np.asarray, values)
+            return pd.Series([own.tolist() if own.size else [] for own in arrays], dtype=object)
         if values.dtype.kind == "f":
             # R's NA is a signalling NaN, on which NumPy warns.
             values = np.where(np.isnan(values), np.nan, np.ma.filled(values, np.nan))
@@ -143,14 +155,3 @@ class _Objects:
             tag = node.tag and (node.tag.referenced_object or node.tag)
             yield str(self.convert(tag)) if tag else "", node.value[0]
             node = node.value[1]
-
-
-def _bounded(expand: Any) -> Any:
-    """R stores 1:n as its ends, so a few bytes can ask for any amount of memory."""
-
-    def checked(state: Any) -> Any:
-        if state.value[0] > MAX_CELLS:
-            raise OverflowError(f"it holds a sequence past the limit of {MAX_CELLS:,} cells")
-        return expand(state)
-
-    return checked

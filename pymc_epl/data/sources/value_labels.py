@@ -200,3 +200,10 @@ def _recode(columns: list[Column], new: dict[Any, Any]) -> None:
             codes, distinct = pd.factorize(column.values)
             recoded = np.array([*(new.get(code, code) for code in distinct), None], dtype=object)
             column.values = pd.Series(recoded[codes], dtype=object)
+            column.levels = [
+                new.get(code, code) for code in sorted({*new, *distinct}, key=_by_code)
+            ]
+
+
+def _by_code(code: Any) -> tuple[bool, Any]:
+    return isinstance(code, str), code

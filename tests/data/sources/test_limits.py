@@ -14,7 +14,7 @@ import pytest
 from pyarrow import parquet
 
 from tests.data.sources import writers
-from tests.data.sources.test_r import rds, vector
+from tests.data.sources.test_r import as_character, rda, rds, sequence, vector
 
 ROWS = [["a", "b"], [1, 2], [2, 1]]
 MEGABYTE_OF_ROWS = gzip.compress(b"1,2\n" * 250_000)
@@ -64,9 +64,13 @@ def long_repeated_text():
     return writers.ods_of(writers.ods_row(cell, 1_000_000))
 
 
-def huge_r_sequence():
-    symbols = "".join(f"2\n1\n262153\n{len(x)}\n{x}\n" for x in ("compact_intseq", "base"))
-    return rds(f"238\n{symbols}2\n".encode() + vector([13]) + b"254\n14\n3\n2e9\n1\n1\n254\n")
+def r_frame(*columns, rows=None):
+    marks = {"class": vector(["data.frame"]), "row.names": rows or vector([1, 2])}
+    return vector(columns, names=vector([f"c{i}" for i in range(len(columns))]), **marks)
+
+
+def r_matrix_without_cells(*dim):
+    return b"525\n0\n1026\n1\n262153\n3\ndim\n" + vector(dim) + b"254\n"
 
 
 FILES = {
@@ -96,7 +100,18 @@ FILES = {
         lambda: constant_parquet(pa.array([np.zeros(10**6, bool)]), 1, 101),
         "values .*limit",
     ),
-    "sequence.rds": (huge_r_sequence, "limit"),
+    "sequence.rds": (lambda: rds(sequence("2e9")), "limit"),
+    "columns.rds": (lambda: rds(r_frame(*[sequence(9 * 10**7)] * 2)), "1:n.*limit"),
+    "columns.rda": (lambda: rda(x=r_frame(sequence(9 * 10**7, kind="real"))), "1:n.*limit"),
+    "many.rds": (lambda: rds(r_frame(*[sequence(300_000)] * 300)), "1:n.*limit"),
+    "texts.rds": (lambda: rds(r_frame(as_character(sequence(900_000)))), "1:n.*limit"),
+    "names.rds": (lambda: rds(r_frame(vector([1, 2]), rows=sequence(9 * 10**7))), "1:n.*limit"),
+    "cells.rds": (lambda: rds(r_frame(vector([sequence(9 * 10**7)] * 2))), "1:n.*limit"),
+    "no rows.rds": (lambda: rds(r_frame(r_matrix_without_cells(0, 2 * 10**9))), "no rows"),
+    "no columns.rds": (
+        lambda: rds(r_frame(vector([r_matrix_without_cells(2 * 10**9, 0)] * 2))),
+        "no columns.rds",
+    ),
 }
 
 

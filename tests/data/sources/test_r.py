@@ -29,6 +29,24 @@ def rds(node):
     return b"A\n2\n262400\n131840\n" + node
 
 
+def compact(kind, state, attributes=b"254\n"):
+    symbols = "".join(f"2\n1\n262153\n{len(x)}\n{x}\n" for x in (kind, "base"))
+    return f"238\n{symbols}2\n".encode() + vector([13]) + b"254\n" + state + attributes
+
+
+def sequence(length, start=1, step=1, kind="int"):
+    return compact(f"compact_{kind}seq", f"14\n3\n{length}\n{start}\n{step}\n".encode())
+
+
+def as_character(numbers):
+    return compact("deferred_string", b"2\n" + numbers + vector([0]))
+
+
+def rda(**objects):
+    pairs = (f"1026\n1\n262153\n{len(key)}\n{key}\n".encode() + x for key, x in objects.items())
+    return b"RDA2\n" + rds(b"".join(pairs) + b"254\n")
+
+
 RANKS = [vector([3, 2]), vector([1, 3]), vector([2, 1])]
 
 
@@ -62,3 +80,13 @@ def test_matrices_of_text_factors_and_matrix_columns(read):
     names = vector([b"254\n", vector(list("abc"))])
     matrix = vector([3, 2, 1, 3, 2, 1], dim=vector([2, 3]), dimnames=names)
     assert spell(read(rds(data_frame(["id", "R"], [vector([7, 8]), matrix])))) == "bca cab"
+
+
+def test_compact_sequences_are_read_beside_one_that_is_too_long(read):
+    columns = [sequence(2, 3, -1), vector([1, 3]), sequence(2, 2, -1, "real")]
+    columns += [as_character(sequence(2, 99_999)), vector([2, 1], levels=as_character(sequence(2)))]
+    frame = data_frame([*"abc", "ranker", "wave"], columns)
+    data = read(rda(long=sequence(9 * 10**7), votes=frame), covariates="wave")
+    assert spell(data) == "bca cab"
+    rows = data.to_frame()[["ranker", "wave"]].drop_duplicates()
+    assert rows.to_numpy().tolist() == [["99999", "2"], ["100000", "1"]]

@@ -43,8 +43,11 @@ def load_labelled(
     return columns, meta.column_names_to_labels, meta.variable_value_labels
 
 
-def load_parquet(content: bytes, source: str) -> Any:
-    """An Arrow table. Text stays dictionary-coded, so that a long repeated cell is held once."""
+def load_parquet(content: bytes, source: str) -> tuple[Any, set[str]]:
+    """An Arrow table, and its columns that were not saved as categories.
+
+    Their text is dictionary-coded too, so that a long repeated cell is held once.
+    """
     import pyarrow as pa
     from pyarrow import parquet
 
@@ -64,6 +67,8 @@ def load_parquet(content: bytes, source: str) -> Any:
     allow(4 * (len(content) + n_bytes) + _BYTES_PER_CELL * n_values)
     leaves = [meta.schema.column(index) for index in range(meta.num_columns)]
     texts = [x.path for x in leaves if x.physical_type == "BYTE_ARRAY" and x.path == x.name]
+    saved = parquet.read_schema(pa.BufferReader(content))
+    plain = {field.name for field in saved if not pa.types.is_dictionary(field.type)}
     file = parquet.ParquetFile(
         pa.BufferReader(content), read_dictionary=texts, page_checksum_verification=True
     )
@@ -74,4 +79,4 @@ def load_parquet(content: bytes, source: str) -> Any:
             column.to_pylist()  # Text that recurs in lists is copied: find out here if it fits.
     if table.num_rows != n_rows:
         raise EOFError(f"it declares {n_rows:,} rows but holds {table.num_rows:,}")
-    return table
+    return table, plain

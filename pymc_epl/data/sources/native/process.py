@@ -26,10 +26,13 @@ def allow(n_bytes: int) -> None:
             resource.setrlimit(kind, (limit if hard < 0 else min(limit, hard), hard))
 
 
-def serve() -> None:
+def serve(mark: bytes) -> None:
+    """Write `mark`, which ends whatever Python printed as it started, and then the answer."""
     # Whatever a library prints must not mix with the answer.
     channel = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)
+    channel.write(mark)
+    channel.flush()
     load, content, source, arguments = pickle.load(sys.stdin.buffer)
     allow(4 * len(content))
     try:
