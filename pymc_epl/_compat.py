@@ -1,6 +1,9 @@
 """All that differs between PyMC 5 (PyTensor 2, ArviZ 0) and PyMC 6 (PyTensor 3, ArviZ 1)."""
 
+import contextlib
 import inspect
+import warnings
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -14,6 +17,11 @@ IS_PYMC_5 = int(pm.__version__.split(".")[0]) < 6
 
 # For graphs that are evaluated once, where compiling would cost more than it saves.
 UNCOMPILED = Mode(linker="py", optimizer=None)
+
+_NO_FRAMES = (
+    "This Python shows no call stack, so pymc-epl cannot stop two mistakes: find_MAP over a free "
+    "ReferenceOrder, and sample_posterior_predictive of a MarginalEPL. Both give wrong results."
+)
 
 
 class DifferentiableOp(Op):
@@ -101,13 +109,19 @@ def find_caller(function: str) -> tuple[int, dict[str, Any]] | None:
     """How many calls up a function of PyMC by this name is running, and its local variables.
 
     PyMC does not tell a distribution what its density or its draws are wanted for, and has no hook
-    for it. None if there is no such call, or if Python keeps no frames.
+    for it. None if there is no such call, or if Python keeps no frames. Any variable may be missing
+    or of another type.
     """
     frame, depth = inspect.currentframe(), 0
+    if frame is None:
+        warnings.warn(_NO_FRAMES, RuntimeWarning, stacklevel=1)
     while frame is not None:
         package = str(frame.f_globals.get("__name__")).partition(".")[0]
         if frame.f_code.co_name == function and package in ("pymc", "pymc_extras"):
-            return depth, frame.f_locals
+            with contextlib.suppress(Exception):
+                # Since Python 3.13 this is a proxy, which has only part of a dict's behaviour.
+                return depth, dict(frame.f_locals)
+            return depth, {}
         frame, depth = frame.f_back, depth + 1
     return None
 
@@ -121,9 +135,9 @@ def step_assignment() -> tuple[pm.Model | None, set[Any]]:
     """
     _, known = find_caller("assign_step_methods") or (0, {})
     model, taken = known.get("model"), known.get("assigned_vars")
-    return (
-        (model, set(taken)) if isinstance(model, pm.Model) and taken is not None else (None, set())
-    )
+    if isinstance(model, pm.Model) and isinstance(taken, set | list | tuple):
+        return model, set(taken)
+    return None, set()
 
 
 def sampling_plan() -> tuple[int | None, bool]:
@@ -132,12 +146,18 @@ def sampling_plan() -> tuple[int | None, bool]:
     Should that fail, a warning about a missed mode comes at a usual number of draws instead.
     """
     if worker := find_caller("_start_loop"):
-        return getattr(worker[1].get("self"), "_draws", None), True
+        return _draws_after(getattr(worker[1].get("self"), "_draws", None), 0), True
     _, known = find_caller("_iter_sample") or (0, {})
-    return known["draws"] - known["tune"] if {"draws", "tune"} <= known.keys() else None, False
+    return _draws_after(known.get("draws"), known.get("tune")), False
+
+
+def _draws_after(total: Any, tune: Any) -> int | None:
+    are_counts = isinstance(total, Integral) and isinstance(tune, Integral)
+    return int(total - tune) if are_counts and total > tune else None
 
 
 def outside_sampler() -> str | None:
     """The `nuts_sampler` of the running `pm.sample`, unless PyMC's. It only words an error."""
     _, known = find_caller("sample") or (0, {})
-    return None if known.get("nuts_sampler") == "pymc" else known.get("nuts_sampler")
+    name = known.get("nuts_sampler")
+    return name if isinstance(name, str) and name != "pymc" else None
