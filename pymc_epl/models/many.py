@@ -1,7 +1,7 @@
 """The standard model under known orders, sampled without PyTensor, for any number of items."""
 
 import time
-from numbers import Real
+import warnings
 from typing import Any
 
 import numpy as np
@@ -18,10 +18,11 @@ from pymc_epl.core.orders.algebra import is_constrained
 from pymc_epl.core.ragged import MANY_ITEMS, Ragged
 from pymc_epl.core.types import Ints
 from pymc_epl.data import Rankings
-from pymc_epl.distributions.observed import stored_name
+from pymc_epl.distributions.observed import register_rankers, stored_name
 from pymc_epl.distributions.ragged import forward_log_likelihood, stored_arrays
 from pymc_epl.models import sampling
 from pymc_epl.models.chains import STATISTICS, Chains, check_memory, generators
+from pymc_epl.models.step_options import without
 
 _DEFAULTS = {"draws": 1000, "tune": 150, "chains": 4, "cores": 1, "thin": 1}
 # The rest are about PyMC's own steps and traces, so they get them.
@@ -73,6 +74,7 @@ def ragged_model(data: Rankings) -> pm.Model:
             if dimension not in model.coords:
                 model.add_coord(dimension, length=len(values))
             model.register_data_var(pt.constant(values, name=name), dims=(dimension,))
+        register_rankers("y", data)
         pm.Potential("y", forward_log_likelihood(ragged, pt.log(p), tie))
     return model
 
@@ -85,13 +87,17 @@ def _data_groups(data: Rankings) -> dict[str, xr.Dataset]:
         found = xr.Dataset(arrays)
         return found.assign_coords({name: coords[name] for name in coords if name in found.dims})
 
+    rankers = {}
+    if data._repeated_rankers is not None:
+        rankers[stored_name("y", "rankers")] = "ranker", data._repeated_rankers
     if data._rows is not None:
-        return {"constant_data": group(stored_arrays(data._rows))}
+        return {"constant_data": group(stored_arrays(data._rows) | rankers)}
     orderings, available, tiers, weights = data._dense
     constants = {
         "available": (("ranker", "item"), None if available.all() else available),
         stored_name("y", "tiers"): (("ranker", "place"), tiers),
         stored_name("y", "weights"): ("ranker", weights),
+        **rankers,
     }
     groups: dict[str, dict[str, Any]] = {
         "observed_data": {"y": (("ranker", "place"), orderings)},
@@ -127,10 +133,13 @@ def _settings(ragged: Ragged, options: dict[str, Any]) -> dict[str, Any]:
     settings |= {name: value for name, value in options.items() if value is not None}
     for name in _DEFAULTS:
         settings[name] = whole_number(name, settings[name], name != "tune")
-    wanted: Any = settings["target_accept"]
-    if not (isinstance(wanted, Real) and 0 < float(wanted) < 1):
-        raise ValueError(f"target_accept is {wanted!r}. Give a probability, such as 0.9.")
-    return settings
+    if settings.get("compute_convergence_checks"):
+        warnings.warn(
+            "`compute_convergence_checks` has no effect on this fit: the compiled sampler is "
+            "checked by epl.analysis.diagnostics, whatever it says.",
+            stacklevel=4,
+        )
+    return without(settings, ["blas_cores", "mp_ctx"], "the compiled sampler runs in threads")
 
 
 def sample_compiled(

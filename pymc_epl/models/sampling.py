@@ -15,6 +15,7 @@ from pymc.backends.base import MultiTrace
 from pymc_epl._compat import trace_of
 from pymc_epl.analysis.checks.convergence import ConvergenceWarning
 from pymc_epl.analysis.draws.standard import PROBLEM_KEY
+from pymc_epl.models import step_options
 
 _STOPPED_KEY = "epl_stopped_by"
 INTERRUPT = "an interrupt"
@@ -56,7 +57,9 @@ def warnings_not_raised() -> Iterator[None]:
 
 def check_options(model: pm.Model, options: dict[str, Any]) -> None:
     check_names([rv.name for rv in model.free_RVs], options)
-    if (sampler := options.get("nuts_sampler")) not in (None, "pymc") and model.discrete_value_vars:
+    step_options.check_known(model, options)
+    if step_options.is_outside(options) and model.discrete_value_vars:
+        sampler = options["nuts_sampler"]
         raise ValueError(
             f'fit keeps the order as a discrete variable, which nuts_sampler="{sampler}" cannot '
             "sample. Leave it out, or write the model with epl.PlackettLuce or a fixed `rho`, and "
@@ -72,7 +75,8 @@ def check_options(model: pm.Model, options: dict[str, Any]) -> None:
 def check_names(variables: list[str], options: dict[str, Any]) -> None:
     """Refuse the keywords of `pm.sample` that would give a result that nothing here can read."""
     remedy = "or call pm.sample yourself on epl.build_model(data)."
-    if not options.get("return_inferencedata", True):
+    step_options.check_values(options)
+    if options.get("return_inferencedata") not in (None, True):
         raise ValueError(
             "return_inferencedata=False gives a trace that cannot be checked or summarised. "
             f"Leave it out, {remedy}"
@@ -154,7 +158,9 @@ def stopped_by(posterior: Any) -> str | None:
 
 def sample(model: pm.Model, options: dict[str, Any], trace: Any = None) -> Any:
     """`pm.sample`. If it stops early or fails at the end, what it drew, with a warning."""
-    options = _DEFAULTS | {name: own for name, own in options.items() if name != "thin"}
+    options = _DEFAULTS | step_options.for_steps(model, step_options.given(options))
+    if step_options.is_outside(options):
+        return pm.sample(model=model, **options)  # It gives no draws until it has them all.
     progress, failure = _Progress(options), None
     if options.get("trace") is None:
         options["trace"] = trace

@@ -58,7 +58,8 @@ class EPLStep(BlockedStep):
     Notes
     -----
     `sample_stats` gets ``accept_<move>`` (NaN where a move did not run), ``log_posterior``, and
-    ``unvisited_mass``: the estimated mass of the largest mode that the chain has not yet visited.
+    ``unvisited_mass``: the estimated mass of the largest mode that the chain has not yet visited,
+    or NaN where that was not checked.
     A mixture adds ``search_repeats``: how many searches ended at its best mode.
     """
 

@@ -123,7 +123,9 @@ def test_a_mirror_that_needs_another_value_of_a_discrete_variable(has_mirror):
         with pytest.warns(MissedModeWarning, match="place 4 first holds about 30%"):
             sample(model, 20, **options)
     else:
-        assert not sample(model, 20, **options).sample_stats["unvisited_mass"].values.any()
+        [masses] = sample(model, 20, **options).sample_stats["unvisited_mass"].values
+        # With so little tuning, the audit waits for the last draw.
+        assert np.isnan(masses[:-1]).all() and masses[-1] == 0
 
 
 def test_an_order_that_is_no_reference_order():

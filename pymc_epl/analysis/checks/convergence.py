@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import pymc as pm
+import xarray as xr
 
 from pymc_epl.analysis.draws.chain_statistics import MIN_DRAWS, effective_size, r_hat, slowest
 from pymc_epl.analysis.draws.reading import read_draws
@@ -16,13 +17,14 @@ from pymc_epl.analysis.draws.standard import PROBLEM_KEY
 from pymc_epl.analysis.tables.wording import as_places, ordinal, stacked
 from pymc_epl.core.modes.peak_search import ENOUGH_REPEATS
 from pymc_epl.core.text import printable
-from pymc_epl.step.sweeps.watch import UNSETTLED, WORRYING_MASS
+from pymc_epl.step.sweeps.watch import UNSETTLED, WORRYING_MASS, reported
 
 MAX_R_HAT = 1.05
 MIN_ESS = 100
 _RARE = 0.02  # an event this rare has a small absolute error however slowly it mixes
 _ORDERS_LISTED = 5
 _FIRST_CHOICE = "first choice"
+GROUPS_CHECKED_KEY = "epl_groups_checked"
 
 
 class ConvergenceWarning(UserWarning):
@@ -37,24 +39,30 @@ class Diagnostics:
     ----------
     quantities : DataFrame
         ``r_hat``, ``ess`` and a ``verdict``: "ok", "poor", "certain" (the same in every draw),
-        "nearly certain" (in over 98% of them) or "fixed" (by the model).
+        "nearly certain" (in over 98% of them), "fixed" (by the model) or, with too few draws,
+        "not checked".
     chains : DataFrame
         By chain: ``mode_switches`` (changes of the place filled first), ``order_changes``,
         ``orders_visited``, the ``first_choice_share`` of the most probable first place, and the
-        sampler's last ``unvisited_mass`` if it recorded one.
+        sampler's last ``unvisited_mass`` if it recorded one: NaN where it made no such check.
     problems : tuple of str
         What is wrong and what to do. Empty if nothing was found.
+    unchecked : tuple of str
+        The checks that were not made, so that their problems could not be found.
     """
 
     quantities: pd.DataFrame
     chains: pd.DataFrame
     problems: tuple[str, ...]
+    unchecked: tuple[str, ...] = ()
 
 
 def _judge(series: list[np.ndarray], constant: str = "certain") -> tuple[float, float, str]:
     """The worst R-hat and ESS among some (chain, draw) series, and the verdict on them."""
     n_draws = series[0].shape[1]
     varying = [each for each in series if (each != each.flat[0]).any()]
+    if n_draws < MIN_DRAWS and (varying or constant != "fixed"):
+        return np.nan, np.nan, "not checked"
     if not varying:
         return 1.0, float(series[0].size), constant
     telling = [each for each in varying if each.dtype != bool or _RARE < each.mean() < 1 - _RARE]
@@ -107,6 +115,23 @@ def _prefix(draws: Draws, part: Part) -> str:
     return f"{draws.part_name} {part.label}: " if len(draws.parts) > 1 else ""
 
 
+def _unvisited(draws: Draws) -> np.ndarray | None:
+    """Each chain's last `unvisited_mass`, with NaN where older results hold 0 for no check."""
+    stats = draws.groups.get("sample_stats", xr.Dataset())
+    if "unvisited_mass" not in stats or stats["unvisited_mass"].ndim != 2:
+        return None
+    values = stats["unvisited_mass"].transpose("chain", "draw").values
+    if values.shape != draws.shape:
+        return None
+    posterior = draws.groups["posterior"]
+    # Only the formula's own step records no move's acceptance.
+    by_formula_step = not any(str(name).startswith("accept_") for name in stats)
+    has_groups = by_formula_step and posterior.sizes.get("order_group", 1) > 1
+    is_blind = has_groups and GROUPS_CHECKED_KEY not in posterior.attrs
+    is_checked = not is_blind and draws.weights is None and "search_repeats" not in stats
+    return np.array([reported(float(mass), is_checked) for mass in values[:, -1]])
+
+
 def _chains(draws: Draws, part: Part) -> pd.DataFrame:
     index, first = part.visits.which, part.rho[..., 0]
     columns = {
@@ -115,8 +140,8 @@ def _chains(draws: Draws, part: Part) -> pd.DataFrame:
         "orders_visited": [len(np.unique(chain)) for chain in index],
         "first_choice_share": _usual(first).mean(axis=1),
     }
-    if (unvisited := draws.statistic("unvisited_mass")) is not None:
-        columns["unvisited_mass"] = unvisited[:, -1]
+    if (unvisited := _unvisited(draws)) is not None:
+        columns["unvisited_mass"] = unvisited
     return pd.DataFrame(columns, pd.Index(draws.groups["posterior"]["chain"].values, name="chain"))
 
 
@@ -138,12 +163,29 @@ def _missed_modes(draws: Draws, remedy: str) -> Iterator[str]:
     repeats = draws.statistic("search_repeats")
     if repeats is not None and repeats.min() < ENOUGH_REPEATS:
         yield UNSETTLED
-    unvisited = draws.statistic("unvisited_mass")
-    if unvisited is not None and (last := unvisited[:, -1]).max() >= WORRYING_MASS:
+    if (last := _unvisited(draws)) is not None and (last >= WORRYING_MASS).any():
         yield (
             f"{np.sum(last >= WORRYING_MASS)} of {len(last)} chains never visited a mode that "
-            f"holds about {last.max():.0%} of the posterior by Laplace's method. Do not trust the "
-            f"probabilities of the orders yet. {remedy}"
+            f"holds about {np.nanmax(last):.0%} of the posterior by Laplace's method. Do not "
+            f"trust the probabilities of the orders yet. {remedy}"
+        )
+
+
+def _unchecked(draws: Draws) -> Iterator[str]:
+    if draws.shape[1] < MIN_DRAWS:
+        yield "R-hat and ESS were not checked, as the draws are too few."
+    last = _unvisited(draws)
+    if last is None:
+        is_open = draws.weights is not None or not all(part.is_fixed for part in draws.parts)
+    else:
+        is_open = bool(np.isnan(last).any())
+    if is_open:
+        repeats = draws.statistic("search_repeats")
+        yield (
+            "Whether the chains visited every mode was not checked, and R-hat cannot see one that "
+            "all of them miss."
+            + " Only the search for the best mode was repeated."
+            * (repeats is not None)
         )
 
 
@@ -200,7 +242,7 @@ def diagnostics(idata: Any, *, model: pm.Model | None = None) -> Diagnostics:
     chains = stacked(draws, draws.parts, [_chains(draws, part) for part in draws.parts])
     noted = [draws.groups["posterior"].attrs.get(PROBLEM_KEY), *(p.problem for p in draws.parts)]
     problems = dict.fromkeys([*map(str, filter(None, noted)), *_problems(draws, quantities)])
-    return Diagnostics(quantities, chains, tuple(problems))
+    return Diagnostics(quantities, chains, tuple(problems), tuple(_unchecked(draws)))
 
 
 def warn_if_unreliable(idata: Any, *, model: pm.Model | None = None) -> None:

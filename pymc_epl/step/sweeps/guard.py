@@ -70,6 +70,7 @@ class GuardChain:
     by_unit: dict[tuple[int, int], Doubt] | None = None  # by family and unit
     whole: list[Doubt] | None = None
     n_noted: int = 0
+    has_gaps: bool = False  # whether an audit was left out, or found no mode at all
     recent: tuple[tuple[JointState, bool], ...] = ()  # each with whether it was tuning
 
 
@@ -87,18 +88,22 @@ class Guard:
             if self._varies_discrete:
                 joint.function("discrete_prior")
 
-    def _audit_units(self, point: Point) -> dict[tuple[int, int], Doubt]:
+    def _audit_units(self, chain: GuardChain, point: Point) -> dict[tuple[int, int], Doubt]:
         doubts = {}
         for number, family in enumerate(self.families):
             states = family.read(point, check=False)
             for row, (unit, state) in enumerate(zip(family.units, states, strict=True)):
                 posterior = family.posteriors[row]
                 is_plain = posterior.space.is_fixed and unit.rows.has_one_mode(state.rho)
-                if unit.start is not None and len(unit.rows.counts) and not is_plain:
+                if is_plain or not len(unit.rows.counts):
+                    continue
+                peaks = []
+                if unit.start is not None:
                     if family.hyperparameters or (number, row) not in self._audits:
                         self._audits[number, row] = SupportAudit(posterior)
                     peaks = self._audits[number, row].peaks(state)
                     doubts[number, row] = Doubt.about([unit.start], peaks)
+                chain.has_gaps |= not peaks
         return doubts
 
     @cached_property
@@ -120,7 +125,7 @@ class Guard:
     def _note_units(self, chain: GuardChain, point: Point) -> None:
         if chain.by_unit is None:
             with np.errstate(all="ignore"):
-                chain.by_unit = self._audit_units(point)
+                chain.by_unit = self._audit_units(chain, point)
         states: dict[int, list[Floats]] = {}
 
         def note(doubt: Doubt, number: int, row: int) -> None:
@@ -163,6 +168,7 @@ class Guard:
                 draws = [state for state, _ in chain.recent]
                 found = [joint_peaks(joint, draws, modes)]
                 found += [discrete_peaks(joint, draws)] if self._varies_discrete else []
+            chain.has_gaps |= not found[0] or len(joint.discrete) > MOST_DISCRETE
             starts = [slot.span.start for slot in joint.slots]
             chain.whole = [Doubt.about(starts, peaks) for peaks in found]
             for state in [state for state, was_tuning in chain.recent if not was_tuning]:
@@ -175,6 +181,10 @@ class Guard:
         order = self.structure.owner_of[doubt.starts[slot]]
         entry = doubt.starts[slot] - self.structure.offsets[order]
         return Claim(order.name, entry, doubt.peaks[index].firsts[slot], doubt.unseen_mass)
+
+    def has_checked(self, chain: GuardChain) -> bool:
+        """Whether all its audits have been made. That of the whole waits for enough sweeps."""
+        return not chain.has_gaps and (self.joint is None or chain.whole is not None)
 
     def missed(self, chain: GuardChain, point: Point, tuning: bool, is_last: bool) -> list[Claim]:
         """Note a sweep. Returns the modes that no draw has been near so far."""

@@ -1,5 +1,6 @@
 """The warning of a mode that a chain has not visited, and how it reaches the user."""
 
+import math
 import warnings
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -27,6 +28,11 @@ class Claim(NamedTuple):
     entry: int
     place: int
     mass: float
+
+
+def reported(mass: float, is_checked: bool) -> float:
+    """The statistic. A check that left some modes out can raise a doubt, but cannot clear one."""
+    return mass if is_checked or mass >= WORRYING_MASS else math.nan
 
 
 def _warn(mass: float, message: str) -> float:

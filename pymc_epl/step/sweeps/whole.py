@@ -25,7 +25,7 @@ from pymc_epl.step.sweeps.guard import Guard
 from pymc_epl.step.sweeps.mixtures import MixtureSweep
 from pymc_epl.step.sweeps.scheduler import Scheduler
 from pymc_epl.step.sweeps.units import can_run_ahead, sweep_units
-from pymc_epl.step.sweeps.watch import UNSETTLED, Claim, MissedModeWarning, Watch
+from pymc_epl.step.sweeps.watch import UNSETTLED, Claim, MissedModeWarning, Watch, reported
 
 
 def _check_owned(structure: Structure, owned: Sequence[Variable], plans: list[MixturePlan]) -> None:
@@ -165,7 +165,9 @@ class Sweep:
         watch = chain.watch
         is_last = watch is not None and watch.countdown == 1
         missed = self.guard.missed(chain.guard, point, watch is None, is_last)
-        stats["unvisited_mass"] = math.nan if watch is None else watch.unvisited_mass(point, missed)
+        if watch is not None:
+            is_checked = not self.mixtures and self.guard.has_checked(chain.guard)
+            stats["unvisited_mass"] = reported(watch.unvisited_mass(point, missed), is_checked)
         chain.n_sweeps += 1
 
     def _run_jointly(

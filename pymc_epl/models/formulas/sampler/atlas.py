@@ -36,7 +36,8 @@ class Chart:
         )
         self.columns, self._mean = search.data.touched[search.free], search.mean
         self.peaks = search.within(margin)
-        if len(self.peaks[0].orders) > _FEW_GROUPS:
+        self.is_merged = len(self.peaks[0].orders) > _FEW_GROUPS
+        if self.is_merged:
             # Peaks with one usual order are one mode, which the groups' own moves cross.
             usual = {self.space.usual(peak.orders).tobytes(): peak for peak in self.peaks[::-1]}
             self.peaks = sorted(usual.values(), key=lambda peak: -peak.log_evidence)
@@ -103,7 +104,7 @@ def _group_searches(
 
 
 def survey(design: Design, data: Dense, space: Orders, prior: Prior) -> tuple[list[Chart], Floats]:
-    """The chart of the whole model and then any of single groups; and typical sds.
+    """The chart of the whole model, then those of the groups that were searched; and typical sds.
 
     It uses no seed of the user's, so that the modes found do not depend on one.
     """
@@ -141,4 +142,4 @@ def survey(design: Design, data: Dense, space: Orders, prior: Prior) -> tuple[li
             if search.climb(orders, point).log_evidence < best.log_evidence + margin:
                 break
     charts = [Chart(own, slice(at, at + 1), _MARGIN) for at, own in alone.items()]
-    return [Chart(search, slice(None), margin), *(c for c in charts if len(c.peaks) > 1)], sds
+    return [Chart(search, slice(None), margin), *charts], sds

@@ -7,12 +7,13 @@ import pymc as pm
 from pymc.step_methods.compound import BlockedStep
 from pymc.util import get_random_generator
 
-from pymc_epl.analysis.draws.design import Design, direction
+from pymc_epl.analysis.draws.design import Design
 from pymc_epl.core.dense import Dense
 from pymc_epl.models.formulas.sampler.atlas import survey
 from pymc_epl.models.formulas.sampler.chain import Chain
 from pymc_epl.models.formulas.sampler.orders import orders_of
 from pymc_epl.models.formulas.sampler.prior import Prior
+from pymc_epl.models.formulas.sampler.visits import Visits, covers_all_modes, first_place_masses
 
 _STATISTICS = ("log_posterior", "acceptance_rate", "step_size", "unvisited_mass")
 
@@ -33,18 +34,16 @@ class FormulaStep(BlockedStep):
         self._values = {rv.name: model.rvs_to_values[rv] for rv in model.free_RVs}
         self._prior = Prior(model, design.outline.terms)
         space = orders_of(design.outline, max(2, int(data.available.sum(axis=1).max())))
-        self._charts, self._sds = survey(design, data, space, self._prior)
-        whole = self._charts[0]
-        sides = direction(np.array([peak.orders[0] for peak in whole.peaks]), space.n_stages)
-        is_shared = whole.data.n_groups == 1
-        self._masses = {side: whole.masses @ (sides == side) * is_shared for side in (1, -1)}
+        (whole, *alone), self._sds = survey(design, data, space, self._prior)
+        self._charts = [whole, *(chart for chart in alone if len(chart.peaks) > 1)]
+        self._expected = first_place_masses(whole, alone), covers_all_modes(whole, alone)
         self.set_rng(None)
 
     def set_rng(self, rng: Any) -> None:
         """Begin a chain, as PyMC 5 does it."""
         self.rng, self.tune = get_random_generator(rng, copy=False), True
         self._chain: Chain | None = None
-        self._unvisited = dict(self._masses)
+        self._visits = Visits(*self._expected)
 
     def setup_chain(self, rng: Any, tune: int, draws: int) -> None:
         """Begin a chain, as PyMC 6 does it."""
@@ -76,6 +75,6 @@ class FormulaStep(BlockedStep):
             value = self._values[name]
             point[value.name] = np.array(values, value.dtype).reshape(point[value.name].shape)
         if not self.tune:
-            self._unvisited[direction(chain.arranged.orders[0], chain.space.n_stages)] = 0.0
-        figures = chain.log_posterior(), chance, chain.step_size, max(self._unvisited.values())
+            self._visits.note(chain.arranged.orders)
+        figures = chain.log_posterior(), chance, chain.step_size, self._visits.unvisited_mass
         return point, [dict(zip(_STATISTICS, figures, strict=True))]
