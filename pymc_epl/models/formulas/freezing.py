@@ -1,33 +1,15 @@
 """A call in a formula as a recipe, with what it learnt from the data held as numbers."""
 
+import ast
+import functools
 from typing import Any
 
 import numpy as np
-import pandas as pd
-from formulae.terms.call_resolver import (
-    LazyOperator,
-    LazyValue,
-    LazyVariable,
-    get_function_from_module,
-)
 from formulae.transforms import TRANSFORMS
 
-from pymc_epl.analysis.draws.recipes import UFUNCS, basis, follow
-
-_OPERATORS = {
-    "+": "add",
-    "-": "subtract",
-    "*": "multiply",
-    "/": "divide",
-    "**": "power",
-    "==": "equal",
-    "!=": "not_equal",
-    "<": "less",
-    "<=": "less_equal",
-    ">": "greater",
-    ">=": "greater_equal",
-}
-_SIGNS = {"+": "positive", "-": "negative"}
+from pymc_epl.analysis.draws.recipes import UFUNCS, basis
+from pymc_epl.models.formulas.arithmetic import COUNTING, OPERATORS, kind_of
+from pymc_epl.models.formulas.running import Run
 
 
 def _value(value: Any) -> list[Any]:
@@ -37,47 +19,81 @@ def _value(value: Any) -> list[Any]:
     return ["value", value]
 
 
-def _recipe(node: Any, frame: pd.DataFrame, scope: Any) -> list[Any]:
-    if isinstance(node, LazyVariable) and node.name in frame:
-        return ["column", node.name]
-    if isinstance(node, LazyVariable | LazyValue):
-        return _value(node.eval(frame, scope))
-    if isinstance(node, LazyOperator):
-        name = (_OPERATORS if len(node.args) == 2 else _SIGNS)[node.symbol]
-        return [name, *(_recipe(each, frame, scope) for each in node.args)]
-    function = get_function_from_module(node.callee, scope)
-    if isinstance(function, np.ufunc) and function in UFUNCS.values() and not node.kwargs:
-        return [function.__name__, *(_recipe(each, frame, scope) for each in node.args)]
+def _operation(sign: type, operands: list[ast.expr], run: Run, *, is_condition: bool) -> list[Any]:
+    name = "logical_or" if sign is ast.Add and is_condition else OPERATORS[sign][1]
+    if name is None or (name.startswith("logical") and not is_condition):
+        raise TypeError
+    recipes = [_recipe(each, run) for each in operands]
+    for at, each in enumerate(operands):
+        if sign in COUNTING and kind_of(run.values.get(each)) == "b":
+            recipes[at] = ["multiply", recipes[at], ["value", 1.0]]
+    return [name, *recipes]
 
+
+def _recipe(node: ast.expr, run: Run) -> list[Any]:
+    if isinstance(node, ast.Name) and node in run.columns:
+        return ["column", node.id]
+    if isinstance(node, ast.Constant):
+        return _value(node.value)
+    if run.columns.isdisjoint(ast.walk(node)):
+        return _value(run.values[node])
+    if isinstance(node, ast.BinOp | ast.UnaryOp):
+        operands = [node.left, node.right] if isinstance(node, ast.BinOp) else [node.operand]
+        is_condition = kind_of(run.values[node]) == "b"
+        return _operation(type(node.op), operands, run, is_condition=is_condition)
+    if isinstance(node, ast.Compare):
+        sides = [node.left, *node.comparators]
+        links = [
+            _operation(type(sign), sides[at : at + 2], run, is_condition=True)
+            for at, sign in enumerate(node.ops)
+        ]
+        return functools.reduce(lambda first, second: ["logical_and", first, second], links)
+    if not isinstance(node, ast.Call):
+        raise TypeError
+    function = run.values[node.func]
+    if isinstance(function, np.ufunc) and function in UFUNCS.values() and not node.keywords:
+        return [function.__name__, *(_recipe(each, run) for each in node.args)]
+    return _transform(node, function, run)
+
+
+def _transform(node: ast.Call, function: Any, run: Run) -> list[Any]:
     def is_one_of(*names: str) -> bool:
         return any(function is TRANSFORMS[name] for name in names)
 
-    inner, state = _recipe(node.args[0], frame, scope), node.stateful_transform
+    inner, state = _recipe(node.args[0], run), run.states.get(node)
     if is_one_of("I", "C", "S", "T", "offset"):
         return inner
-    x = np.asarray(node.args[0].eval(frame, scope))
+    x, result = np.asarray(run.values[node.args[0]]), run.values[node]
     if is_one_of("binary"):
-        return ["equal", inner, _value(x[node.eval(frame, scope).argmax()])]
+        return ["equal", inner, _value(x[result.argmax()])]
+    if state is None or not np.isfinite(result).all():
+        raise TypeError
     if is_one_of("center", "scale"):
         centred = ["subtract", inner, _value(state.mean)]
         return centred if is_one_of("center") else ["divide", centred, _value(state.std)]
+    x = x.astype(float)
     if is_one_of("poly"):
-        inner = ["divide", ["subtract", inner, _value(x.mean())], _value(x.std())]
-        kind, settings = "polynomial", [int(state.degree)]
+        mean, sd = float(x.mean()), float(x.std())
+        inner = ["divide", ["subtract", inner, _value(mean)], _value(sd)]
+        fitted = {"low": float(x.min()), "high": float(x.max()), "mean": mean, "sd": sd}
+        kind, settings, x = "polynomial", [int(state.degree), fitted], (x - mean) / sd
     elif is_one_of("bs"):
         kind, settings = "spline", [state._knots.tolist(), state._degree]
     else:
         raise TypeError
-    spanned = basis(kind, follow(inner, frame), *settings)
-    weights, _, rank, _ = np.linalg.lstsq(spanned, node.eval(frame, scope))
+    spanned = basis(kind, x, *settings)
+    if not np.isfinite(spanned).all():
+        raise ValueError
+    weights, _, rank, _ = np.linalg.lstsq(spanned, result)
     if rank < len(weights):
         raise ValueError
     return [kind, inner, weights.tolist(), *settings]
 
 
-def frozen(call: Any, frame: pd.DataFrame, scope: Any) -> list[Any] | None:
-    """Of a call that has been evaluated on `frame`. None if it is not known arithmetic."""
+def frozen(run: Run) -> list[Any] | None:
+    """Of a call that has been run. None if it is not known arithmetic."""
     try:
-        return _recipe(call, frame, scope)
+        with np.errstate(all="ignore"):
+            return _recipe(run.call, run)
     except (TypeError, ValueError, LookupError, AttributeError):
         return None

@@ -1,5 +1,7 @@
 """From a formula and the rankings to the design: which columns there are, and their values."""
 
+from collections import Counter
+from collections.abc import Collection
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -10,8 +12,10 @@ from pymc_epl.analysis.draws.design import Design, Outline, Term
 from pymc_epl.core.types import Floats, Ints
 from pymc_epl.data import Rankings
 from pymc_epl.data.covariates import as_labels, is_constant_within
+from pymc_epl.models.formulas.evaluation import Evaluated, Evaluator
 from pymc_epl.models.formulas.identification import as_matrix, cancels, check_independent
-from pymc_epl.models.formulas.parsing import Evaluated, Evaluator, parse
+from pymc_epl.models.formulas.limits import check_design, sizes_of
+from pymc_epl.models.formulas.parsing import parse
 
 
 class Draft(NamedTuple):
@@ -28,6 +32,12 @@ class Draft(NamedTuple):
     @property
     def is_ranker_level(self) -> bool:
         return all(each.is_ranker_level for each in (*self.factors, *self.by))
+
+
+class Prepared(str):
+    """A formula with its design for one data set, made where the names that it uses were known."""
+
+    made: tuple[Design, list[Draft]]
 
 
 def _identities(factors: list[Evaluated]) -> frozenset[str]:
@@ -66,8 +76,8 @@ def _kept(drafts: list[Draft]) -> list[Draft]:
                 f"The term {draft.name!r} is collinear with {kept[draft.key].name!r}, which is the "
                 "same. Leave one of them out."
             )
-    names = [draft.name for draft in kept.values()]
-    if twice := [name for name in names if names.count(name) > 1]:
+    names = Counter(draft.name for draft in kept.values())
+    if twice := [name for name, count in names.items() if count > 1]:
         raise ValueError(f"Two terms are called {twice[0]!r}. Add one to the data as a covariate.")
     if not kept:
         raise ValueError(
@@ -76,9 +86,8 @@ def _kept(drafts: list[Draft]) -> list[Draft]:
     return list(kept.values())
 
 
-def _coded(draft: Draft, drafts: list[Draft]) -> Term:
+def _coded(draft: Draft, keys: Collection[object]) -> Term:
     """A category loses its reference if the rest of the term is in the formula, or cancels."""
-    keys = {other.key for other in drafts}
 
     def is_spanned(rest: list[Evaluated]) -> bool:
         is_constant = not draft.by and all(each.is_ranker_level for each in rest)
@@ -175,11 +184,14 @@ def _profiles(*arrays: np.ndarray) -> tuple[Ints, Ints]:
 
 def make_design(data: Rankings, formula: str, order_by: str | None) -> tuple[Design, list[Draft]]:
     """The design, and each of its terms' values in the rows of `to_frame`."""
-    parsed = parse(formula)
-    evaluator = Evaluator(data.to_frame(), list(data.items))
+    if isinstance(formula, Prepared):
+        return formula.made
+    frame = data.to_frame()
+    parsed, evaluator = parse(formula, frame.columns), Evaluator(frame, list(data.items))
     drafts, offsets = [], []
-    for name, components, by in parsed:
-        factors = [evaluator.evaluate(each) for each in components]
+    for written in parsed:
+        name, by = written.name, written.by
+        factors = [evaluator.evaluate(each) for each in written.factors]
         if not any(each.is_offset for each in factors):
             drafts.append(Draft(name, factors, [evaluator.evaluate(e, as_group=True) for e in by]))
         elif len(factors) > 1 or by:
@@ -189,7 +201,14 @@ def make_design(data: Rankings, formula: str, order_by: str | None) -> tuple[Des
         else:
             offsets += factors
     drafts, grid = _kept(drafts), Grid(evaluator, len(data))
-    terms, columns, values = zip(*(grid.entries(d, _coded(d, drafts)) for d in drafts), strict=True)
+    keys = {draft.key for draft in drafts}
+    coded = [_coded(draft, keys) for draft in drafts]
+    sizes = {
+        term.name: sizes_of(term.factors, [each.values for each in draft.factors])
+        for draft, term in zip(drafts, coded, strict=True)
+    }
+    check_design(sizes, [t.name for t in coded if not t.by], grid.size, len(frame) - len(data))
+    terms, columns, values = zip(*map(grid.entries, drafts, coded), strict=True)
     if fixed := [at for at, term in enumerate(terms) if not term.by]:
         counted = slice(None) if data.weights is None else data.weights[evaluator.rankings] > 0
         cells = grid.shown[counted]

@@ -1,226 +1,241 @@
-"""A formula's text as terms, and the values of their factors. The only place that runs its code."""
+"""A formula's text as terms. Every character is either used or refused, and none is run."""
 
-import inspect
-from collections.abc import Iterator
-from dataclasses import replace
-from typing import Any, NamedTuple
+import itertools
+import math
+import re
+import warnings
+from collections.abc import Collection, Iterable
+from typing import NamedTuple
 
-import numpy as np
-import pandas as pd
-from formulae import model_description
-from formulae.categorical import ENCODINGS, CategoricalBox, Sum, Treatment
-from formulae.environment import Environment
-from formulae.terms import Call, Term
-from formulae.terms.call_resolver import LazyVariable
-from formulae.transforms import TRANSFORMS, Offset
+from pymc_epl.models.formulas.expressions import TOKENS, Component, read_call
 
-from pymc_epl.analysis.draws.design import Factor
-from pymc_epl.analysis.draws.recipes import follow
-from pymc_epl.data.cells import clean, quote
-from pymc_epl.data.covariates import as_labels, is_constant_within
-from pymc_epl.models.formulas.freezing import frozen
-
-_FUNCTIONS = {"np": np, "abs": np.abs} | {
-    name: getattr(np, name) for name in ("log", "log1p", "log2", "log10", "exp", "sqrt")
-}
+MOST_TERMS = 5000
+_MOST_PRODUCTS = 20 * MOST_TERMS  # before equal ones are merged
+_LEVELS = ("|",), ("+", "-"), ("*", "/"), (":",), ("**",)  # the loosest first
 
 
 class Parsed(NamedTuple):
-    name: str
-    factors: list[Any]  # empty for a group's intercept
-    by: list[Any]
+    factors: tuple[Component, ...] = ()  # empty for an intercept
+    by: tuple[Component, ...] = ()
+
+    @property
+    def name(self) -> str:
+        own, by = (":".join(each.name for each in side) for side in self)
+        return f"{own or 1}|{by}" if self.by else own
+
+    @property
+    def key(self) -> tuple[frozenset[str], ...]:
+        return tuple(frozenset(each.key for each in side) for side in self)
 
 
-class Evaluated(NamedTuple):
-    factor: Factor
-    values: np.ndarray  # for each row of the frame
-    is_ranker_level: bool  # whether it is constant within every ranking
-    is_offset: bool = False
+_INTERCEPT = Parsed()
 
 
-def parse(formula: str) -> list[Parsed]:
-    """Its terms, without the intercept."""
-    if not isinstance(formula, str):
-        raise TypeError(f'formula is a {type(formula).__name__}. Give text, as in "item + price".')
-    try:
-        model = model_description(formula.strip().removeprefix("~"))
-        terms = [
-            Parsed(t.name, t.components, []) for t in model.common_terms if isinstance(t, Term)
-        ]
-        terms += [
-            Parsed(t.name, getattr(t.expr, "components", []), t.factor.components)
-            for t in model.group_terms
-        ]
-    except Exception as error:
-        raise ValueError(
-            f"The formula {formula!r} cannot be read: {error}. Write it as in "
-            '"price + item:age + (1 | item)", with `backticks` around a name that has spaces.'
-        ) from None
-    if model.response is not None and model.response.term.name != "rank":
-        raise ValueError(
-            f"The formula has the response {model.response.term.name!r}, but the rankings are the "
-            "response. Give only what stands right of the ~."
+class _Sum(NamedTuple):
+    terms: dict[object, Parsed]
+    has_zero: bool = False  # whether the intercept was taken out
+
+
+class _Refusal(ValueError):
+    """Of text that has been read. It names its own remedy."""
+
+
+def _check_count(count: int, most: int) -> None:
+    if count > most:
+        raise _Refusal(
+            f"expands to more than {MOST_TERMS:,} terms. Lower the power, or list only the "
+            "interactions that you need."
+        )
+
+
+def _sum(terms: Iterable[Parsed]) -> _Sum:
+    distinct: dict[object, Parsed] = {}
+    for term in terms:
+        distinct.setdefault(term.key, term)
+        _check_count(len(distinct), MOST_TERMS)
+    return _Sum(distinct)
+
+
+def _product(terms: Iterable[Parsed]) -> Parsed:
+    return Parsed(tuple({each.key: each for term in terms for each in term.factors}.values()))
+
+
+def _plain(side: _Sum, sign: str) -> list[Parsed]:
+    terms = list(side.terms.values())
+    if grouped := [term for term in terms if term.by]:
+        raise _Refusal(
+            f"has the group term ({grouped[-1].name}) inside {sign!r}. Add a group term with +, "
+            "and put any interaction within it, as in (0 + price:quality | item)."
+        )
+    if side.has_zero or not terms or _INTERCEPT in terms:
+        raise _Refusal(
+            f"has 0, 1 or no term beside {sign!r}. Put terms there, or arithmetic inside I()."
         )
     return terms
 
 
-def _callers_names() -> Iterator[dict[str, Any]]:
-    """As in Bambi, a formula may call the functions that its author can."""
-    frame = inspect.currentframe()
-    while frame is not None and str(frame.f_globals.get("__name__")).startswith("pymc_epl."):
-        frame = frame.f_back
-    if frame is not None:
-        yield from (dict(frame.f_locals), frame.f_globals)
+def _added(left: _Sum, right: _Sum) -> _Sum:
+    terms = left.terms | right.terms | left.terms  # the first place, and the first spelling
+    _check_count(len(terms), MOST_TERMS)
+    if right.has_zero:
+        terms.pop(_INTERCEPT.key, None)
+    return _Sum(terms, (left.has_zero or right.has_zero) and _INTERCEPT.key not in terms)
 
 
-def _variables(node: Any) -> Iterator[str]:
-    if isinstance(node, LazyVariable):
-        yield node.name
-    for child in (*getattr(node, "args", ()), *getattr(node, "kwargs", {}).values()):
-        yield from _variables(child)
+def _subtracted(left: _Sum, right: _Sum) -> _Sum:
+    for key, term in right.terms.items():
+        if key not in left.terms and term != _INTERCEPT:
+            raise _Refusal(
+                f"takes out {term.name!r}, which is not among the terms before it. Correct the "
+                "name, or for a difference of numbers write I(a - b)."
+            )
+    kept = {key: term for key, term in left.terms.items() if key not in right.terms}
+    rest = _Sum(kept, left.has_zero or _INTERCEPT.key in right.terms)
+    return _added(rest, _sum([_INTERCEPT])) if right.has_zero else rest
 
 
-class Evaluator:
-    """Computes factors on the rows of `Rankings.to_frame`."""
-
-    def __init__(self, frame: pd.DataFrame, items: list[str]) -> None:
-        self.frame, self.items = frame.drop(columns="rank"), items
-        self.rankings = frame["ranking"].to_numpy()
-        self.item_codes = pd.Index(items).get_indexer(frame["item"])
-        self.scope = Environment([TRANSFORMS, ENCODINGS, *_callers_names(), _FUNCTIONS])
-
-    def locate(self, row: int) -> str:
-        ranker, item = self.frame[["ranker", "item"]].iloc[row]
-        return f"ranker {clean(ranker)!r} and item {item!r}"
-
-    def by_item(self, values: np.ndarray) -> list[Any] | None:
-        codes, rows = np.unique(self.item_codes, return_index=True)
-        is_own = len(codes) == len(self.items) and is_constant_within(values, self.item_codes)
-        return values[rows].tolist() if is_own else None
-
-    def _refuse_unknown(self, name: Any) -> None:
-        if name == "rank":
-            raise ValueError("'rank' is what the formula explains, so it cannot be a term of it.")
-        raise ValueError(
-            f"{name!r} is not a column of the data, which have {quote(self.frame, 20)}. Carry it "
-            "along with covariates=, or join it with Rankings.with_covariates. A name that has "
-            "spaces goes in `backticks`."
+def _crossed(left: _Sum, sign: str, right: _Sum) -> _Sum:
+    first, second = _plain(left, sign), _plain(right, sign)
+    _check_count(len(first) * len(second), _MOST_PRODUCTS)
+    if len(first) == len(second) == 1 and second[0].key[0] <= first[0].key[0]:
+        warnings.warn(
+            f"{first[0].name}{sign}{second[0].name} in a formula is only {first[0].name}, as a "
+            "term crossed with itself is that term. Put arithmetic inside I().",
+            stacklevel=2,
         )
+    products = map(_product, itertools.product([_product(first)] if sign == "/" else first, second))
+    return _sum(itertools.chain({":": [], "/": first, "*": first + second}[sign], products))
 
-    def column(self, name: str, *, as_group: bool) -> Evaluated:
-        if name not in self.frame:
-            self._refuse_unknown(name)
-        return self._read(name, [name], ["column", name], self.frame[name], as_group)
 
-    def evaluate(self, component: Any, *, as_group: bool = False) -> Evaluated:
-        if not isinstance(component, Call):
-            if component.reference is not None:
-                raise ValueError(
-                    f"{component.name}[{component.reference}] picks a level of a response. For one "
-                    f"level, write I({component.name} == {component.reference!r})."
+def _raised(base: _Sum, power: int) -> _Sum:
+    terms = _plain(base, "**")
+    if len(terms) == 1 and power > 1:
+        raise _Refusal(
+            f"has {terms[0].name}**{power}, but ** crosses the terms of a sum. For a power of a "
+            f"number, write I({terms[0].name} ** {power})."
+        )
+    sizes = range(1, min(power, len(terms)) + 1)
+    for count in itertools.accumulate(math.comb(len(terms), size) for size in sizes):
+        _check_count(count, _MOST_PRODUCTS)
+    return _sum(_product(each) for size in sizes for each in itertools.combinations(terms, size))
+
+
+def _grouped(left: _Sum, right: _Sum) -> _Sum:
+    if not left.has_zero and _INTERCEPT.key not in left.terms:
+        left = _added(_sum([_INTERCEPT]), left)
+    slopes = _sum(term for term in left.terms.values() if term != _INTERCEPT)
+    if slopes.terms or left.has_zero:
+        _plain(slopes, "|")
+    pairs = itertools.product(left.terms.values(), _plain(right, "|"))
+    return _sum(Parsed(own.factors, by.factors) for own, by in pairs)
+
+
+class _Reader:
+    def __init__(self, text: str, columns: Collection[str]) -> None:
+        self.text, self.columns = text, columns
+        self.tokens = list(TOKENS.finditer(text))[::-1]
+
+    def _takes(self, *signs: str) -> str:
+        return self.tokens.pop()[0] if self.tokens and self.tokens[-1][0] in signs else ""
+
+    def _unexpected(self, wanted: str) -> ValueError:
+        found = repr(self.text[self.tokens[-1].start() :]) if self.tokens else "nothing"
+        return ValueError(f"{found} stands where {wanted} should")
+
+    def whole(self) -> list[Parsed]:
+        if len(self.tokens) > 1 and self.tokens[-2][0] == "~":
+            response = self.tokens.pop()[0].strip("`")
+            if response != "rank":
+                raise _Refusal(
+                    f"has the response {response!r}, but the rankings are the response. Give only "
+                    "what stands right of the ~."
                 )
-            return self.column(component.name, as_group=as_group)
-        names = list(dict.fromkeys(_variables(component.call)))
-        variables = [name for name in names if name in self.frame]
-        for name in names:
-            is_setting = variables and name != "rank" and name in self.scope.namespace
-            if name not in variables and not is_setting:
-                self._refuse_unknown(name)
-        try:
-            with np.errstate(all="ignore"):
-                result = component.call.eval(self.frame, self.scope)
-        except Exception as error:
-            raise ValueError(
-                f"{component.name!r} in the formula failed with {type(error).__name__} ({error}). "
-                "Correct it, or compute the values first and add them as a covariate."
-            ) from error
-        recipe = frozen(component.call, self.frame, self.scope)
-        return self._read(component.name, variables, recipe, result, as_group)
+        self._takes("~")
+        terms = self._joined().terms.values()
+        if self.tokens:
+            raise self._unexpected("a + or the end")
+        return sorted((term for term in terms if term != _INTERCEPT), key=lambda t: bool(t.by))
 
-    def _read(
-        self, name: str, variables: list[str], recipe: Any, result: Any, as_group: bool
-    ) -> Evaluated:
-        box = result if isinstance(result, CategoricalBox) else None
-        raw = box.data if box else result.eval() if isinstance(result, Offset) else result
-        if np.ndim(raw) not in (1, 2) or len(raw) != len(self.frame):
-            raise ValueError(
-                f"{name!r} does not give a value for each row of the data. Correct it."
-            )
-        kind = (raw if hasattr(raw, "dtype") else np.asarray(raw)).dtype.kind
-        factor = Factor(name, variables, None, None, None)
-        if kind in "biuf" and not (box or as_group):
-            values = np.asarray(raw, dtype=float).reshape(len(raw), -1)
-            bad = ~np.isfinite(values).all(axis=1)
-        elif kind in "Mm" and not (box or as_group):
-            raise ValueError(
-                f"{name!r} holds times. Convert them to numbers, such as days since the first, or "
-                f"write C({name}) for a level each."
-            )
-        else:
-            labels = as_labels(raw)
-            factor = self._with_levels(factor, raw, labels, box, as_group)
-            values = pd.Index(factor.levels).get_indexer(labels)
-            bad = values < 0
-        if bad.any():
-            row = int(bad.argmax())
-            raise ValueError(
-                f"{name!r} is {np.asarray(raw)[row]} for {self.locate(row)} (such rows: "
-                f"{bad.sum():,}). Change the transform or the data, so that every row has a finite "
-                "number or a listed level."
-            )
-        if recipe is not None and self._reproduces(recipe, factor, values):
-            factor = replace(factor, recipe=recipe)
-        else:
-            factor = replace(factor, by_item=self.by_item(values))
-        is_constant = is_constant_within(values, self.rankings)
-        return Evaluated(factor, values, is_constant, isinstance(result, Offset))
+    def _joined(self, level: int = 0) -> _Sum:
+        if level == len(_LEVELS):
+            return self._operand()
+        left = self._joined(level + 1)
+        while sign := self._takes(*_LEVELS[level]):
+            if sign == "**":
+                left = _raised(left, self._power())
+            elif combine := {"|": _grouped, "+": _added, "-": _subtracted}.get(sign):
+                left = combine(left, self._joined(level + 1))
+            else:
+                left = _crossed(left, sign, self._joined(level + 1))
+        return left
 
-    def _with_levels(
-        self, factor: Factor, raw: Any, labels: np.ndarray, box: Any, as_group: bool
-    ) -> Factor:
-        listed = getattr(box, "levels", None)
-        if (
-            listed is None
-            and factor.variables == ["item"]
-            and np.array_equal(raw, self.frame["item"])
-        ):
-            listed = self.items
-        elif listed is None:
-            distinct = pd.Series(raw).drop_duplicates().dropna()
-            is_mixed = pd.api.types.infer_dtype(distinct).startswith("mixed")
-            listed = (distinct.astype(str) if is_mixed else distinct).sort_values()
-        present = set(labels) - {""}
-        levels = [
-            level
-            for level in dict.fromkeys(as_labels(listed))
-            if level in present or (as_group and listed is self.items)
-        ]
-        contrast = getattr(box, "contrast", None) or Treatment()
-        if type(contrast) not in (Sum, Treatment):
-            raise ValueError(f"{factor.name!r} has a contrast of its own. Use Treatment or Sum.")
-        is_sum = isinstance(contrast, Sum)
-        wanted = contrast.omit if is_sum else contrast.reference
-        if wanted is not None and clean(wanted) not in levels:
-            raise ValueError(
-                f"{factor.name!r} has the reference {wanted!r}. Choose from {quote(levels)}."
+    def _power(self) -> int:
+        if self._takes("("):
+            power = self._power()
+            self._close()
+            return power
+        if not self.tokens or not re.fullmatch(r"[1-9]\d*", self.tokens[-1][0]):
+            raise self._unexpected("a whole power from 1")
+        return int(self.tokens.pop()[0])
+
+    def _close(self) -> None:
+        if not self._takes(")"):
+            raise self._unexpected("a + or a closing bracket")
+
+    def _operand(self) -> _Sum:
+        if self._takes("+"):
+            return self._operand()
+        if self._takes("-"):
+            return _subtracted(_Sum({}), self._operand())
+        if self._takes("("):
+            inner = self._joined()
+            self._close()
+            return inner
+        if number := self._takes("0", "1", "0.0", "1.0"):
+            return _sum([_INTERCEPT]) if float(number) else _Sum({}, has_zero=True)
+        return _sum([Parsed((self._component(),))])
+
+    def _component(self) -> Component:
+        if self._takes("{"):
+            return read_call(f"I({self._inside('}')})", self.columns)
+        if not self.tokens or self.tokens[-1].lastgroup in ("sign", "number"):
+            raise self._unexpected("a term")
+        token = self.tokens.pop()
+        name = token[0] if token.lastgroup == "name" else token[0][1:-1]
+        if token.lastgroup == "name" and self._takes("("):
+            return read_call(f"{name}({self._inside(')')})", self.columns)
+        if self._takes("["):
+            level = self._inside("]").strip("'\"")
+            raise _Refusal(
+                f"has {name}[{level}], which picks a level of a response. For one level, write "
+                f"I({name} == {level!r})."
             )
-        reference = (len(levels) - 1) * is_sum if wanted is None else levels.index(clean(wanted))
-        coding = "sum" if is_sum else "treatment"
-        return replace(factor, levels=levels, coding=coding, reference=reference)
+        return Component(name, repr(name))
 
-    def variable(self, name: str) -> np.ndarray:
-        """As a recipe is given it: numbers, or else text."""
-        values = self.frame[name]
-        return values.to_numpy(dtype=float) if values.dtype.kind in "biuf" else as_labels(values)
+    def _inside(self, closing: str) -> str:
+        """The text up to the bracket that closes the one just taken."""
+        start, depth = self.tokens[-1].start() if self.tokens else 0, 0
+        while self.tokens and (depth or self.tokens[-1][0] not in (")", "]", "}")):
+            token = self.tokens.pop()[0]
+            depth += (token in ("(", "[", "{")) - (token in (")", "]", "}"))
+        end = self.tokens[-1].start() if self.tokens else 0
+        if not self._takes(closing):
+            raise self._unexpected(f"a closing {closing!r}")
+        return self.text[start:end]
 
-    def _reproduces(self, recipe: list[Any], factor: Factor, values: np.ndarray) -> bool:
-        if recipe[0] == "column":
-            return True
-        try:
-            again = follow(recipe, {name: self.variable(name) for name in factor.variables})
-            if factor.levels is not None:
-                return np.array_equal(pd.Index(factor.levels).get_indexer(as_labels(again)), values)
-            gaps = np.asarray(again, dtype=float).reshape(values.shape) - values
-        except (TypeError, ValueError):
-            return False
-        return bool((np.abs(gaps) <= 1e-8 * np.abs(values).max(axis=0)).all())
+
+def parse(formula: str, columns: Collection[str] = ()) -> list[Parsed]:
+    """Its terms without the intercept, the group terms last."""
+    if not isinstance(formula, str):
+        raise TypeError(f'formula is a {type(formula).__name__}. Give text, as in "item + price".')
+    shown = repr(formula if len(formula) < 200 else f"{formula[:200]}...")
+    try:
+        return _Reader(formula, columns).whole()
+    except _Refusal as error:
+        raise ValueError(f"The formula {shown} {error}") from None
+    except (ValueError, RecursionError) as error:
+        raise ValueError(
+            f"The formula {shown} cannot be read: {error}. Write it as in "
+            '"price + item:age + (1 | item)", with arithmetic inside I() and `backticks` around a '
+            "name that has spaces."
+        ) from None

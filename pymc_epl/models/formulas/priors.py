@@ -17,7 +17,7 @@ from pymc_epl.analysis.draws.design import Term
 from pymc_epl.core.types import Floats, Ints
 from pymc_epl.data.cells import quote
 from pymc_epl.models.formulas.layout import Draft
-from pymc_epl.models.formulas.parsing import parse
+from pymc_epl.models.formulas.parsing import Parsed, parse
 
 _COEFFICIENT_SCALE, _GROUP_SCALE = 2.5, 1.0
 
@@ -69,19 +69,25 @@ def default_scales(drafts: list[Draft], terms: list[Term], rankings: Ints) -> li
     return list(scales.values())
 
 
-def _sorted_name(name: str) -> list[list[str]]:
-    return [sorted(side.replace(" ", "").split(":")) for side in name.split("|")]
+def _factor_names(term: Term | Parsed) -> tuple[frozenset[str], ...]:
+    sides = term.factors, term.by
+    return tuple(frozenset(each.name.replace('"', "'") for each in side) for side in sides)
 
 
 def _named(key: Any, terms: list[Term]) -> list[Term]:
     """The terms that a key of `priors` stands for, however it is spelt."""
     if exact := [term for term in terms if key in (term.name, f"sd({term.name})")]:
         return exact
+    known = {_factor_names(term): term for term in terms}
+    columns = {
+        name for term in terms for own in (*term.factors, *term.by) for name in own.variables
+    }
     with contextlib.suppress(TypeError, ValueError):
-        for text in (key, f"({key})"):
-            wanted = [_sorted_name(term.name) for term in parse(text)]
-            if found := [term for term in terms if _sorted_name(term.name) in wanted]:
-                return found
+        wanted = [*map(_factor_names, parse(key, columns))]
+        # Only the intercept that (x | group) implies may be absent.
+        is_whole = all(each in known or not each[0] for each in wanted)
+        if is_whole and (found := [known[each] for each in wanted if each in known]):
+            return found
     raise ValueError(
         f"priors has {key!r}, which is not a term of the formula. Choose from "
         f"{quote((term.name for term in terms), 20)}."
