@@ -1,0 +1,132 @@
+"""Whether a finished fit is still the one that is asked for."""
+
+import contextlib
+import dataclasses
+import hashlib
+import json
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pymc as pm
+import pytensor.tensor as pt
+from pymc.distributions.custom import CustomDistRV, CustomSymbolicDistRV
+from pytensor.graph.basic import Constant, Variable
+from pytensor.graph.traversal import ancestors
+from pytensor.tensor.random.type import RandomType
+
+from pymc_epl._compat import UNCOMPILED
+from pymc_epl.analysis.draws.design import Design
+from pymc_epl.core.ragged import are_draws
+from pymc_epl.data import Rankings
+from pymc_epl.data.covariates import as_labels
+
+_CUSTOM = CustomDistRV, CustomSymbolicDistRV
+_PROBES = -30.0, -2.0, -0.3, 0.01, 0.4, 0.9, 3.0, 50.0
+
+
+def _digest(content: Any) -> str:
+    return hashlib.sha256(json.dumps(content).encode()).hexdigest()
+
+
+def rankings_digest(data: Rankings) -> str:
+    rows = data._rows
+    arrays = data._dense if rows is None else (rows.lengths, rows.items, rows.places, rows.weights)
+    content = [data.items, *(own.tolist() for own in arrays if own is not None)]
+    return _digest(content + ["draws"] * are_draws(data._record))
+
+
+def _graph(variable: Any) -> Any:
+    """Its distributions and their parameters' values, which its `repr` leaves out."""
+    if isinstance(variable.type, RandomType):
+        return None
+    if isinstance(variable, Constant):
+        return _content(variable.data)
+    if not any(isinstance(each.type, RandomType) for each in ancestors([variable])):
+        return _content(variable.eval(mode=UNCOMPILED))
+    ops = variable.owner.op, getattr(variable.owner.op, "base_rv_op", None)  # as of Truncated
+    names = [getattr(op, "name", None) or str(op) for op in ops]
+    return [*names, *map(_graph, variable.owner.inputs)]
+
+
+def _densities(prior: Any) -> list[str]:
+    """A CustomDist keeps parameters in its code, so only its density shows them."""
+    ops = (each.owner.op for each in ancestors([prior]) if each.owner)
+    if any(isinstance(getattr(op, "base_rv_op", op), _CUSTOM) for op in ops):
+        with contextlib.suppress(Exception), np.errstate(all="ignore"):
+            point = pt.dscalar()
+            density = pm.logp(prior, pt.full([size or 1 for size in prior.type.shape], point)).sum()
+            return [f"{density.eval({point: at}, mode=UNCOMPILED):.8g}" for at in _PROBES]
+    return []
+
+
+def _content(value: Any) -> Any:
+    """All of a value, as JSON can hold it."""
+    if value is None or isinstance(value, str | int | float):
+        return value
+    if isinstance(value, Variable):
+        return [_graph(value), _densities(value)]
+    if isinstance(value, Mapping | pd.Series):
+        pairs = [[str(key), _content(own)] for key, own in value.items()]
+        return sorted(pairs, key=lambda pair: pair[0]) if isinstance(value, Mapping) else pairs
+    if isinstance(value, list | tuple):
+        return [*map(_content, value)]
+    if dataclasses.is_dataclass(value) and not isinstance(value, type):
+        given = [getattr(value, each.name) for each in dataclasses.fields(value) if each.init]
+        return [type(value).__name__, _content(given)]
+    if hasattr(value, "__array__") and not isinstance(value, type):
+        return _content(np.asarray(value).tolist())
+    return repr(value)
+
+
+def settings_digests(settings: Mapping[str, Any]) -> dict[str, str]:
+    """Of those that a checkpoint's first line holds only as a `repr`."""
+
+    def is_plain(value: Any) -> bool:
+        if isinstance(value, dict | list | tuple):
+            return all(map(is_plain, value.values() if isinstance(value, dict) else value))
+        return isinstance(value, str | int | float | range | np.ndarray | np.generic | None)
+
+    return {name: _digest(_content(own)) for name, own in settings.items() if not is_plain(own)}
+
+
+def column_digests(data: Rankings, design: Design | None) -> dict[str, str]:
+    """Of the rankers, and of each column that the formula uses."""
+    rankers = np.arange(len(data)) if data._rankers is None else data._rankers
+    columns = {"ranker": as_labels(rankers).tolist()}
+    if design is not None:
+        frame, outline = data.to_frame(), design.outline
+        factors = [own for term in outline.terms for own in (*term.factors, *term.by)]
+        names = {name for own in (*factors, *outline.offsets) for name in own.variables}
+        for name in sorted(names - {"ranker", "item"}):
+            own = frame[name]
+            is_numeric = own.dtype.kind in "biuf"
+            columns[name] = (own.to_numpy(float) if is_numeric else as_labels(own)).tolist()
+    return {name: _digest(own) for name, own in columns.items()}
+
+
+def _layout(design: Design) -> list[Any]:
+    """Without the terms' names, whose spelling may differ between releases."""
+    terms = [
+        [term.size, term.groups, [(own.levels, own.coding, own.reference) for own in term.factors]]
+        for term in design.outline.terms
+    ]
+    return [
+        terms,
+        design.outline.order_groups,
+        design.order_group.tolist(),
+        design.values.shape[1:],
+    ]
+
+
+def is_same_design(stored: Design, wanted: Design) -> bool:
+    """Up to rounding, which differs between machines."""
+    if _layout(stored) != _layout(wanted):
+        return False
+    old, new = np.unique([stored.profile, wanted.profile], axis=1)
+    pairs = (stored.values[old], wanted.values[new]), (stored.offset[old], wanted.offset[new])
+    return np.array_equal(stored.columns[old], wanted.columns[new]) and all(
+        (np.abs(one - other) <= 1e-9 * np.ptp(one, axis=(0, 1)) + 1e-14 * np.abs(one)).all()
+        for one, other in pairs
+    )
