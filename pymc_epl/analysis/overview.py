@@ -14,20 +14,27 @@ import pymc as pm
 from pymc_epl.analysis.checks import predictive
 from pymc_epl.analysis.checks.coefficients import coefficient_problems
 from pymc_epl.analysis.checks.convergence import diagnostics
+from pymc_epl.analysis.draws import population
 from pymc_epl.analysis.draws.design import has_formula, stored_design
 from pymc_epl.analysis.draws.reading import read_draws
 from pymc_epl.analysis.draws.record import Draws
-from pymc_epl.analysis.draws.standard import NOTE_KEY
+from pymc_epl.analysis.draws.scope import Scope
+from pymc_epl.analysis.draws.standard import NOTE_KEY, why_no_order
 from pymc_epl.analysis.tables import given_order
-from pymc_epl.analysis.tables.coefficients import coefficients
-from pymc_epl.analysis.tables.leaderboard import standings, strangers
+from pymc_epl.analysis.tables.coefficients import MIXED_SIGNS, coefficients, positive_is_better
+from pymc_epl.analysis.tables.leaderboard import Leaderboard
 from pymc_epl.analysis.tables.orders import order_probabilities, top_choice_probabilities
 from pymc_epl.analysis.tables.pointwise import component_weights
 from pymc_epl.analysis.tables.preferences import expected_ranks, n_ranked
 from pymc_epl.core.ragged import MANY_ITEMS
 from pymc_epl.core.text import printable
+from pymc_epl.data.cells import quote
 
 _MIXTURE = "a mixture with more components"
+ORDER_IN_DOUBT = (
+    "The order is not a finding here, since the model misses a pattern in the data. Rankers who "
+    "differ in taste can look like one population with another order."
+)
 _WIDTH = 100
 _MOST_ROWS, _TOP_ROWS = 100, 15
 _LONGEST_CELL = 72
@@ -48,8 +55,8 @@ class Summary:
     coefficients : DataFrame
         From `coefficients`. Empty unless the fit has a formula.
     leaderboard : DataFrame
-        From `leaderboard`. Empty if some ranking shows every item, unless there are draws or over
-        1,000 items. Past that number `preferences` is empty instead.
+        From `leaderboard`. Empty if some ranking shows every item, unless it has a note, or there
+        are draws or over 1,000 items. Past that number `preferences` is empty instead.
     ties : DataFrame
         The tie parameters. Empty unless ties are draws.
     convergence, chains : DataFrame
@@ -60,6 +67,8 @@ class Summary:
         The size of the data and of the sample.
     problems : tuple of str
         Why the draws should not be trusted yet, and what to do. Empty if nothing was found.
+    notes : dict of str to str
+        By the name of a table: what it describes, or why to read it with care.
     """
 
     description: str
@@ -76,22 +85,37 @@ class Summary:
     coefficients: pd.DataFrame = field(default_factory=pd.DataFrame)
     leaderboard: pd.DataFrame = field(default_factory=pd.DataFrame)
     ties: pd.DataFrame = field(default_factory=pd.DataFrame)
+    notes: dict[str, str] = field(default_factory=dict)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        # Release 0.1 pickled fewer tables.
-        self.__dict__.update({each.name: pd.DataFrame() for each in fields(self)} | state)
+        # Earlier releases pickled fewer fields.
+        tables = {each.name: pd.DataFrame() for each in fields(self)}
+        self.__dict__.update(tables | {"notes": {}} | state)
+
+    def _noted(self, name: str, table: pd.DataFrame, cut: str = "") -> tuple[pd.DataFrame, str]:
+        return table, f"{self.notes.get(name, '')} {cut}".strip()
 
     def _sections(self) -> Iterator[tuple[str, pd.DataFrame, str]]:
         """Each one's title, table and remark."""
-        yield "Leaderboard (94% intervals)", *_top(self.leaderboard)
+        yield "Leaderboard (94% intervals)", *self._noted("leaderboard", *_top(self.leaderboard))
         yield "Weight of a tie, by its size (94% intervals)", self.ties, ""
-        yield "Preferences of a new ranker (rank 1 is best)", *_top(self.preferences)
-        yield "Coefficients (positive is a better place; 94% intervals)", self.coefficients, ""
+        preferences = self.preferences
+        if "draws" in self.leaderboard and len(preferences):
+            names = {"first": "win", "last": "loss"}
+            preferences = preferences[["expected_rank", "first", "draw", "last"]].rename(
+                columns=names
+            )
+        title = "Preferences of a new ranker (rank 1 is best)"
+        yield title, *self._noted("preferences", *_top(preferences))
+        yield "Coefficients (94% intervals)", *self._noted("coefficients", self.coefficients)
         yield "Component weights (94% intervals)", self.weights, ""
         orders = self.orders.drop(columns="rho")
         if orders["words"].str.len().max() > _LONGEST_CELL:
             orders = orders.drop(columns="words")
-        yield "Reference orders (places in the order they are filled)", orders, ""
+        yield (
+            "Reference orders (places in the order they are filled)",
+            *self._noted("orders", orders),
+        )
         for where, table in _by_part(self.supports):
             modal = dict(_by_part(self.modal_ordering))[where]
             firsts = _top(modal)[0]["item"]
@@ -102,7 +126,7 @@ class Summary:
                 f"Supports{where} given the order: {table['given'].iloc[0]} (94% intervals)",
                 shown.drop(columns=["given", "draws"]),
                 "A large support means picked early, not always liked. "
-                f"The modal ordering is {places}. {cut}".strip(),
+                f"The modal ordering is {places}. {self._noted('supports', shown, cut)[1]}".strip(),
             )
         switches = self.chains["mode_switches"].groupby("chain").sum()
         remark = f"Mode switches by chain: {', '.join(map(str, switches))}."
@@ -191,6 +215,44 @@ def _ties(draws: Draws) -> pd.DataFrame:
     return given_order.interval(draws.ties.reshape(-1, len(sizes)), 0.94, sizes)
 
 
+def _as_observed(scope: Scope) -> str:
+    """How the tables that describe the fitted rankings differ from the leaderboard."""
+    found = []
+    if scope.held_equal:
+        found.append(
+            f"These leave {quote(scope.held_equal)} as observed, so they do not say which item is "
+            "better on equal terms."
+        )
+    if scope.sampled:
+        found.append(f"These are averages over the fitted levels of {quote(scope.sampled)}.")
+    return " ".join(found)
+
+
+def _order_note(draws: Draws, checks: pd.DataFrame) -> str:
+    if all(part.is_fixed for part in draws.parts):
+        return ""
+    if kind := why_no_order(draws.data):
+        return f"{kind.capitalize()} cannot show the order, so this table follows the prior."
+    return ORDER_IN_DOUBT if len(checks) and (checks["verdict"] == "misfit").any() else ""
+
+
+def _notes(board: Leaderboard, checks: pd.DataFrame) -> dict[str, str]:
+    draws, remarks = board.draws, [board.ranked, board.scope.doubt, board.disagreement]
+    observed = _as_observed(board.scope)
+    pooled = "Places that nobody told apart count as their mean in the expected rank."
+    is_pooled = board.has_unreported and not population.is_plain(draws)
+    notes = {
+        "leaderboard": " ".join(filter(None, [*remarks, board.repeats])),
+        "preferences": " ".join(filter(None, [observed, pooled * is_pooled])),
+        "supports": observed,
+        "orders": _order_note(draws, checks),
+    }
+    if has_formula(draws.groups):
+        is_plain = positive_is_better(draws)
+        notes["coefficients"] = "Here positive is a better place." if is_plain else MIXED_SIGNS
+    return {name: text for name, text in notes.items() if text}
+
+
 def summary(
     idata: Any, *, top: int = 5, checks: bool = True, model: pm.Model | None = None
 ) -> Summary:
@@ -214,7 +276,11 @@ def summary(
     Summary
         Its fields are DataFrames. It prints as text, and as HTML in a notebook.
     """
-    draws = read_draws(idata, model=model)
+    return summary_of(Leaderboard(read_draws(idata, model=model)), top=top, checks=checks)
+
+
+def summary_of(board: Leaderboard, *, top: int = 5, checks: bool = True) -> Summary:
+    draws = board.draws
     found = diagnostics(draws)
     description = f"{draws!r}."
     if is_formula := has_formula(draws.groups):
@@ -241,8 +307,10 @@ def summary(
         )
     is_checked = checks and draws.n_items <= predictive.MAX_ITEMS and draws.ties is None
     is_league = is_large or draws.ties is not None or draws.data.lengths.max() < draws.n_items
-    if is_league and (apart := strangers(draws)):
-        description += f" {apart}"
+    if is_league and board.strangers:
+        description += f" {board.strangers}"
+    checked = predictive.predictive_checks(draws).table if is_checked else pd.DataFrame()
+    notes = _notes(board, checked)
     return Summary(
         description=description,
         problems=(*found.problems, *coefficient_problems(draws.groups)),
@@ -254,8 +322,9 @@ def summary(
         modal_ordering=given_order.modal_ordering(draws),
         convergence=found.quantities,
         chains=found.chains,
-        checks=predictive.predictive_checks(draws).table if is_checked else pd.DataFrame(),
+        checks=checked,
         coefficients=coefficients(draws) if is_formula else pd.DataFrame(),
-        leaderboard=standings(draws) if is_league else pd.DataFrame(),
+        leaderboard=board.table if is_league or "leaderboard" in notes else pd.DataFrame(),
         ties=_ties(draws),
+        notes=notes,
     )

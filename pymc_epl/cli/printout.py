@@ -31,6 +31,7 @@ class Printout:
             "format_version": FORMAT_VERSION,
             "description": f"{self.findings.label} {self.summary.description}".strip(),
             "problems": self.summary.problems,
+            "notes": self.summary.notes,
             **{name: as_records(table) for name, table in tables.items()},
         }
         return json.dumps(content, indent=2, allow_nan=False)

@@ -66,6 +66,13 @@ class Ragged:
     def n_placed(self) -> Ints:
         return np.bincount(self.cells[0][self.places >= 0], minlength=self.n_rankers)
 
+    @property
+    def mid_places(self) -> Floats:
+        """By cell: the mean of the places that its tier covers. Open places count as one tier."""
+        rows, positions = self.cells
+        tiers = np.where(self.places >= 0, self.starts[rows] + self.places, len(rows) + rows)
+        return np.bincount(tiers, positions)[tiers] / np.bincount(tiers)[tiers]
+
     @cached_property
     def has_gaps(self) -> Bools:
         """Whether each ranking leaves a place open above one that it fills."""

@@ -20,7 +20,7 @@ from pymc_epl.core.orders.limits import check_fixed, check_supported
 from pymc_epl.core.validation import check_available, check_orderings
 from pymc_epl.data import Rankings
 from pymc_epl.distributions.broadcasting import batch_shape, spread
-from pymc_epl.distributions.observed import register_design
+from pymc_epl.distributions.observed import register_design, register_rankers
 from pymc_epl.distributions.ops import ranking_log_likelihood
 from pymc_epl.distributions.parameters import (
     as_logits,
@@ -145,6 +145,7 @@ def _from_rankings(name: str, data: Rankings, given: dict[str, Any]) -> dict[str
     # A result must say whether empty places were unreported or never shown.
     with_mask = bool((dense.orderings < 0).any())
     design = register_design(name, dense, given.get("dims"), with_mask=with_mask)
+    register_rankers(name, data)
     return {"observed": dense.orderings, **design}
 
 

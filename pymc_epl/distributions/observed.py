@@ -8,6 +8,7 @@ import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 
 from pymc_epl.core.dense import Dense
+from pymc_epl.data import Rankings
 
 
 def stored_name(observed: str, field: str) -> str:
@@ -20,6 +21,12 @@ def _constant(name: str, field: str, values: np.ndarray, dims: Any) -> TensorVar
     constant = pt.constant(values, name=model.name_for(stored_name(name, field)))
     model.register_data_var(constant, dims=dims)
     return constant
+
+
+def register_rankers(name: str, data: Rankings) -> None:
+    """Record who gave each ranking, if somebody gave several. The checks resample by that."""
+    if data._repeated_rankers is not None:
+        _constant(name, "rankers", data._repeated_rankers, None)
 
 
 def register_design(name: str, data: Dense, dims: Any, *, with_mask: bool) -> dict[str, Any]:

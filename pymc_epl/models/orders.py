@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pymc_epl.analysis.draws.standard import marked_space, marks
+from pymc_epl.analysis.draws.standard import marked_space, marks, why_no_order
 from pymc_epl.core.observations import Observations
 from pymc_epl.core.orders.limits import TiersTooLargeError, check_supported
 from pymc_epl.core.orders.listed import read_orders
@@ -37,11 +37,11 @@ class OrderChoice(NamedTuple):
         return marked_space(self.attributes, n_items)
 
 
-def _why_forward(data: Rankings) -> str:
+def _why_forward(data: Rankings, *, is_grouped: bool) -> str:
     if are_draws(data._record) or 'ties="draw"' in data._reading.choices:
         return "The model of draws has no other order"
-    if data._reading.layout == "pairs":
-        return "On pairs the reference order cannot be learnt"
+    if not is_grouped and (kind := why_no_order(data._record)):
+        return f"On {kind} the reference order cannot be learnt"
     # Arrays of any size have always had the free order.
     if data._reading.layout and data.n_items > MANY_ITEMS:
         return f"A free reference order is too costly past {MANY_ITEMS:,} items"
@@ -50,14 +50,17 @@ def _why_forward(data: Rankings) -> str:
     return ""
 
 
-def choose_orders(data: Rankings, order: Any, *, constrained: bool) -> OrderChoice:
+def choose_orders(
+    data: Rankings, order: Any, *, constrained: bool, is_grouped: bool = False
+) -> OrderChoice:
+    """`is_grouped` says that each group is to have an order, which asks for a free one."""
     forward = np.arange(data.n_items)[None]
     if order is not None:
         orders = read_orders(order, data.n_items, "order")
         if are_draws(data._record) and not np.array_equal(orders, forward):
             raise ValueError(DRAWS_NEED_FIT)
         return OrderChoice(constrained, orders)
-    if reason := _why_forward(data):
+    if reason := _why_forward(data, is_grouped=is_grouped):
         note = f"{reason}, so the fit takes the forward order (best first)."
         if not are_draws(data._record):
             warnings.warn(f'{note} Pass order="forward" to say so yourself.', stacklevel=3)

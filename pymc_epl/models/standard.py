@@ -1,5 +1,6 @@
 """The standard model, and its fit in one call."""
 
+import warnings
 from collections.abc import Mapping
 from numbers import Integral
 from typing import Any
@@ -8,15 +9,17 @@ import numpy as np
 import pymc as pm
 
 from pymc_epl.analysis.checks.convergence import warn_if_unreliable
+from pymc_epl.analysis.draws.design import Design
 from pymc_epl.analysis.draws.relabel import relabel
+from pymc_epl.analysis.draws.repeats import ignored_repeats
 from pymc_epl.analysis.draws.standard import reading_marks
 from pymc_epl.core.orders.limits import check_supported
 from pymc_epl.data import Rankings
 from pymc_epl.distributions.epl import EPL
-from pymc_epl.distributions.observed import register_design
+from pymc_epl.distributions.observed import register_design, register_rankers
 from pymc_epl.distributions.reference_order import ReferenceOrder
 from pymc_epl.models import many
-from pymc_epl.models.chains import check_memory
+from pymc_epl.models.chains import check_trace, memory_left
 from pymc_epl.models.formulas import asks_for_formula
 from pymc_epl.models.orders import OrderChoice, choose_orders, warn_if_slow
 from pymc_epl.models.sampling import check_options, sample, survived, warnings_not_raised
@@ -31,6 +34,8 @@ def _check(data: Rankings, components: int) -> None:
         )
     if not isinstance(components, Integral) or components < 1:
         raise ValueError(f"components={components!r} is not a count. Use a whole number from 1.")
+    if 8.0 * components * (data.n_items + components) > memory_left():
+        raise ValueError(f"components={components:,} is more than the memory can hold. Use fewer.")
     if components > 1 and data.weights is not None:
         raise ValueError(
             "A mixture takes no survey weights, as a ranker who counts for a fraction cannot be "
@@ -55,6 +60,7 @@ def _model(data: Rankings, choice: OrderChoice, components: int) -> pm.Model:
         )
         observations = {"observed": dense.orderings, "dims": ("ranker", "place")}
         design = register_design("y", dense, observations["dims"], with_mask=False)
+        register_rankers("y", data)
         if not dense.available.all():
             shown = np.array(dense.available)
             design["available"] = pm.Data("available", shown, dims=("ranker", "item"))
@@ -73,8 +79,13 @@ def _check_run(
     check_options(model, options)
     n_tune, n_draws = (options.get(name) or 1000 for name in ("tune", "draws"))
     n_chains = options.get("chains") or 4
-    check_memory(n_chains, n_draws, 2 * components * data.n_items, can_thin=False)
+    check_trace(model, len(data), options)
     warn_if_slow(data, choice, (n_tune + n_draws) * n_chains, components)
+
+
+def _warn_of_repeats(data: Rankings, design: Design | None) -> None:
+    if problem := ignored_repeats(data._repeated_rankers, design):
+        warnings.warn(problem, stacklevel=3)
 
 
 def build_model(
@@ -104,8 +115,8 @@ def build_model(
     order : str, array_like or list of these, optional
         "forward", "backward", an order of 0-based places, or several with equal prior mass. By
         default the order is free; where ties or unreported places are too many for that, it is
-        forward or backward, and a warning says so. Pairs, draws and over 1,000 items get the
-        forward order.
+        forward or backward, and a warning says so. Pairs, single choices, draws and over 1,000
+        items get the forward order.
     formula : str, optional
         The right-hand side of a Bambi formula over the columns of ``data.to_frame()``, such as
         ``"price + item:age + (1 | item)"``. It runs as code, so use only one that you trust.
@@ -116,7 +127,7 @@ def build_model(
         is the prior of its sd.
     """
     _check(data, components)
-    choice = choose_orders(data, order, constrained=constrained)
+    choice = choose_orders(data, order, constrained=constrained, is_grouped=order_by is not None)
     if asks_for_formula(formula, order_by, priors, components):
         from pymc_epl.models.formulas.model import formula_model
 
@@ -158,18 +169,20 @@ def fit(
     `var_names` that leave a variable out, and ``return_inferencedata=False``, are refused at once.
     """
     _check(data, components)
-    choice = choose_orders(data, order, constrained=constrained)
+    choice = choose_orders(data, order, constrained=constrained, is_grouped=order_by is not None)
     if asks_for_formula(formula, order_by, priors, components):
         from pymc_epl.models.formulas.fitting import fit_formula
         from pymc_epl.models.formulas.model import formula_model
 
         model, design = formula_model(data, choice, formula, order_by, priors)
         _check_run(model, data, choice, components, sample_kwargs)
+        _warn_of_repeats(data, design)
         return fit_formula(model, design, data, choice, sample_kwargs)
     rows = many.compiled_rows(data, choice.orders, sample_kwargs) if components == 1 else None
     if rows is None:
         model = _model(data, choice, components)
         _check_run(model, data, choice, components, sample_kwargs)
+    _warn_of_repeats(data, None)
     with warnings_not_raised():
         if rows is None or choice.orders is None:
             idata = sample(model, sample_kwargs, standard_trace(model))

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from pymc_epl.analysis.draws.reading import read_draws
 from pymc_epl.analysis.tables import coefficients as tables
 from pymc_epl.plots._canvas import BLUE, GREY, label_rows, open_frame, panels, width_of
 from pymc_epl.plots._text import item_labels
@@ -33,7 +34,9 @@ def coefficients(idata: Any, *, prob: float = 0.94, groups: bool = False, ax: An
     ax.hlines(range(len(table)), table["lower"], table["upper"], color=BLUE)
     ax.plot(table["mean"], range(len(table)), "o", color=BLUE)
     label_rows(ax, labels)
-    ax.set_xlabel(f"Effect on liking, with {prob:.0%} interval (positive is a better place)")
+    is_plain = tables.positive_is_better(read_draws(idata))
+    meaning = "positive is a better place" if is_plain else "on the first choice only"
+    ax.set_xlabel(f"Effect on liking, with {prob:.0%} interval ({meaning})")
     some = f": the {len(table)} clearest of {len(whole):,}" * (len(table) < len(whole))
     ax.set_title(f"Coefficients{some}", loc="left", fontsize="medium")
     ax.grid(axis="y", alpha=0.3)

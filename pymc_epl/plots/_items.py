@@ -87,7 +87,7 @@ def rank_probabilities(
     """
     draws = read_draws(idata, model=model)
     table = preferences.rank_probabilities(draws, group=group)
-    table = table.loc[preferences.ranks_in_brief(table).index]
+    table = table.loc[preferences.ranks_in_brief(draws, table).index]
     labels = item_labels(table.index, draws.items)
     width = width_of(labels) + min(7.5, max(5.0, 2.0 + 0.5 * table.shape[1]))
     [ax] = panels(ax, 1, (width, _height(draws.n_items)))

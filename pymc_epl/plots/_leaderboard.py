@@ -8,7 +8,7 @@ from pymc_epl.analysis.draws.reading import read_draws
 from pymc_epl.analysis.tables import leaderboard as tables
 from pymc_epl.core.arguments import whole_number
 from pymc_epl.plots._canvas import BLUE, label_rows, open_frame, panels, set_title, width_of
-from pymc_epl.plots._text import item_labels
+from pymc_epl.plots._text import drawable, item_labels
 
 
 def leaderboard(
@@ -55,5 +55,6 @@ def leaderboard(
     ax.grid(axis="y", alpha=0.3)
     open_frame(ax)
     cut = f": the top {len(table):,} of {draws.n_items:,}" * (len(table) < draws.n_items)
-    set_title(ax, f"Leaderboard{cut}", draws, None)
+    scope = f" ({drawable(table.columns.name)})" if table.columns.name else ""
+    set_title(ax, f"Leaderboard{scope}{cut}", draws, None)
     return ax

@@ -8,9 +8,16 @@ import pandas as pd
 
 from pymc_epl.analysis.checks.bayes_factors import evidence
 from pymc_epl.analysis.draws.record import Draws
-from pymc_epl.analysis.draws.standard import LABEL_KEY, ORDERS_KEY, READING_KEY, is_standard
-from pymc_epl.analysis.overview import summary
-from pymc_epl.analysis.tables.leaderboard import standings
+from pymc_epl.analysis.draws.standard import (
+    LABEL_KEY,
+    ORDERS_KEY,
+    READING_KEY,
+    is_standard,
+    why_no_order,
+)
+from pymc_epl.analysis.overview import summary_of
+from pymc_epl.analysis.tables.coefficients import MIXED_SIGNS, positive_is_better
+from pymc_epl.analysis.tables.leaderboard import Leaderboard
 from pymc_epl.data.display import counts_of, shorten
 
 _STRONG = 3.0  # a log Bayes factor: odds of 20 to 1
@@ -21,19 +28,28 @@ class Findings:
     def __init__(self, draws: Draws) -> None:
         self.draws, self.attributes = draws, draws.groups["posterior"].attrs
         self.label = str(self.attributes.get(LABEL_KEY, ""))
-        self.summary = summary(draws)
+        self.board = Leaderboard(draws)
+        self.leaderboard, self.summary = self.board.table, summary_of(self.board)
         self.is_fixed = all(part.is_fixed for part in draws.parts)
         self.are_pairs = bool(draws.data.lengths.max() <= 2)
 
+    @property
+    def misfits(self) -> list[str]:
+        checks = self.summary.checks
+        return [*checks.index[checks["verdict"] == "misfit"]] if len(checks) else []
+
     @cached_property
-    def leaderboard(self) -> pd.DataFrame:
-        known = self.summary.leaderboard
-        return known if len(known) else standings(self.draws)
+    def why_no_order(self) -> str:
+        return why_no_order(self.draws.data)
+
+    @property
+    def meaning_of_signs(self) -> str:
+        return "Positive means a better place." if positive_is_better(self.draws) else MIXED_SIGNS
 
     @cached_property
     def evidence(self) -> pd.DataFrame:
         draws = self.draws
-        is_league = self.is_fixed and (self.are_pairs or draws.n_items > _MOST_WEIGHED)
+        is_league = self.why_no_order or (self.is_fixed and draws.n_items > _MOST_WEIGHED)
         if is_standard(draws.groups) and draws.weights is draws.ties is None and not is_league:
             try:
                 return evidence(draws)
@@ -44,6 +60,11 @@ class Findings:
     @property
     def verdict(self) -> str:
         """Whether plain Plackett-Luce is enough."""
+        if self.misfits:
+            return (
+                "That is open. The fitted model misses a pattern itself, so its Bayes factors may "
+                "only reflect that rankers differ."
+            )
         factors = self.evidence["log_bayes_factor"].drop("fitted")
         rival, factor = factors.idxmin(), factors.min()
         listed = json.loads(self.attributes.get(ORDERS_KEY, "[]"))

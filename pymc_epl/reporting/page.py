@@ -13,6 +13,7 @@ from pymc_epl.analysis.draws.reading import read_draws
 from pymc_epl.analysis.storage import publish, refuse_existing, staging_folder
 from pymc_epl.analysis.tables.orders import stage_place_probabilities
 from pymc_epl.analysis.tables.preferences import expected_ranks, n_ranked, rank_probabilities
+from pymc_epl.analysis.tables.wording import percent
 from pymc_epl.core.ragged import MANY_ITEMS
 from pymc_epl.core.text import printable
 from pymc_epl.reporting import figures, sentences
@@ -22,14 +23,15 @@ _MARK = b'<meta name="generator" content="pymc-epl'
 _TOP_ROWS, _MOST_ROWS, _MOST_COEFFICIENTS, _MOST_PARTS = 30, 2_000, 100, 12
 
 
-def _leaderboard(found: Findings) -> dict[str, Any]:
+def _leaderboard(found: Findings) -> dict[str, Any] | None:
+    if not found.board.has_leader:
+        return None
     board = found.leaderboard.head(_MOST_ROWS)
     spans = zip(board["rank_lower"], board["rank_upper"], strict=True)
     board = board.assign(
         span=[f"{low:,} to {high:,}" if low < high else f"{low:,}" for low, high in spans],
         chance=[
-            sentences.percent(own).replace("over ", ">").replace("under ", "<")
-            for own in board["p_best"]
+            percent(own).replace("over ", ">").replace("under ", "<") for own in board["p_best"]
         ],
     )
     top, measure = board.head(_TOP_ROWS), "strength" if "strength" in board else "rank"
@@ -49,24 +51,30 @@ def _leaderboard(found: Findings) -> dict[str, Any]:
         chance=("Chance of best", "{}"),
         n=("Times shown", "{:,}"),
     )
-    return {"chart": chart, "measure": measure, "rest": rest}
+    results = None
+    if "wins" in board:
+        outcomes = [name for name in ("wins", "draws", "ties", "losses") if name in board]
+        results = figures.table(top, "Item", **{n: (n.capitalize(), "{:,}") for n in outcomes})
+    return {"chart": chart, "measure": measure, "rest": rest, "results": results}
 
 
 def _places(found: Findings) -> figures.Grid | None:
     draws = found.draws
-    if draws.n_items > MANY_ITEMS or not 2 < n_ranked(draws) <= _TOP_ROWS:
+    if not found.board.has_leader or draws.n_items > MANY_ITEMS:
+        return None
+    if not 2 < n_ranked(draws) <= _TOP_ROWS:
         return None
     return figures.grid(rank_probabilities(draws).loc[found.leaderboard.index[:_TOP_ROWS]], "Item")
 
 
 def _orders(found: Findings) -> dict[str, Any] | None:
     draws, orders = found.draws, found.summary.orders
-    if found.is_fixed or found.are_pairs:
+    if found.is_fixed or found.why_no_order:
         return None
     index = orders.index.get_level_values(0) if len(draws.parts) > 1 else None
     words = pd.Index(orders["words"].map(str.capitalize))
     orders = orders.set_axis(words if index is None else pd.MultiIndex.from_arrays([index, words]))
-    orders = orders.assign(chance=orders["probability"].map(sentences.percent))
+    orders = orders.assign(chance=orders["probability"].map(percent))
     corner = "Order" if index is None else f"{draws.part_name.capitalize()}: order"
     is_drawn = len(draws.parts) == 1 and draws.parts[0].n_shown <= _TOP_ROWS
     return {

@@ -4,12 +4,14 @@ from typing import NamedTuple
 
 from pymc_epl.analysis.draws.record import Part
 from pymc_epl.analysis.draws.standard import NOTE_KEY
-from pymc_epl.analysis.tables.leaderboard import strangers
-from pymc_epl.analysis.tables.wording import as_places, in_words
+from pymc_epl.analysis.overview import ORDER_IN_DOUBT
+from pymc_epl.analysis.tables.leaderboard import BOOTSTRAP
+from pymc_epl.analysis.tables.wording import as_places, in_words, percent
 from pymc_epl.core.text import printable
 from pymc_epl.reporting.findings import Findings
 
 _SURE, _LIKELY, _RIVAL = 0.95, 0.75, 0.05
+_UNKNOWN_ORDER = "This fit does not establish the order."
 _MOST_PARTS = 6
 _LONGEST_NAME, _LONGEST_ORDER = 80, 110
 
@@ -20,42 +22,63 @@ class Answer(NamedTuple):
     tone: str = "plain"
 
 
-def percent(share: float) -> str:
-    """Draws cannot show that something is certain or impossible."""
-    return "over 99%" if share > 0.99 else "under 1%" if share < 0.01 else f"{share:.0%}"
-
-
 def _name(item: object) -> str:
     return f"“{printable(item, _LONGEST_NAME)}”"
 
 
+def _supported_chance(found: Findings) -> tuple[float, str]:
+    """How sure of the leader the wording may be, and what the check without the model says."""
+    board, top = found.board, found.leaderboard.iloc[0]
+    if BOOTSTRAP in top:
+        resampled = percent(top[BOOTSTRAP])
+        remark = f"A bootstrap of the rankers' mean ranks, without the model, gives {resampled}."
+        chance, remark = min(top["p_best"], top[BOOTSTRAP]), board.disagreement or remark
+    else:
+        remark = "With these data and this model, raw ranks cannot check that."
+        is_doubted = found.misfits or board.repeats or board.strangers
+        chance = min(top["p_best"], _LIKELY) if is_doubted else top["p_best"]
+    return min(chance, _LIKELY) if board.scope.doubt else chance, remark
+
+
+def _oftener_first(found: Findings) -> str:
+    firsts, leader = found.summary.preferences.get("first"), found.leaderboard.index[0]
+    # Those predictions keep the covariates that the leaderboard holds equal.
+    if firsts is None or found.are_pairs or found.board.scope.held_equal:
+        return ""
+    if firsts.max() <= firsts[leader] + 0.02:
+        return ""
+    return f"Best means best over all places. {_name(firsts.idxmax())} is more often put first."
+
+
 def who_leads(found: Findings) -> Answer:
-    chances = found.leaderboard["p_best"]
-    leader, chance = _name(chances.index[0]), chances.iloc[0]
-    if chance >= _SURE:
+    board, chances = found.board, found.leaderboard["p_best"]
+    if not board.has_leader:
+        return Answer("The model does not rank the items.", [board.ranked])
+    leader, n_level = _name(chances.index[0]), int((found.leaderboard["rank"] == 1).sum())
+    chance, check = _supported_chance(found)
+    details = [f"By the model, the probability that it is the best is {percent(chances.iloc[0])}."]
+    details.append(check)
+    rivals = chances.iloc[n_level:].nlargest(3)
+    if n_level > 1:
+        others = _name(chances.index[1]) if n_level == 2 else f"{n_level - 1:,} others"
+        headline = f"{leader} and {others} are ahead, and the model cannot tell them apart."
+        details = [
+            f"The probability that they are the best is {percent(n_level * chances.iloc[0])}."
+        ]
+    elif chance >= _SURE:
         headline = f"{leader} leads, clearly."
     elif chance >= _LIKELY:
         headline = f"{leader} probably leads."
     else:
         headline = f"{leader} is ahead, but the lead is open."
-    details = [f"The probability that it is the best is {percent(chance)}."]
-    rivals = chances.iloc[1:].nlargest(3)
     if len(rivals := rivals[rivals >= _RIVAL]):
         listed = ", ".join(f"{_name(item)} ({percent(own)})" for item, own in rivals.items())
         details.append(f"Also in the running: {listed}.")
-    firsts = found.summary.preferences.get("first")
-    if (
-        firsts is not None
-        and not found.are_pairs
-        and firsts.max() > firsts[chances.index[0]] + 0.02
-    ):
-        details.append(
-            f"Best means best over all places. {_name(firsts.idxmax())} is more often put first."
-        )
-    details += filter(None, [strangers(found.draws)])
+    remarks = _oftener_first(found), board.ranked, board.scope.doubt, board.strangers
+    details += filter(None, remarks)
     if found.summary.problems:
         return Answer(f"Provisional: {leader} is ahead.", [*details, "The fit failed a check."])
-    return Answer(headline, details)
+    return Answer(headline, details, "doubtful" if board.disagreement else "plain")
 
 
 def usual_order(part: Part) -> str:
@@ -73,6 +96,10 @@ def how_people_decide(found: Findings) -> Answer:
     notes = [str(note) for note in [found.attributes.get(NOTE_KEY)] if note]
     if found.are_pairs:
         return Answer("Pairs cannot show this.", ["Picking a winner is also picking a loser."])
+    if found.why_no_order:
+        details = ["Each ranking reports one pick, and nothing of what came before or after it."]
+        return Answer("Single choices cannot show this.", details + notes)
+    is_doubted = bool(found.misfits) and not found.is_fixed
     if len(parts) > 1:
         details = [
             f"{kind.capitalize()} {printable(part.label, _LONGEST_NAME)} fills the places "
@@ -81,12 +108,19 @@ def how_people_decide(found: Findings) -> Answer:
             for part in parts[:_MOST_PARTS]
         ]
         details += [f"And {len(parts) - _MOST_PARTS:,} more."] * (len(parts) > _MOST_PARTS)
+        if is_doubted:
+            lead = f"Each of {len(parts):,} {kind}s has an order in the model, as follows."
+            return Answer(_UNKNOWN_ORDER, [ORDER_IN_DOUBT, lead, *details, *notes], "doubtful")
         return Answer(f"Each of {len(parts):,} {kind}s has its own order.", details + notes)
     [part] = parts
     if part.is_fixed:
         details = ["This was assumed, and not learnt from the data."]
         return Answer(f"The model fills the places {usual_order(part)}.", details + notes)
     share = part.visits.shares[0]
+    if is_doubted or found.summary.problems:
+        reason = ORDER_IN_DOUBT if is_doubted else "The sampling failed a check."
+        likeliest = f"Within the model, the likeliest order fills the places {usual_order(part)}."
+        return Answer(_UNKNOWN_ORDER, [reason, likeliest, *notes], "doubtful")
     headline = f"The rankings fit best if places are filled {usual_order(part)}."
     details = [f"Among the orders that the model allows, its probability is {percent(share)}."]
     if share < 0.5:
@@ -106,18 +140,28 @@ def trust(found: Findings) -> Answer:
         if found.draws.shape[0] > 1
         else "The sampler ran once, and long enough. Several runs are a stronger check."
     ]
-    if not len(overview.checks):
-        details.append("Whether the model reproduces the data was not checked.")
-        return Answer("The sampling passed its checks.", details)
-    misfits = overview.checks.index[overview.checks["verdict"] == "misfit"]
-    if len(misfits):
-        details.append(
-            f"But rankings simulated from the model differ from the real ones in their "
-            f"{', '.join(misfits)}. People may differ more than it allows, and its intervals may "
-            "be too narrow."
+    doubts = {}
+    if found.misfits:
+        doubts["the model misses a pattern"] = (
+            "Rankings simulated from the model differ from the real ones in their "
+            f"{', '.join(found.misfits)}. People may differ more than it allows, and its intervals "
+            "may be too narrow."
         )
-        return Answer("With care: the model misses a pattern.", details, "doubtful")
-    details.append("Rankings simulated from the model resemble the real ones.")
+    elif len(overview.checks):
+        details.append("Rankings simulated from the model resemble the real ones.")
+    else:
+        details.append("Whether the model reproduces the data was not checked.")
+    if found.board.disagreement:
+        doubts["the raw ranks do not bear out the lead"] = (
+            "The model is much surer of its leader than a check without it."
+        )
+    if found.board.repeats:
+        doubts["rankers repeat, and the model ignores it"] = found.board.repeats
+    if doubts:
+        headline = f"With care: {next(iter(doubts))}."
+        return Answer(headline, [*details, *doubts.values()], "doubtful")
+    if not len(overview.checks):
+        return Answer("The sampling passed its checks.", details)
     return Answer("Yes, as far as the checks can tell.", details, "good")
 
 

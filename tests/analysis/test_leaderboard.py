@@ -18,6 +18,7 @@ from tests.draws_oracle import ordering_probability
 FORWARD, BACKWARD, MIXED = [0, 1, 2, 3, 4], [4, 3, 2, 1, 0], [4, 0, 1, 3, 2]
 LOGITS = np.random.default_rng(0).normal(size=(3, 5))
 DATA = Dense.of(np.array([FORWARD, MIXED]))
+SIMULATED = 4 * 0.5 / 400_000**0.5
 
 
 def written(orders, logits=LOGITS, data=DATA, **options):
@@ -26,10 +27,11 @@ def written(orders, logits=LOGITS, data=DATA, **options):
     return Draws({"posterior": xr.Dataset()}, tuple(names), data, (part,))
 
 
-def enumerated(items, logits, rho):
+def enumerated(items, logits, rho, others=()):
+    """The places that `items` take among themselves, when `others` are ranked with them."""
     table = np.zeros((len(items), len(items)))
-    for ordering in itertools.permutations(items):
-        places = [ordering.index(item) for item in items]
+    for ordering in itertools.permutations([*items, *others]):
+        places = np.argsort(np.argsort([ordering.index(item) for item in items]))
         table[range(len(items)), places] += ordering_probability(ordering, softmax(logits), rho)
     return table
 
@@ -44,10 +46,30 @@ def test_predictions_match_enumeration(orders, items, is_exact, monkeypatch):
         monkeypatch.setattr(predict, "_EXACT_WORK", 0)
         monkeypatch.setattr(predict, "_MOST_SIMULATIONS", 30_000)
     names = ["abcde"[item] for item in items]
-    table = epl.analysis.predict(written(orders), names)
+    # The rankers saw as many items as are asked about.
+    shown = np.arange(5)[None] < len(items)
+    data = Dense(np.where(shown, np.arange(5), -1), shown)
+    table = epl.analysis.predict(written(orders, data=data), names)
     exact = np.mean([enumerated(items, *own) for own in zip(LOGITS, orders, strict=True)], axis=0)
     assert list(table.index) == names
     np.testing.assert_allclose(table, exact, atol=1e-12 if is_exact else 0.012)
+
+
+@pytest.mark.parametrize("order", [MIXED, [2, 0, 1, 3, 4], BACKWARD])
+@pytest.mark.parametrize("items", [[3, 0, 2], [4, 1]])
+def test_if_all_items_were_seen_a_subset_has_its_places_within_the_whole(order, items):
+    draws, names = written([order] * 3), ["abcde"[item] for item in items]
+    others = [item for item in range(5) if item not in items]
+    exact = np.mean([enumerated(items, logits, order, others) for logits in LOGITS], axis=0)
+    np.testing.assert_allclose(epl.analysis.predict(draws, names), exact, atol=SIMULATED)
+
+
+def test_a_pair_is_predicted_within_the_usual_subset():
+    shown = np.array([[1, 1, 1, 0, 0], [0, 0, 1, 1, 1], [1, 1, 0, 0, 0]], bool)
+    data = Dense(np.array([[0, 1, 2, -1, -1], [2, 3, 4, -1, -1], [0, 1, -1, -1, -1]]), shown)
+    exact = np.mean([enumerated([4, 1], LOGITS[0], MIXED, [third]) for third in (0, 2, 3)], axis=0)
+    table = epl.analysis.predict(written([MIXED], LOGITS[:1], data), ["e", "b"])
+    np.testing.assert_allclose(table, exact, atol=SIMULATED)
 
 
 def test_mixtures_are_averaged_by_their_weights():
@@ -74,7 +96,6 @@ def test_mixtures_are_averaged_by_their_weights():
         (["a"], {}, "2 to 1,000"),
         ("ab", {}, "list"),
         (None, {"covariates": {"x": 1}}, "no formula"),
-        (["a", "b"], {}, "says nothing about a ranking of 2"),
     ],
 )
 def test_predict_refuses(items, options, message):

@@ -19,6 +19,7 @@ from pymc_epl.analysis.draws.design import stored_design
 from pymc_epl.analysis.draws.newcomers import Newcomer
 from pymc_epl.analysis.draws.recipes import follow
 from pymc_epl.cli import main
+from pymc_epl.models.formulas import parsing
 from pymc_epl.models.formulas.layout import make_design
 from tests.formulas.cases import QUIET, grid, ranked, read
 
@@ -64,7 +65,7 @@ def test_the_table_and_the_plot_have_each_term(idata):
 
 
 def test_a_loaded_result_needs_no_model_and_parses_no_formula(idata, loaded, monkeypatch):
-    monkeypatch.setattr(formulae.scanner.Scanner, "scan", None)
+    monkeypatch.setattr(parsing, "_Reader", None)
     overview = epl.summary(loaded, checks=False)
     assert overview.coefficients.equals(epl.analysis.coefficients(idata))
     assert "Coefficients" in repr(overview) and FORMULA in overview.description

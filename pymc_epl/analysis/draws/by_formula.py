@@ -8,9 +8,9 @@ import numpy as np
 import xarray as xr
 
 from pymc_epl.analysis.draws.by_name import observed_data
-from pymc_epl.analysis.draws.design import Outline, Term, direction, stored_design
+from pymc_epl.analysis.draws.design import Design, Outline, Term, direction, stored_design
 from pymc_epl.analysis.draws.likings import LogSupports, with_supports
-from pymc_epl.analysis.draws.newcomers import Newcomer
+from pymc_epl.analysis.draws.newcomers import Newcomer, NewRows
 from pymc_epl.analysis.draws.record import Draws, Part, make_part, values_of
 from pymc_epl.core.dense import Dense
 from pymc_epl.core.orders.algebra import from_choices, is_constrained, is_permutation
@@ -54,16 +54,27 @@ def _part(label: Hashable, rho: Ints, outline: Outline, data: Any, **rows: Any) 
     )
 
 
-def read_by_formula(
-    groups: dict[str, xr.Dataset], *, items: Ints | None = None, most_rankers: int | None = None
-) -> Draws:
-    """`items` picks some of them. `most_rankers` thins each part, which only a check may ask."""
-    design, posterior = stored_design(groups), groups["posterior"]
-    outline = design.outline
-    data, orders = observed_data(groups, "y", len(outline.items)), _orders(posterior, outline)
-    items = np.arange(len(outline.items)) if items is None else items
+def flat_coefficients(posterior: xr.Dataset, outline: Outline) -> Floats:
+    """By (flat draw, column)."""
     coefficients = np.concatenate([term_draws(posterior, term) for term in outline.terms], axis=-1)
-    coefficients = np.ascontiguousarray(coefficients.reshape(-1, coefficients.shape[-1]))
+    return np.ascontiguousarray(coefficients.reshape(-1, coefficients.shape[-1]))
+
+
+def read_by_formula(groups: dict[str, xr.Dataset], *, most_rankers: int | None = None) -> Draws:
+    """`most_rankers` thins each part, which only a check may ask."""
+    design = stored_design(groups)
+    coefficients = flat_coefficients(groups["posterior"], design.outline)
+    return draws_of_design(groups, design, coefficients, most_rankers)
+
+
+def draws_of_design(
+    groups: dict[str, xr.Dataset],
+    design: Design,
+    coefficients: Floats,
+    most_rankers: int | None = None,
+) -> Draws:
+    outline, posterior = design.outline, groups["posterior"]
+    data, orders = observed_data(groups, "y", len(outline.items)), _orders(posterior, outline)
     labels: list[Any] = [*outline.order_groups] or [None]
     if outline.order_groups and "order_group" in posterior.coords:
         labels = posterior["order_group"].values.tolist()
@@ -72,35 +83,30 @@ def read_by_formula(
         rankers = np.flatnonzero(design.order_group == index)
         rankers = rankers[:: len(rankers) // most_rankers + 1] if most_rankers else rankers
         rows, sources = np.unique(design.profile[rankers], return_inverse=True)
-        rho, cells = orders[:, :, index], np.ix_(rows, items)
+        rho = orders[:, :, index]
         log_p = LogSupports(
             coefficients,
             direction(rho, rho.shape[-1]).ravel(),
-            (design.columns[cells], design.values[cells], design.offset[cells]),
-            (*rho.shape[:2], len(rows), len(items)),
+            (design.columns[rows], design.values[rows], design.offset[rows]),
+            (*rho.shape[:2], len(rows), len(outline.items)),
         )
         part = _part(label, rho, outline, data, rankers=rankers, sources=sources)
         parts.append(with_supports(part, log_p, len(labels)))
-    return Draws(groups, tuple(outline.items[item] for item in items), data, tuple(parts))
+    return Draws(groups, tuple(outline.items), data, tuple(parts))
 
 
-def _contribution(posterior: xr.Dataset, term: Term, new: Newcomer, rng: Any) -> Floats:
+def _contribution(posterior: xr.Dataset, term: Term, new: NewRows, rng: Any) -> Floats:
     """To the likings, by (chain, draw, item). A group that was not seen is drawn afresh."""
-    columns, values, _ = term.entries([new.values(own) for own in term.factors], len(new.items))
+    columns, values, n_fresh = new.entries(term)
     coefficients = term_draws(posterior, term)
     if term.by:
-        index = {tuple(levels): at for at, levels in enumerate(term.groups)}
-        keys = zip(*map(new.levels, term.by), strict=True)
-        codes = np.array([index.setdefault(key, len(index)) for key in keys])
-        n_fresh = (len(index) - len(term.groups)) * len(term.labels)
         fresh = rng.standard_normal((*coefficients.shape[:2], n_fresh))
         fresh *= values_of(posterior, term.sd_variable)[..., None]
         coefficients = np.concatenate([coefficients, fresh], axis=-1)
-        columns = columns + len(term.labels) * codes[:, None]
     return (coefficients[..., columns] * values).sum(axis=-1)
 
 
-def _order_of(posterior: xr.Dataset, new: Newcomer, rng: Any) -> Ints:
+def _order_of(posterior: xr.Dataset, new: NewRows, rng: Any) -> Ints:
     """That of a group which was not seen is drawn from what the groups have in common."""
     outline = new.outline
     orders = _orders(posterior, outline)
@@ -123,16 +129,16 @@ def _order_of(posterior: xr.Dataset, new: Newcomer, rng: Any) -> Ints:
 
 
 def for_new_ranker(draws: Draws, items: Sequence[Any] | None, covariates: Any) -> Draws:
-    """The draws for a ranking of `items`, new ones too where the formula allows.
+    """The draws for one ranker's ranking of `items`, new ones too where the formula allows.
 
-    With `covariates` or new items there is one part with one row; otherwise the parts are those
-    of the fitted population. `rho` keeps the fitted number of stages. `items=None` means those
-    that `covariates` lists, or else all.
+    `items=None` means those that `covariates` lists, or else all.
     """
-    outline, posterior = stored_design(draws.groups).outline, draws.groups["posterior"]
-    new = Newcomer(outline, items, covariates)
-    if covariates is None and (new.known >= 0).all():
-        return read_by_formula(draws.groups, items=new.known)
+    return for_rows(draws, Newcomer(stored_design(draws.groups).outline, items, covariates))
+
+
+def for_rows(draws: Draws, new: NewRows) -> Draws:
+    """One part with one row of supports. `rho` keeps the fitted number of stages."""
+    outline, posterior = new.outline, draws.groups["posterior"]
     rng = np.random.default_rng(0)
     liking: Any = sum(_contribution(posterior, term, new, rng) for term in outline.terms)
     liking = liking + sum(new.values(factor)[:, 0] for factor in outline.offsets)

@@ -50,7 +50,8 @@ def read_by_model(
     if "item" not in posterior.coords and model.coords.get("item") is not None:
         posterior = posterior.assign_coords(item=list(model.coords["item"]))
     found = _find_row(posterior, draws.parts[0].log_p[:, :, 0])
-    return replace(draws, items=item_names(posterior, found and found[0], draws.n_items))
+    items = item_names(posterior, found and found[0], draws.n_items)
+    return replace(draws, items=items, var_name=str(var_name))
 
 
 def _find_row(posterior: xr.Dataset, log_p: Floats) -> tuple[str, int] | None:

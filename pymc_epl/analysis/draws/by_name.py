@@ -134,7 +134,8 @@ def read_by_name(
     )
     items = item_names(posterior, supports, n_items)
     ties = values_of(posterior, "tie") if are_draws(data) else None
-    return Draws(groups, items, data, parts, weights, ties=ties)
+    name = var_name or next(map(str, groups.get("observed_data", ())), "y")
+    return Draws(groups, items, data, parts, weights, ties=ties, var_name=name)
 
 
 def read_by_convention(groups: dict[str, xr.Dataset], var_name: str | None) -> Draws:

@@ -1,4 +1,4 @@
-"""The design of a ranker who was not in the data, from the covariates that the user gives."""
+"""The design of rows that were not in the data, from their items and covariates."""
 
 import warnings
 from collections.abc import Mapping, Sequence
@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pymc_epl.analysis.draws.design import Factor, Outline
+from pymc_epl.analysis.draws.design import Factor, Outline, Term
 from pymc_epl.analysis.draws.recipes import follow
+from pymc_epl.core.types import Floats, Ints
 from pymc_epl.data.cells import quote
 from pymc_epl.data.covariates import as_frame, as_labels, is_missing
 
@@ -35,37 +36,16 @@ def _as_table(covariates: Any, items: Sequence[Any] | None) -> pd.DataFrame:
     )
 
 
-class Newcomer:
-    """One ranker's value of each variable, for each of the `items` to be ranked."""
+class NewRows:
+    """Rows of an item each, with the covariates in `table`. Items' own traits may be left out."""
 
-    def __init__(self, outline: Outline, items: Sequence[Any] | None, covariates: Any) -> None:
-        self.outline = outline
-        table = _as_table({} if covariates is None else covariates, items)
-        if "item" not in table and set(as_labels(table.index)) & set(outline.items):
-            is_named = not isinstance(table.index, pd.RangeIndex) and len(table) > 1
-            table = table.rename_axis("item").reset_index() if is_named else table
-        if unknown := [name for name in table if name not in outline.columns]:
-            warnings.warn(
-                f"`covariates` has {quote(unknown)}, which the fitted data lacked and the formula "
-                f"does not use. Those had {quote(outline.columns, 20)}.",
-                stacklevel=4,
-            )
-        keys = pd.Index(as_labels(table["item"])) if "item" in table else None
-        if keys.has_duplicates if keys is not None else len(table) != 1:
-            raise ValueError(
-                f"`covariates` has {len(table)} rows, and describes one ranker. Give a single row, "
-                "or a column 'item' with one row for each item."
-            )
-        if items is None:
-            items = outline.items if keys is None else [str(each) for each in table["item"]]
-        fitted, labels = pd.Index(as_labels(outline.items)), as_labels(list(items))
-        self.known = fitted.get_indexer(labels)
+    def __init__(self, outline: Outline, items: Sequence[Any], table: pd.DataFrame) -> None:
+        self.outline, self.table = outline, table.reset_index(drop=True)
+        self.known = pd.Index(as_labels(outline.items)).get_indexer(as_labels(list(items)))
         self.items = [
             outline.items[at] if at >= 0 else str(item)
             for at, item in zip(self.known, items, strict=True)
         ]
-        rows = np.zeros(len(labels), int) if keys is None else keys.get_indexer(labels)
-        self.table = table.reset_index(drop=True).reindex(rows).reset_index(drop=True)
 
     def variable(self, name: str) -> np.ndarray:
         if name == "item":
@@ -137,3 +117,54 @@ class Newcomer:
                 f"such as (1 | {factor.name}), which covers new levels."
             )
         return codes
+
+    def entries(self, term: Term) -> tuple[Ints, Floats, int]:
+        """Each row's columns of a term and its values there, and how many columns are new.
+
+        The columns of groups that the fit did not see follow the fitted ones.
+        """
+        factors = [self.values(factor) for factor in term.factors]
+        columns, values, _ = term.entries(factors, len(self.items))
+        if not term.by:
+            return columns, values, 0
+        index = {tuple(levels): at for at, levels in enumerate(term.groups)}
+        keys = zip(*map(self.levels, term.by), strict=True)
+        codes = np.array([index.setdefault(key, len(index)) for key in keys])
+        width = len(term.labels)
+        return columns + width * codes[:, None], values, width * (len(index) - len(term.groups))
+
+
+class Newcomer(NewRows):
+    """One ranker's value of each variable, for each of the `items` to be ranked."""
+
+    def __init__(self, outline: Outline, items: Sequence[Any] | None, covariates: Any) -> None:
+        table = _as_table({} if covariates is None else covariates, items)
+        if "item" not in table and set(as_labels(table.index)) & set(outline.items):
+            is_named = not isinstance(table.index, pd.RangeIndex) and len(table) > 1
+            table = table.rename_axis("item").reset_index() if is_named else table
+        if unknown := [name for name in table if name not in outline.columns]:
+            warnings.warn(
+                f"`covariates` has {quote(unknown)}, which the fitted data lacked and the formula "
+                f"does not use. Those had {quote(outline.columns, 20)}.",
+                stacklevel=4,
+            )
+        keys = pd.Index(as_labels(table["item"])) if "item" in table else None
+        if keys.has_duplicates if keys is not None else len(table) != 1:
+            raise ValueError(
+                f"`covariates` has {len(table)} rows, and describes one ranker. Give a single row, "
+                "or a column 'item' with one row for each item."
+            )
+        if items is None:
+            items = outline.items if keys is None else [str(each) for each in table["item"]]
+        labels = as_labels(list(items))
+        rows = np.zeros(len(labels), int) if keys is None else keys.get_indexer(labels)
+        super().__init__(outline, items, table.reset_index(drop=True).reindex(rows))
+
+    def among_the_rest(self) -> NewRows:
+        """These rows, and then the other fitted items with these rows' covariates in turn."""
+        others = np.delete(self.outline.items, self.known[self.known >= 0]).tolist()
+        traits = [name for name in self.table if name == "item" or name in self.outline.by_item]
+        borrowed = self.table.drop(columns=traits).iloc[np.arange(len(others)) % len(self.items)]
+        rows = self.table.to_dict("records") + borrowed.to_dict("records")
+        table = pd.DataFrame(rows, dtype=object).reindex(range(len(self.items) + len(others)))
+        return NewRows(self.outline, [*self.items, *others], table)

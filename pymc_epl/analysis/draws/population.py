@@ -69,3 +69,38 @@ def directions(part: Part) -> Ints:
     is_forward = (orders == stages).all(axis=1)
     signs = 1 * is_forward - (orders == part.n_items - 1 - stages).all(axis=1)
     return np.broadcast_to(signs, len(part.flat_rho))
+
+
+def is_plain(draws: Draws) -> bool:
+    """Whether every draw is forward or backward."""
+    return all(directions(part).all() for part in draws.parts)
+
+
+def reported_places(draws: Draws) -> Floats:
+    """What each place of the longest rankings counts as, on average, in the data's own reports.
+
+    A ranker who leaves places tied or open reports each as their mean. So places that nobody told
+    apart count the same, and the prior's order among them can move no item up or down.
+    """
+    data = draws.ragged
+    n_places = max(2, min(int(data.lengths[part.rankers].max()) for part in draws.parts))
+    weights = data.is_telling * (data.lengths == n_places)
+    weights = weights if data.weights is None else weights * data.weights
+    if not weights.any() or not (data.has_ties or (data.places < 0).any()):
+        return np.arange(float(n_places))
+    middles = data.mid_places[(weights > 0).repeat(data.lengths)].reshape(-1, n_places)
+    return np.round(np.average(middles, axis=0, weights=weights[weights > 0]), 9)
+
+
+def has_unreported(places: Floats) -> bool:
+    """Whether some of the `reported_places` were told apart by nobody."""
+    return len(np.unique(places)) < len(places)
+
+
+def reported_directions(part: Part, places: Floats) -> Ints:
+    """As `directions`, whatever an order does among `reported_places` that count the same."""
+    signs = directions(part)
+    if signs.all():
+        return signs
+    steps = np.diff(places[places_among(part.distinct_enough, len(places))])
+    return np.where(signs, signs, 1 * (steps >= 0).all(axis=1) - (steps <= 0).all(axis=1))

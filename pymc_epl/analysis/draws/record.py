@@ -13,6 +13,7 @@ from pymc_epl.core.dense import Dense
 from pymc_epl.core.orders.algebra import is_constrained
 from pymc_epl.core.ragged import Ragged
 from pymc_epl.core.types import Bools, Floats, Ints
+from pymc_epl.distributions.observed import stored_name
 
 
 class Visits(NamedTuple):
@@ -92,6 +93,7 @@ class Draws:
     weights: Floats | None = None  # (chain, draw, component)
     model: Any = None
     ties: Floats | None = None  # (chain, draw, size), where ties are draws
+    var_name: str = "y"  # of the observed rankings
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if "data" not in state:  # as release 0.1 pickled it
@@ -106,6 +108,18 @@ class Draws:
     def n_rankers(self) -> int:
         return self.data.n_rankers
 
+    @cached_property
+    def ragged(self) -> Ragged:
+        return Ragged.of(self.data)
+
+    @cached_property
+    def repeated_rankers(self) -> Ints | None:
+        """Each ranking's ranker, numbered from 0, if the result says that somebody gave several."""
+        stored = self.groups.get("constant_data", {}).get(stored_name(self.var_name, "rankers"))
+        if stored is None or stored.shape != (self.n_rankers,):
+            return None
+        return np.unique(stored.values, return_inverse=True)[1]
+
     @property
     def shape(self) -> tuple[int, int]:
         """The numbers of chains and of draws."""
@@ -119,11 +133,7 @@ class Draws:
     @property
     def set_sizes(self) -> Ints:
         """How many items a stage can pick at once."""
-        return (
-            np.append(1, Ragged.of(self.data).tie_sizes)
-            if self.ties is not None
-            else np.ones(1, int)
-        )
+        return np.ones(1, int) if self.ties is None else np.append(1, self.ragged.tie_sizes)
 
     def log_ties(self, samples: Ints) -> Floats:
         """By (flat draw, size of a tie)."""

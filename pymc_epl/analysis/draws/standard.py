@@ -6,8 +6,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from pymc_epl.core.dense import Dense
 from pymc_epl.core.orders.listed import Listed
 from pymc_epl.core.orders.spaces import OrderSpace, TopOrBottom, Unrestricted
+from pymc_epl.core.ragged import Ragged
 from pymc_epl.core.types import Ints
 from pymc_epl.data import Rankings
 from pymc_epl.data.facts import facts_of
@@ -30,6 +32,25 @@ def marks(*, constrained: bool, orders: Ints | None, note: str = "") -> dict[str
 def reading_marks(data: Rankings) -> dict[str, str]:
     """How the data were read, as labelled lines of text for the report."""
     return {READING_KEY: json.dumps(facts_of(data))}
+
+
+def why_no_order(data: Dense | Ragged) -> str:
+    """What the rankings are, if they are of a kind that cannot show the reference order."""
+    if data.lengths.max() <= 2:
+        return "pairs"
+    # One whole ranking of three or more is enough, and is quick to see.
+    if not data.has_ties and data.n_placed.max() > 2:
+        return ""
+    ragged = Ragged.of(data)
+    if ragged.are_draws:
+        return ""
+    telling, middles = ragged.is_telling, ragged.mid_places
+    starts, lengths = ragged.starts[telling], ragged.lengths[telling]
+    firsts, lasts = middles[starts], middles[starts + lengths - 1]
+    is_top = (firsts == 0) & (lasts == lengths / 2) & (middles[starts + 1] == lasts)
+    is_bottom = (lasts == lengths - 1) & (firsts == lengths / 2 - 1)
+    is_bottom &= middles[starts + lengths - 2] == firsts
+    return "single choices" if len(starts) and (is_top.all() or is_bottom.all()) else ""
 
 
 def is_standard(groups: dict[str, xr.Dataset]) -> bool:

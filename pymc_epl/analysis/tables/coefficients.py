@@ -8,10 +8,17 @@ import xarray as xr
 
 from pymc_epl._compat import groups_of
 from pymc_epl.analysis.draws.by_formula import term_draws
-from pymc_epl.analysis.draws.design import stored_design
+from pymc_epl.analysis.draws.design import direction, stored_design
+from pymc_epl.analysis.draws.population import reported_directions, reported_places
 from pymc_epl.analysis.draws.record import Draws, values_of
 from pymc_epl.analysis.tables.given_order import interval
 from pymc_epl.core.types import Floats
+
+_SURE = 0.95
+MIXED_SIGNS = (
+    "The order may alternate between good and bad places. So a coefficient's sign holds for the "
+    "first choice only, and later choices can take the same items to the other end."
+)
 
 
 def coefficient_draws(
@@ -34,8 +41,22 @@ def coefficient_draws(
     return labels, np.concatenate(values, axis=-1)
 
 
+def positive_is_better(draws: Draws) -> bool:
+    """Whether the order is forward or backward for everybody, as far as places were reported."""
+    places = reported_places(draws)
+    return all(
+        np.mean(reported_directions(part, places) == direction(part.flat_rho, part.n_items))
+        >= _SURE
+        for part in draws.parts
+    )
+
+
 def coefficients(idata: Any, *, prob: float = 0.94, groups: bool = False) -> pd.DataFrame:
-    """The coefficients of a formula. Positive means a better place, whatever the order.
+    """The coefficients of a formula.
+
+    Under the forward and the backward order, positive means a better place. Under one that
+    alternates, it means so only for the first choice, and later ones take such items to the other
+    end: see `predict` for what a term does to an item's place.
 
     Parameters
     ----------

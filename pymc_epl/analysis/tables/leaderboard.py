@@ -1,7 +1,7 @@
-"""Who is best, and how sure that is."""
+"""Who is best, how sure that is, and what may be wrong with the answer."""
 
-import math
 import warnings
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,59 +13,25 @@ from scipy.sparse.csgraph import connected_components
 from pymc_epl.analysis.draws import population
 from pymc_epl.analysis.draws.reading import read_draws
 from pymc_epl.analysis.draws.record import Draws
-from pymc_epl.analysis.tables.given_order import tails
-from pymc_epl.core.likelihood.places import expected_places
-from pymc_epl.core.ragged import Ragged
+from pymc_epl.analysis.draws.repeats import ignored_repeats
+from pymc_epl.analysis.draws.scope import design_of, scope_of
+from pymc_epl.analysis.tables.bootstrap import bootstrap_p_best
+from pymc_epl.analysis.tables.standings import standings
+from pymc_epl.analysis.tables.wording import percent
 from pymc_epl.core.text import printable
-from pymc_epl.core.types import Floats
+from pymc_epl.data.cells import quote
 
-_STRENGTH_CELLS = 200_000_000
-_PLACE_WORK = 1e7  # draws times rows times the cost of a point of the grid
-_FEWEST_DRAWS = 200
-
-
-def has_strengths(draws: Draws) -> bool:
-    return all(population.directions(part).all() for part in draws.parts)
-
-
-def _strengths(draws: Draws) -> Floats:
-    samples = population.spread_samples(draws, math.prod(draws.shape))
-    strengths = np.zeros((len(samples), draws.n_items))
-    most_rows = max(100, _STRENGTH_CELLS // (strengths.size * len(draws.parts)))
-    signs = {part: population.directions(part) for part in draws.parts}
-    for part, at, logits, shares in population.blocks(draws, samples, most_rows):
-        strengths[at] += np.einsum("sri,sr->si", logits, shares * signs[part][at, None])
-    strengths -= strengths.mean(axis=1, keepdims=True)
-    return strengths
+BOOTSTRAP = "p_best_bootstrap"
+_DISAGREEMENT = 0.4  # between the leader's two probabilities of being the best
+_NO_LEADER = (
+    "There is no leader: no term of the model tells the items themselves apart. Add `item` or the "
+    "items' own traits to the formula, or read the coefficients."
+)
 
 
-def _stages_among(n_items: int, n_shown: int) -> Floats:
-    """For an item picked at each stage of all, its stage among `n_shown` chosen blindly."""
-    if n_shown == n_items:
-        return np.eye(n_items)
-    from scipy.stats import hypergeom
-
-    return hypergeom.pmf(np.arange(n_shown), n_items - 1, np.arange(n_items)[:, None], n_shown - 1)
-
-
-def _expected_places(draws: Draws) -> Floats:
-    n_items, n_shown = draws.n_items, min(part.n_shown for part in draws.parts)
-    affordable = _PLACE_WORK / (n_items**2 + 100)
-    most_draws = max(_FEWEST_DRAWS, affordable / min(population.n_profiles(draws), 100))
-    samples = population.spread_samples(draws, most_draws)
-    most_rows = max(20, int(affordable / (len(samples) * len(draws.parts))))
-    means, stages = np.zeros((len(samples), n_items)), _stages_among(n_items, n_shown)
-    step = min(0.35, 1.2 / math.sqrt(n_shown))
-    for part, at, logits, shares in population.blocks(draws, samples, most_rows):
-        places = population.places_among(part.flat_rho[samples[at]], n_shown) @ stages.T
-        each = expected_places(logits.reshape(-1, n_items), places.repeat(logits.shape[1], 0), step)
-        means[at] += np.einsum("sri,sr->si", each.reshape(logits.shape), shares)
-    return means
-
-
-def strangers(draws: Draws) -> str:
+def _strangers(draws: Draws) -> str:
     """What to say if some groups of items are never compared, even through others."""
-    data, n_items = Ragged.of(draws.data), draws.n_items
+    data, n_items = draws.ragged, draws.n_items
     rows = data.cells[0]
     counts = (data.is_telling if data.weights is None else data.is_telling * data.weights)[rows] > 0
     links = data.items[data.starts[rows]][counts], data.items[counts]
@@ -84,48 +50,99 @@ def strangers(draws: Draws) -> str:
     )
 
 
-def _observed(draws: Draws) -> dict[str, Any]:
-    data, n_items = Ragged.of(draws.data), draws.n_items
-    weights = (data.places >= 0) * (1.0 if data.weights is None else data.weights[data.cells[0]])
-    placed = np.bincount(data.items, weights, n_items)
-    total = np.bincount(data.items, weights * (data.places + 1), n_items)
-    return {
-        "n": np.bincount(data.items, minlength=n_items),
-        "observed_mean_rank": total / np.where(placed > 0, placed, np.nan),
-    }
+class Leaderboard:
+    """The table, and the sentences that belong with it. A sentence with nothing to say is empty."""
 
+    def __init__(self, draws: Draws, prob: float = 0.94) -> None:
+        self.draws, self.scope = draws, scope_of(draws)
+        table, scope = standings(self.scope.draws, prob), self.scope
+        self.has_leader = bool(table["rank"].max() > 1)
+        # Raw ranks include what the table holds equal, so they cannot check it.
+        if self.has_leader and not scope.held_equal:
+            rankers, by_ranker = draws.repeated_rankers, bool(scope.sampled) and not self.repeats
+            if (
+                chances := bootstrap_p_best(draws.ragged, rankers, by_ranker=by_ranker)
+            ) is not None:
+                table[BOOTSTRAP] = chances
+        self.table = table.sort_values("rank", kind="stable").rename_axis(columns=self._label)
+        self.table.attrs["ranked"] = self.ranked
 
-def standings(draws: Draws, prob: float = 0.94) -> pd.DataFrame:
-    """`leaderboard`, without its warning."""
-    ends, is_plain = tails(prob), has_strengths(draws)
-    scores = _strengths(draws) if is_plain else -_expected_places(draws)
-    numbers, means = np.arange(1, draws.n_items + 1), scores.mean(axis=0)
-    ranks, rank = np.empty(scores.shape, dtype=np.int32), np.empty_like(numbers)
-    for row, own in zip(ranks, scores, strict=True):
-        row[np.argsort(-own)] = numbers
-    rank[np.argsort(-means, kind="stable")] = numbers
-    p_best = (ranks == 1).mean(axis=0)
-    ranks.sort(axis=0)
-    last = len(ranks) - 1
-    columns = {
-        "rank": rank,
-        "rank_lower": np.minimum(ranks[math.floor(ends[0] * last)], rank),
-        "rank_upper": np.maximum(ranks[math.ceil(ends[1] * last)], rank),
-        "p_best": p_best,
-    }
-    if is_plain:
-        lower, upper = np.quantile(scores, ends, axis=0, overwrite_input=True)
-        columns |= {"strength": means, "strength_lower": lower, "strength_upper": upper}
-    table = pd.DataFrame(columns | _observed(draws), pd.Index(draws.items, name="item"))
-    return table.sort_values("rank")
+    @property
+    def _label(self) -> str | None:
+        """What is ranked, for the corner of a printed table."""
+        scope = self.scope
+        if not self.has_leader or scope.doubt:
+            return "as observed" if self.has_leader else "no leader"
+        words = [f"equal {printable(', '.join(scope.held_equal), 30)}"] * bool(scope.held_equal)
+        return ", ".join(["population"] * bool(scope.sampled) + words) or None
+
+    @cached_property
+    def has_unreported(self) -> bool:
+        return population.has_unreported(population.reported_places(self.draws))
+
+    @cached_property
+    def ranked(self) -> str:
+        """What is ranked, where that is not plain."""
+        if not self.has_leader:
+            return _NO_LEADER
+        scope = self.scope
+        forms = {
+            "Items are compared with {} held equal.": scope.held_equal,
+            "Each item keeps its own {}.": scope.traits,
+            "The levels of {} are taken as a sample, and the ranks are the population's.": (
+                scope.sampled
+            ),
+            "Rankers are averaged, with the mix of {} that the data have.": scope.averaged,
+        }
+        found = [form.format(quote(names)) for form, names in forms.items() if names]
+        if self.has_unreported and not population.is_plain(self.draws):
+            found.append("Places that nobody told apart count the same.")
+        return " ".join(found)
+
+    @cached_property
+    def repeats(self) -> str:
+        design = design_of(self.draws)
+        # A model of one's own whose supports vary may well have them by ranker.
+        is_unknown = design is None and self.scope.doubt
+        return "" if is_unknown else ignored_repeats(self.draws.repeated_rankers, design)
+
+    @cached_property
+    def strangers(self) -> str:
+        return _strangers(self.draws)
+
+    @property
+    def disagreement(self) -> str:
+        if BOOTSTRAP not in self.table:
+            return ""
+        leader, chance = self.table.index[0], self.table["p_best"].iloc[0]
+        resampled = self.table[BOOTSTRAP]
+        if chance - resampled[leader] < _DISAGREEMENT:
+            return ""
+        rival = resampled.drop(leader).idxmax()
+        return (
+            f"The model and the raw ranks disagree on the leader. The model gives "
+            f"{printable(leader, 40)!r} {percent(chance)}. A bootstrap of the rankers' mean ranks, "
+            f"which needs no model, gives it {percent(resampled[leader])}, and "
+            f"{printable(rival, 40)!r} {percent(resampled[rival])}. Treat the lead as open."
+        )
+
+    @property
+    def warnings(self) -> list[str]:
+        if not self.has_leader:
+            return [_NO_LEADER]
+        return [*filter(None, (self.scope.doubt, self.disagreement, self.strangers))]
 
 
 def leaderboard(idata: Any, *, prob: float = 0.94, model: pm.Model | None = None) -> pd.DataFrame:
     """The items from best to worst, with intervals for their ranks and strengths.
 
     Each draw ranks the items: by strength where every draw is forward or backward, and otherwise
-    by the place that a new ranker is expected to give them. Groups, components and rankers are
-    averaged first. It warns if some items never meet the rest, even through others.
+    by the place that a new ranker is expected to report for them. Under a formula, covariates that
+    vary within an item are held equal, an item keeps its own traits, and groups such as judges are
+    a sample from the population that is ranked.
+
+    It warns if nothing tells the items apart, if the raw ranks disagree on the leader, if some
+    items never meet the rest, and if a model of your own lets it average only the fitted rankers.
 
     Parameters
     ----------
@@ -142,10 +159,11 @@ def leaderboard(idata: Any, *, prob: float = 0.94, model: pm.Model | None = None
         the probability ``p_best`` of being the best, the number ``n`` of rankings that show the
         item, and its ``observed_mean_rank`` in those that place it. Where every draw is forward or
         backward, also ``strength``, ``strength_lower`` and ``strength_upper``: centred log
-        supports, higher being better.
+        supports, higher being better. Pairs with draws add ``wins``, ``draws`` and ``losses``.
+        Where every pair of items has met, ``p_best_bootstrap`` is found without the model.
+        ``attrs["ranked"]`` says what is ranked.
     """
-    draws = read_draws(idata, model=model)
-    table = standings(draws, prob)
-    if problem := strangers(draws):
+    board = Leaderboard(read_draws(idata, model=model), prob)
+    for problem in board.warnings:
         warnings.warn(problem, stacklevel=2)
-    return table
+    return board.table

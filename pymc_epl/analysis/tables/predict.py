@@ -10,8 +10,9 @@ import pandas as pd
 import pymc as pm
 
 from pymc_epl.analysis.draws import population
-from pymc_epl.analysis.draws.by_formula import for_new_ranker
-from pymc_epl.analysis.draws.design import has_formula
+from pymc_epl.analysis.draws.by_formula import for_rows
+from pymc_epl.analysis.draws.design import has_formula, stored_design
+from pymc_epl.analysis.draws.newcomers import Newcomer
 from pymc_epl.analysis.draws.reading import read_draws
 from pymc_epl.analysis.draws.record import Draws, Part
 from pymc_epl.analysis.draws.simulate import draw_ranks
@@ -26,6 +27,7 @@ from pymc_epl.data.cells import clean
 _EXACT_WORK = 1e8
 _SIMULATED_CELLS = 20_000_000
 _MOST_SIMULATIONS = 400_000
+_BLOCK_CELLS = 500_000
 
 
 def _names(items: Any) -> list[Any] | None:
@@ -69,45 +71,81 @@ def _places(part: Part, samples: Ints, n_shown: int) -> Ints:
     return population.places_among(part.flat_rho[samples], n_shown)
 
 
-def _table(draws: Draws, codes: Ints) -> Floats:
-    n_shown, sizes = len(codes), draws.set_sizes
+def _usual_length(draws: Draws, n_items: int) -> int:
+    """The commonest length of the rankings that are long enough to hold so many items."""
+    counts = np.bincount(draws.data.lengths, minlength=n_items + 1)
+    return n_items + int(counts[n_items:].argmax())
+
+
+def _company_matters(draws: Draws) -> bool:
+    """Whether some items' order can depend on which others are ranked. In Plackett-Luce, never."""
+    return draws.ties is not None or not population.is_plain(draws)
+
+
+def _with_company(logits: Floats, rows: Ints, codes: Ints, n_shown: int, rng: Any) -> Floats:
+    """In these rows, the logits of these items, and then of others at random, up to `n_shown`."""
+    shown, n_more = logits[rows[:, None], codes], n_shown - len(codes)
+    if n_more:
+        others = rng.permuted(np.delete(logits[rows], codes, axis=1), axis=1)
+        shown = np.hstack([shown, others[:, :n_more]])
+    return np.ascontiguousarray(shown)
+
+
+def _among_themselves(ranks: Ints) -> Ints:
+    """Each one's place is the number of those above it."""
+    keys = ranks + (ranks.max() + 1) * np.arange(len(ranks))[:, None]
+    above = np.searchsorted(np.sort(keys, axis=None), keys)
+    return above - ranks.shape[1] * np.arange(len(ranks))[:, None]
+
+
+def _table(draws: Draws, codes: Ints, n_shown: int) -> Floats:
+    """The places of these items among themselves, in a ranking of `n_shown`."""
+    n_named, sizes = len(codes), draws.set_sizes
     samples = population.spread_samples(draws, draws.shape[0] * draws.shape[1])
     each = 3.0 ** min(n_shown, 99) if len(sizes) > 1 else 2.0 ** min(n_shown, 99) * n_shown / 2
     n_cases = len(samples) * len(draws.parts)
     most_rows = max(1, int(_EXACT_WORK / (each * n_cases)))
-    is_exact = each * n_cases <= _EXACT_WORK
-    n_simulations = min(_MOST_SIMULATIONS, _SIMULATED_CELLS // n_shown)
+    is_exact = each * n_cases <= _EXACT_WORK and n_shown == n_named
+    width = n_shown if n_shown == n_named else draws.n_items
+    n_simulations = min(_MOST_SIMULATIONS, _SIMULATED_CELLS // width)
     if len(sizes) > 1:  # each stage starts afresh
         n_simulations = max(
             1, min(n_simulations, 30 * _SIMULATED_CELLS // n_shown**2 // int(sizes.sum()))
         )
     if not is_exact:
         most_rows = -(-n_simulations // n_cases)
-    table, rng = np.zeros((n_shown, n_shown)), np.random.default_rng(0)
+    table, rng = np.zeros((n_named, n_named)), np.random.default_rng(0)
     for part, at, logits, shares in population.blocks(draws, samples, most_rows):
-        n_rows = logits.shape[1]
-        logits, weights = np.ascontiguousarray(logits[..., codes]), shares.ravel()
-        logits, places = logits.reshape(-1, n_shown), _places(part, samples[at], n_shown)
+        n_rows, weights = logits.shape[1], shares.ravel()
+        logits, places = logits.reshape(-1, draws.n_items), _places(part, samples[at], n_shown)
         places, log_ties = places.repeat(n_rows, 0), draws.log_ties(samples[at]).repeat(n_rows, 0)
         if is_exact:
-            table += place_probabilities(logits, places, log_ties, sizes, weights)
+            shown = np.ascontiguousarray(logits[:, codes])
+            table += place_probabilities(shown, places, log_ties, sizes, weights)
             continue
-        for _ in range(n_rounds := max(1, most_rows // n_rows)):
+        n_rounds = max(1, most_rows // n_rows)
+        turns = np.arange(len(logits)).repeat(n_rounds)
+        for rows in np.array_split(turns, len(turns) * width // _BLOCK_CELLS + 1):
+            shown = _with_company(logits, rows, codes, n_shown, rng)
             if len(sizes) > 1:
-                ranks = draw_tied_places(logits, log_ties, sizes, rng)
+                ranks = draw_tied_places(shown, log_ties[rows], sizes, rng)
             else:
-                ranks = draw_ranks(logits, places, None, rng)
-            table += place_counts(ranks, n_shown, weights / n_rounds)
+                ranks = draw_ranks(shown, places[rows], None, rng)
+            if n_shown > n_named:
+                ranks = _among_themselves(ranks[:, :n_named])
+            table += place_counts(ranks, n_named, weights[rows] / n_rounds)
     return table / len(samples)
 
 
 def predict(
     idata: Any, items: Any = None, *, covariates: Any = None, model: pm.Model | None = None
 ) -> pd.DataFrame:
-    """The probability of each place for each item, in a new ranking of just these items.
+    """The probability of each place for each item, among these items, in a new ranking.
 
-    It averages over the draws, and over groups, components and rankers. The sum is exact for up to
-    about 12 items (9 with draws), and simulated with a fixed seed beyond.
+    If rankers were usually shown more items than these, the places are those that these take among
+    themselves within a ranking of the usual length. It averages over the draws, and over groups,
+    components and rankers. The sum is exact for up to about 12 items (9 with draws), and simulated
+    with a fixed seed beyond that, and where the other items matter.
 
     Parameters
     ----------
@@ -125,13 +163,18 @@ def predict(
         Items by places, best first. Each row sums to one. So does each column, except under
         ``ties="draw"``, where tied items share their best place.
     """
-    draws, names = read_draws(idata, model=model), _names(items)
-    is_new = covariates is not None or (names is not None and (_codes(draws, names) < 0).any())
-    if is_new and has_formula(draws.groups):
-        draws, names = for_new_ranker(draws, names, covariates), None
+    fitted, names = read_draws(idata, model=model), _names(items)
+    is_new = covariates is not None or (names is not None and (_codes(fitted, names) < 0).any())
+    draws, new = fitted, None
+    if is_new and has_formula(fitted.groups):
+        new = Newcomer(stored_design(fitted.groups).outline, names, covariates)
+        draws, names = for_rows(fitted, new), None
     elif covariates is not None:
         raise ValueError("This fit has no formula, so it takes no `covariates`. Leave them out.")
     names = list(draws.items) if names is None else names
     _check(draws, names, codes := _codes(draws, names))
     index = pd.Index([draws.items[code] for code in codes], name="item")
-    return pd.DataFrame(_table(draws, codes), index, ordinals(range(len(codes)), "place"))
+    n_shown = _usual_length(fitted, len(codes)) if _company_matters(draws) else len(codes)
+    if new is not None and n_shown > len(codes):
+        draws = for_rows(fitted, new.among_the_rest())
+    return pd.DataFrame(_table(draws, codes, n_shown), index, ordinals(range(len(codes)), "place"))

@@ -7,7 +7,12 @@ import numpy as np
 import pandas as pd
 import pymc as pm
 
-from pymc_epl.analysis.draws.population import spread_samples
+from pymc_epl.analysis.draws.population import (
+    has_unreported,
+    is_plain,
+    reported_places,
+    spread_samples,
+)
 from pymc_epl.analysis.draws.reading import read_draws
 from pymc_epl.analysis.draws.record import Draws
 from pymc_epl.analysis.draws.simulate import draw_ranks, parameters_of
@@ -112,19 +117,49 @@ def rank_probabilities(
     return counts.div(counts.sum(axis=1), axis=0)
 
 
-def ranks_in_brief(probabilities: pd.DataFrame) -> pd.DataFrame:
+def _place_numbers(draws: Draws, n_places: int) -> Floats:
+    """From 1. Those that nobody told apart share their mean, unless one plain order fills them."""
+    numbers = np.arange(1.0, n_places + 1)
+    if is_plain(draws) and draws.weights is None:
+        return numbers
+    reported = reported_places(draws)
+    if len(reported) != n_places or not has_unreported(reported):
+        return numbers
+    tiers = np.unique(reported, return_inverse=True)[1]
+    return (np.bincount(tiers, numbers) / np.bincount(tiers))[tiers]
+
+
+def ranks_in_brief(draws: Draws, probabilities: pd.DataFrame) -> pd.DataFrame:
     columns = {
-        "expected_rank": probabilities @ np.arange(1, probabilities.shape[1] + 1),
+        "expected_rank": probabilities @ _place_numbers(draws, probabilities.shape[1]),
         "first": probabilities.iloc[:, 0],
         "last": probabilities.iloc[:, -1],
     }
     return pd.DataFrame(columns).sort_values("expected_rank", kind="stable")
 
 
+def _outcomes_in_brief(draws: Draws, group: Hashable, random_seed: Any) -> pd.DataFrame:
+    """Where ties are draws, which are neither first places nor last ones."""
+    check_square(draws.n_items, _INSTEAD)
+    n_places, sums = n_ranked(draws, group), np.zeros((5, draws.n_items))
+    for ranks in _simulated_ranks(draws, group, random_seed):
+        rows, items = (ranks >= 0).nonzero()
+        places = ranks[rows, items]
+        sizes = np.bincount(tiers := rows * n_places + places)[tiers]
+        outcomes = places + (sizes + 1) / 2, (places == 0) & (sizes == 1), places == n_places - 1
+        sums += [np.bincount(items, own, draws.n_items) for own in (*outcomes, sizes > 1, None)]
+    columns = ["expected_rank", "first", "last", "draw"]
+    table = pd.DataFrame(sums[:4].T, pd.Index(draws.items, name="item"), columns)
+    return table.div(sums[4], axis=0).sort_values("expected_rank", kind="stable")
+
+
 def expected_ranks(
     idata: Any, *, group: Hashable = None, random_seed: Any = 0, model: pm.Model | None = None
 ) -> pd.DataFrame:
     """The items from most to least preferred.
+
+    Where the order is neither forward nor backward, places that nobody told apart count as their
+    mean, so that the prior's order among them moves no item.
 
     Parameters
     ----------
@@ -135,10 +170,13 @@ def expected_ranks(
     -------
     DataFrame
         By item: the ``expected_rank``, where 1 is best, and the probabilities of coming
-        ``first`` and ``last``.
+        ``first`` and ``last``. Under ``ties="draw"`` these are outright, so in pairs a win and a
+        loss; ``draw`` is the probability of a tie, whose items get the mean of their places.
     """
-    table = rank_probabilities(idata, group=group, random_seed=random_seed, model=model)
-    return ranks_in_brief(table)
+    draws = read_draws(idata, model=model)
+    if draws.ties is not None:
+        return _outcomes_in_brief(draws, group, random_seed)
+    return ranks_in_brief(draws, rank_probabilities(draws, group=group, random_seed=random_seed))
 
 
 def top_k_probabilities(

@@ -22,6 +22,11 @@ def ordinals(indices: Iterable[int], name: str) -> pd.Index:
     return pd.Index([ordinal(index) for index in indices], name=name)
 
 
+def percent(share: float) -> str:
+    """Draws cannot show that something is certain or impossible."""
+    return "over 99%" if share > 0.99 else "under 1%" if share < 0.01 else f"{share:.0%}"
+
+
 def as_places(order: Iterable[int]) -> str:
     """For example "7 1 2 6 3 4 5". In a long order, a run of neighbours becomes "20..14"."""
     numbers = [place + 1 for place in order]

@@ -8,11 +8,12 @@ import pymc as pm
 import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 
+from pymc_epl.analysis.draws.conditions import CONDITIONS, Conditions
 from pymc_epl.analysis.draws.design import Design, Outline, Term, direction
 from pymc_epl.core.orders.limits import check_supported
 from pymc_epl.data import Rankings
 from pymc_epl.distributions.epl import EPL
-from pymc_epl.distributions.observed import register_design
+from pymc_epl.distributions.observed import register_design, register_rankers
 from pymc_epl.distributions.reference_order import ReferenceOrder
 from pymc_epl.models.formulas.layout import make_design
 from pymc_epl.models.formulas.priors import choose_priors, default_scales, shape_of
@@ -32,7 +33,7 @@ def _coefficients(model: pm.Model, term: Term, prior: TensorVariable) -> TensorV
     if not term.by:
         dims = [_dim(model, f"{stem}_term", term.labels)] if shape_of(term) else None
         return model.register_rv(prior, term.variable, dims=dims).ravel()
-    by = stem.rpartition("|")[2]
+    by = replace(term, name=":".join(own.name for own in term.by)).variable[2:]
     labels = [":".join(levels) for levels in term.groups]
     dims = [_dim(model, by if by == "item" else f"{by}_group", labels)]
     dims += [_dim(model, f"{stem}_term", term.labels)] if len(term.labels) > 1 else []
@@ -67,9 +68,9 @@ def _order(model: pm.Model, outline: Outline) -> TensorVariable:
 def formula_model(
     data: Rankings, choice: OrderChoice, formula: str | None, order_by: str | None, priors: Any
 ) -> tuple[pm.Model, Design]:
+    design, drafts = make_design(data, "item" if formula is None else formula, order_by)
     dense = data._dense
     check_supported(dense, choice.space(data.n_items))
-    design, drafts = make_design(data, "item" if formula is None else formula, order_by)
     orders = None if choice.orders is None else choice.orders.tolist()
     outline = replace(design.outline, constrained=bool(choice.constrained), orders=orders)
     design, terms = design._replace(outline=outline), outline.terms
@@ -78,6 +79,8 @@ def formula_model(
         constants = [pt.constant(values, name=name) for name, values in design.arrays().items()]
         for constant in constants:
             model.register_data_var(constant)
+        conditions = Conditions.of(outline, data.to_frame()).as_bytes()
+        model.register_data_var(pt.constant(conditions, name=CONDITIONS))
         _, columns, values, offset, profile, group = constants
         pairs = zip(terms, choose_priors(terms, scales, priors), strict=True)
         coefficients = pt.concatenate([_coefficients(model, *pair) for pair in pairs])
@@ -88,5 +91,6 @@ def formula_model(
         logits = pt.shape_padright(direction(rho, data.n_items)) * liking
         dims, has_gaps = ("ranker", "place"), bool((dense.orderings < 0).any())
         rest = register_design("y", dense, dims, with_mask=has_gaps)
+        register_rankers("y", data)
         EPL("y", logit_p=logits, rho=rho, **rest, observed=dense.orderings, dims=dims)
     return model, design

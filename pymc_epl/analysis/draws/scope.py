@@ -1,0 +1,163 @@
+"""What a leaderboard ranks: the items themselves, on equal terms, for the whole population."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from pymc_epl.analysis.draws import population
+from pymc_epl.analysis.draws.by_formula import draws_of_design, flat_coefficients
+from pymc_epl.analysis.draws.conditions import Conditions, is_sampled, split_variables
+from pymc_epl.analysis.draws.design import Design, Factor, Outline, has_formula, stored_design
+from pymc_epl.analysis.draws.newcomers import NewRows
+from pymc_epl.analysis.draws.record import Draws
+from pymc_epl.core.types import Bools, Floats
+from pymc_epl.data.cells import quote
+
+_OWN_MODEL = (
+    "The leaderboard averages the fitted rankers, with their groups and covariates as they were. "
+    "It cannot tell from a model of your own which population they stand for, so its intervals "
+    "hold for these rankers alone. To rank the population, name the variable that describes it, "
+    'as in epl.analysis.read_draws(idata, logit_p="mean", rho="rho"), or fit a formula.'
+)
+
+
+class Scope(NamedTuple):
+    draws: Draws  # whose supports are ranked
+    held_equal: tuple[str, ...] = ()  # variables that differ within an item
+    traits: tuple[str, ...] = ()  # the items' own, which count
+    sampled: tuple[str, ...] = ()  # variables whose groups stand for a population
+    averaged: tuple[str, ...] = ()  # rankers' traits
+    doubt: str = ""  # why the draws may answer another question
+
+
+def design_of(draws: Draws) -> Design | None:
+    """That of the formula behind these rankings, if there is one."""
+    is_formula = has_formula(draws.groups) and draws.var_name == "y"
+    return stored_design(draws.groups) if is_formula else None
+
+
+class _Adjustment:
+    """Sorts a formula's terms and offsets, and sums what holding them equal gives each item."""
+
+    def __init__(self, outline: Outline, conditions: Conditions | None) -> None:
+        self.outline, self.conditions, self.n_items = outline, conditions, len(outline.items)
+        self.held: list[str] = [] if conditions is None else list(conditions.varying)
+        self.traits: list[str] = []
+        self.averaged: list[str] = []
+        self.unheld: list[str] = []
+        self.offset = np.zeros(self.n_items)
+        self.means: list[sparse.sparray] = []  # for each term: items by its columns
+
+    def _rows(self) -> tuple[NewRows, Floats]:
+        """Each item under each of the conditions, and that row's share of the item's."""
+        _, values, shares = self.conditions or Conditions([], {}, [])
+        shares = shares or [1.0]
+        table = pd.DataFrame(values, range(len(shares)))
+        table = table.iloc[np.tile(np.arange(len(shares)), self.n_items)]
+        items = np.repeat(self.outline.items, len(shares)).tolist()
+        return NewRows(self.outline, items, table), np.tile(shares, self.n_items)
+
+    def _is_as_observed(self, factors: list[Factor]) -> bool | None:
+        """None if, held equal, it gives every item the same. False if it must be averaged."""
+        traits, others = split_variables(self.outline, factors)
+        self.traits += traits
+        if self.conditions is None:
+            (self.unheld if traits else self.held).extend(others)
+            return True if traits else None
+        if traits and not set(others) & set(self.conditions.varying):
+            self.averaged += others
+            return True
+        return False if traits else None
+
+    def kept_terms(self) -> Bools:
+        """Whether each term stays as it was observed. The others are in `means`."""
+        kept = []
+        for term in self.outline.terms:
+            factors, mean = [*term.factors, *term.by], sparse.coo_array((self.n_items, term.size))
+            verdict = None if is_sampled(self.outline, term) else self._is_as_observed(factors)
+            if verdict is False:
+                rows, shares = self._rows()
+                try:
+                    columns, values, _ = rows.entries(term)
+                except ValueError:
+                    self.unheld += split_variables(self.outline, factors)[1]
+                    verdict = True
+                else:
+                    at = rows.known.repeat(columns.shape[1]), columns.ravel()
+                    mean = sparse.coo_array(((values * shares[:, None]).ravel(), at), mean.shape)
+            kept.append(bool(verdict))
+            self.means.append(mean)
+        return np.array(kept)
+
+    def keeps_offsets(self) -> bool:
+        """Whether their sum stays as it was observed. If not, it is in `offset`."""
+        verdicts = [self._is_as_observed([factor]) for factor in self.outline.offsets]
+        if all(verdicts):
+            return True
+        rows, shares = self._rows()
+        pairs = zip(self.outline.offsets, verdicts, strict=True)
+        try:
+            values = sum(rows.values(factor)[:, 0] for factor, own in pairs if own is not None)
+        except ValueError:
+            self.unheld += split_variables(self.outline, self.outline.offsets)[1]
+            return True
+        self.offset = np.bincount(rows.known, values * shares)
+        return False
+
+
+def _adjusted(design: Design, is_kept: Bools, offset: Floats) -> Design:
+    """With the kept terms, and one more column for each item. Equal profiles are merged."""
+    terms, n_profiles = design.outline.terms, len(design.offset)
+    is_kept = is_kept.repeat([term.size for term in terms])
+    slots, shape = is_kept[design.columns[0, 0]], (*design.offset.shape, 1)
+    own = np.broadcast_to(len(is_kept) + np.arange(shape[1])[:, None], shape)
+    arrays = (
+        np.concatenate([design.columns[..., slots], own], axis=-1),
+        np.concatenate([design.values[..., slots], np.ones(shape)], axis=-1),
+        np.broadcast_to(offset, design.offset.shape),
+    )
+    keys = np.hstack([array.reshape(n_profiles, -1) for array in arrays])
+    keys = np.ascontiguousarray(keys).view(np.dtype((np.void, keys[0].nbytes))).ravel()
+    _, firsts, kinds = np.unique(keys, return_index=True, return_inverse=True)
+    columns, values, offset = (np.ascontiguousarray(array[firsts]) for array in arrays)
+    return design._replace(
+        columns=columns, values=values, offset=offset, profile=kinds[design.profile]
+    )
+
+
+def _formula_scope(draws: Draws, design: Design) -> Scope:
+    outline, conditions = design.outline, Conditions.stored(draws.groups)
+    found = _Adjustment(outline, conditions)
+    is_kept, keeps_offsets = found.kept_terms(), found.keeps_offsets()
+    if not (is_kept.all() and keeps_offsets):
+        coefficients = flat_coefficients(draws.groups["posterior"], outline)
+        means = coefficients @ sparse.hstack(found.means, format="csr").T
+        design = _adjusted(design, is_kept, design.offset if keeps_offsets else found.offset)
+        adjusted = draws_of_design(draws.groups, design, np.hstack([coefficients, means]))
+        draws = replace(draws, parts=adjusted.parts)
+    groups = [own for term in outline.terms if is_sampled(outline, term) for own in term.by]
+    sampled = [name for name in split_variables(outline, groups)[1] if name not in found.held]
+    doubt = ""
+    if found.unheld:
+        names = quote(dict.fromkeys(found.unheld))
+        doubt = f"The leaderboard takes {names} as observed, and not equal for all items, since "
+        doubt += (
+            "this result does not record what varies within an item. If that does, fit again."
+            if conditions is None
+            else "a term's transform cannot be computed anew. Add its values as a covariate."
+        )
+    held = [name for name in found.held if name not in found.unheld]
+    traits = [name for name in found.traits if name != "item"]
+    averaged = found.averaged + [outline.order_by] * (outline.order_by is not None)
+    lists = held, traits, sampled, [str(name) for name in averaged]
+    return Scope(draws, *(tuple(dict.fromkeys(own)) for own in lists), doubt=doubt)
+
+
+def scope_of(draws: Draws) -> Scope:
+    if (design := design_of(draws)) is not None:
+        return _formula_scope(draws, design)
+    is_uneven = draws.weights is None and population.n_profiles(draws) > 1
+    return Scope(draws, doubt=_OWN_MODEL if is_uneven else "")

@@ -1,0 +1,120 @@
+"""The figures of a leaderboard: each draw scores the items, and the scores rank them."""
+
+import math
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pymc_epl.analysis.draws import population
+from pymc_epl.analysis.draws.record import Draws, Part
+from pymc_epl.analysis.tables.given_order import tails
+from pymc_epl.core.likelihood.places import expected_places
+from pymc_epl.core.ragged import Ragged
+from pymc_epl.core.types import Floats, Ints
+
+_STRENGTH_CELLS = 200_000_000
+_PLACE_WORK = 1e7  # draws times rows times the cost of a point of the grid
+_FEWEST_DRAWS = 200
+_ROUNDING = 1e-9
+
+
+def _strengths(draws: Draws, signs: dict[Part, Ints]) -> Floats:
+    samples = population.spread_samples(draws, math.prod(draws.shape))
+    strengths = np.zeros((len(samples), draws.n_items))
+    most_rows = max(100, _STRENGTH_CELLS // (strengths.size * len(draws.parts)))
+    for part, at, logits, shares in population.blocks(draws, samples, most_rows):
+        strengths[at] += np.einsum("sri,sr->si", logits, shares * signs[part][at, None])
+    strengths -= strengths.mean(axis=1, keepdims=True)
+    return strengths
+
+
+def _stages_among(n_items: int, n_shown: int) -> Floats:
+    """For an item picked at each stage of all, its stage among `n_shown` chosen blindly."""
+    if n_shown == n_items:
+        return np.eye(n_items)
+    from scipy.stats import hypergeom
+
+    return hypergeom.pmf(np.arange(n_shown), n_items - 1, np.arange(n_items)[:, None], n_shown - 1)
+
+
+def _expected_places(draws: Draws, reported: Floats) -> Floats:
+    n_items, n_shown = draws.n_items, len(reported)
+    affordable = _PLACE_WORK / (n_items**2 + 100)
+    most_draws = max(_FEWEST_DRAWS, affordable / min(population.n_profiles(draws), 100))
+    samples = population.spread_samples(draws, most_draws)
+    most_rows = max(20, int(affordable / (len(samples) * len(draws.parts))))
+    means, stages = np.zeros((len(samples), n_items)), _stages_among(n_items, n_shown)
+    step = min(0.35, 1.2 / math.sqrt(n_shown))
+    for part, at, logits, shares in population.blocks(draws, samples, most_rows):
+        places = reported[population.places_among(part.flat_rho[samples[at]], n_shown)] @ stages.T
+        each = expected_places(logits.reshape(-1, n_items), places.repeat(logits.shape[1], 0), step)
+        means[at] += np.einsum("sri,sr->si", each.reshape(logits.shape), shares)
+    return means
+
+
+def _equals(scores: Floats, means: Floats) -> Ints:
+    """A label for each item, which those share that score the same in every draw."""
+    order = np.argsort(means)
+    is_same = np.diff(means[order]) < _ROUNDING
+    for at in np.flatnonzero(is_same):
+        is_same[at] = np.abs(scores[:, order[at]] - scores[:, order[at + 1]]).max() < _ROUNDING
+    return np.append(0, (~is_same).cumsum())[np.argsort(order)]
+
+
+def _ranks(scores: Floats, ends: list[float]) -> pd.DataFrame:
+    numbers, means = np.arange(1, scores.shape[1] + 1), scores.mean(axis=0)
+    ranks, rank = np.empty(scores.shape, dtype=np.int32), np.empty_like(numbers)
+    for row, own in zip(ranks, scores, strict=True):
+        row[np.argsort(-own)] = numbers
+    rank[np.argsort(-means, kind="stable")] = numbers
+    p_best = (ranks == 1).mean(axis=0)
+    ranks.sort(axis=0)
+    last = len(ranks) - 1
+    columns = {
+        "rank": rank,
+        "rank_lower": np.minimum(ranks[math.floor(ends[0] * last)], rank),
+        "rank_upper": np.maximum(ranks[math.ceil(ends[1] * last)], rank),
+        "p_best": p_best,
+    }
+    # Only rounding has put equal items in an order, so they share what they hold between them.
+    equals = pd.DataFrame(columns).groupby(_equals(scores, means))
+    shared = {"rank": "min", "rank_lower": "min", "rank_upper": "max", "p_best": "mean"}
+    return pd.DataFrame({name: equals[name].transform(how) for name, how in shared.items()})
+
+
+def _observed(data: Ragged) -> dict[str, Any]:
+    def counted(weights: Any) -> Any:
+        return np.bincount(data.items, weights, data.n_items)
+
+    middles = data.mid_places if data.has_ties else data.places
+    weights = (data.places >= 0) * (1.0 if data.weights is None else data.weights[data.cells[0]])
+    placed = counted(weights)
+    columns = {
+        "n": counted(None),
+        "observed_mean_rank": counted(weights * (middles + 1)) / np.where(placed, placed, np.nan),
+    }
+    if data.has_ties and data.lengths.max() == 2:
+        is_game = (data.lengths == 2).repeat(data.lengths)
+        outcomes = {"wins": 0, "draws" if data.are_draws else "ties": 0.5, "losses": 1}
+        columns |= {
+            name: counted(is_game & (middles == place)).astype(np.int64)
+            for name, place in outcomes.items()
+        }
+    return columns
+
+
+def standings(draws: Draws, prob: float) -> pd.DataFrame:
+    """The columns of `leaderboard`, in the order of the items."""
+    ends, reported = tails(prob), population.reported_places(draws)
+    signs = {part: population.reported_directions(part, reported) for part in draws.parts}
+    strengths = _strengths(draws, signs) if all(map(np.all, signs.values())) else None
+    # A component's smallest supports weigh on a mean of logs, though they fill no reported place.
+    is_skewed = draws.weights is not None and population.has_unreported(reported)
+    scores = -_expected_places(draws, reported) if strengths is None or is_skewed else strengths
+    table = _ranks(scores, ends)
+    if strengths is not None:
+        table["strength"] = strengths.mean(axis=0)
+        bounds = np.quantile(strengths, ends, axis=0, overwrite_input=True)
+        table["strength_lower"], table["strength_upper"] = bounds
+    return table.assign(**_observed(draws.ragged)).set_axis(pd.Index(draws.items, name="item"))
