@@ -1,4 +1,4 @@
-"""The data, models and tables that the fixtures hold. This runs on the release and on this tree."""
+"""The data, models and tables that the fixtures hold. This runs on each release and here."""
 
 import json
 import sys
@@ -49,6 +49,50 @@ def simulated(kind="complete"):
     return epl.Rankings.from_orderings(orderings, ITEMS, available=available)
 
 
+def long_table():
+    """The complete rankings, with a column that varies by row, one by item and three by ranker."""
+    who, what = np.divmod(np.arange(4 * N_RANKERS), 4)
+    columns = {
+        "who": who,
+        "what": np.array(ITEMS)[what],
+        "rank": np.argsort(simulated().orderings).ravel() + 1,
+        "x": np.random.RandomState(2).normal(size=len(who)).round(2),
+        "price": 1.0 + what**2,
+        "age": 20 + who,
+        "team": np.array(["a", "b"])[GROUP[who]],
+        "weight": 1 + who % 3,
+    }
+    return pd.DataFrame(columns)
+
+
+def read(kind):
+    """Rankings of a kind that 0.2 brought."""
+    table, options = long_table(), {}
+    if kind == "covariates":
+        options = {"covariates": ["x", "price", "age", "team"]}
+    elif kind == "weighted_ties":
+        table["rank"] = table["rank"].mask((table["rank"] == 3) & (table["team"] == "a"), 2)
+        options = {"ties": "hidden", "weights": "weight"}
+    elif kind == "choices":
+        table["rank"] = table["rank"].where(table["rank"] == 1)
+        options = {"unplaced": "below"}
+    else:
+        first, second = np.array(ITEMS)[simulated().orderings[:, 1:3]].T
+        winner = np.where(np.arange(N_RANKERS) % 5 == 0, second, first).astype(object)
+        if kind == "draws":
+            winner[::4], options = "draw", {"ties": "draw"}
+        games = pd.DataFrame({"home": first, "away": second, "winner": winner})
+        return epl.read_rankings(games, layout="pairs", **options)
+    return epl.read_rankings(table, layout="long", columns=["who", "what", "rank"], **options)
+
+
+def rankings(kind):
+    return read(kind) if kind in READ else simulated(kind)
+
+
+READ = ("covariates", "weighted_ties", "choices", "pairs", "draws")
+
+
 # The kind of data and the arguments of `fit`.
 STANDARD = {
     "standard": ("complete", {}),
@@ -58,12 +102,23 @@ STANDARD = {
     "mixture": ("complete", {"components": 2}),
 }
 OWN = ("grouped", "logit")
-KINDS = (*STANDARD, *OWN)
+SINCE_0_2 = {
+    "known": ("complete", {"order": "backward"}),
+    "listed": ("weighted_ties", {"order": ["forward", "backward"]}),
+    "choices": ("choices", {}),
+    "pairs": ("pairs", {}),
+    "draws": ("draws", {}),
+    "formula": ("covariates", {"formula": "scale(x) + np.log(price) + (0 + item | team)"}),
+    "order_by": ("covariates", {"formula": "item + item:scale(age)", "order_by": "team"}),
+}
+# Each release's commit, and the kinds of result that it stored.
+KINDS = {"ae96f50": (*STANDARD, *OWN), "c8afb4c": (*STANDARD, *OWN, *SINCE_0_2)}
+FIRST = "ae96f50"
 
 
 def own_model(kind):
     """A model as a user writes one. None for the kinds that `fit` builds."""
-    if kind in STANDARD:
+    if kind not in OWN:
         return None
     data = simulated()
     with pm.Model(coords={**data.coords, "team": ["a", "b"]}) as model:
@@ -78,7 +133,7 @@ def own_model(kind):
     return model
 
 
-def models():
+def models(release):
     models = {kind: own_model(kind) for kind in OWN}
     for kind, (data, options) in STANDARD.items():
         models[kind] = epl.build_model(simulated(data), **options)
@@ -86,14 +141,20 @@ def models():
         epl.MarginalEPL("y", logit_p=pm.Normal("x", shape=4), observed=simulated().orderings)
     with pm.Model() as models["plain"]:
         epl.PlackettLuce("y", pm.Gamma("p", 1, 1, shape=4), observed=simulated().orderings)
+    if release != FIRST:
+        for kind in ("known", "listed", "formula"):
+            data, options = SINCE_0_2[kind]
+            models[kind] = epl.build_model(rankings(data), **options)
     return models
 
 
 def sampled(kind):
     if kind in OWN:
         return pm.sample(model=own_model(kind), **SAMPLING)
-    data, options = STANDARD[kind]
-    return epl.fit(simulated(data), **options, **SAMPLING)
+    data, options = (STANDARD | SINCE_0_2)[kind]
+    return epl.fit(
+        rankings(data), **options, **SAMPLING | {"draws": 60 if kind in STANDARD else 20}
+    )
 
 
 def log_density(model, point):
@@ -107,9 +168,20 @@ def libraries():
     return found | {"python": "{}.{}".format(*sys.version_info)}
 
 
-def batch(checkpoint, **options):
-    datasets = {kind: simulated(kind) for kind in ("complete", "partial")}
-    settings = {"draws": 20, "tune": 20, "chains": 1, "epl": {"moves": [moves.ModeJump(every=2)]}}
+def batches(release):
+    """By the name of a checkpoint, its kinds of data and its arguments."""
+    found = {"batch": (("complete", "partial"), {"epl": {"moves": [moves.ModeJump(every=2)]}})}
+    if release != FIRST:
+        priors = {"x": pm.Normal.dist(0, 2), "price": 3}
+        found["batch_ragged"] = (("draws", "weighted_ties"), {"order": "forward"})
+        found["batch_formula"] = (("covariates",), {"formula": "x + price", "priors": priors})
+    return found
+
+
+def batch(release, name, checkpoint, **options):
+    kinds, settings = batches(release)[name]
+    datasets = {kind: rankings(kind) for kind in kinds}
+    settings |= {"draws": 20, "tune": 20, "chains": 1}
     return epl.fit_many(datasets, checkpoint=checkpoint, progressbar=False, **settings, **options)
 
 
@@ -126,7 +198,7 @@ def study_command(checkpoint):
     return ["study", *flags.split(), "--cores", "1", "--quiet", "--checkpoint", str(checkpoint)]
 
 
-def tables(draws, kind):
+def tables(draws, kind, release):
     """Every table that the analysis functions make of a result."""
     names = [
         "order_probabilities",
@@ -143,8 +215,18 @@ def tables(draws, kind):
         names += ["component_weights", "memberships"]
     elif kind in STANDARD:
         names += ["evidence"]
+    if release != FIRST:
+        names += ["leaderboard"]
+    if kind in ("formula", "order_by"):
+        names += ["coefficients"]
     found = {name: getattr(analysis, name)(draws) for name in names}
-    return found | frames_in(analysis.diagnostics(draws), analysis.predictive_checks(draws))
+    if release != FIRST and kind not in OWN:
+        ranker = {"age": 30, "team": "a", "x": dict.fromkeys(ITEMS, 0.0)}
+        wanted = {"formula": ("x", "team"), "order_by": ("age", "team")}.get(kind, ())
+        covariates = {name: ranker[name] for name in wanted} or None
+        found["predict"] = analysis.predict(draws, list(ITEMS), covariates=covariates)
+    checks = [] if kind == "draws" else [analysis.predictive_checks(draws)]
+    return found | frames_in(analysis.diagnostics(draws), *checks)
 
 
 def frames_in(*records):
@@ -181,6 +263,10 @@ def plain_groups(idata):
         }
         for group in groups
     }
+
+
+def plain_frame(data):
+    return plain_table(data.to_frame().astype(object).fillna("missing"))
 
 
 def plain_rankings(data):

@@ -1,3 +1,4 @@
+import itertools
 import json
 import pickle
 import zipfile
@@ -6,11 +7,13 @@ from pathlib import Path
 
 import pytest
 
+from tests.release import cases
 from tests.release.expected import FIXTURES
 
 
 @dataclass(frozen=True)
 class Stored:
+    release: str
     folder: Path
     figures: dict
 
@@ -20,16 +23,23 @@ class Stored:
 
 @pytest.fixture(scope="session")
 def stored_by(tmp_path_factory):
-    """What the release wrote, by the major version of the PyMC that it ran on."""
+    """What each release wrote, by its commit and the major version of the PyMC that it ran on."""
     found = {}
-    for line in "56":
+    for release, line in itertools.product(cases.KINDS, "56"):
         folder = tmp_path_factory.mktemp(f"pymc{line}")
-        with zipfile.ZipFile(FIXTURES / f"pymc{line}.zip") as archive:
+        with zipfile.ZipFile(FIXTURES / release / f"pymc{line}.zip") as archive:
             archive.extractall(folder)
-        found[line] = Stored(folder, json.loads((folder / "figures.json").read_text()))
+        figures = json.loads((folder / "figures.json").read_text())
+        found[release, line] = Stored(release, folder, figures)
     return found
 
 
-@pytest.fixture(scope="session", params=["5", "6"], ids="pymc{}".format)
-def stored(request, stored_by):
-    return stored_by[request.param]
+@pytest.fixture(params=cases.KINDS)
+def release(request):
+    """A test that takes an argument of this name from `parametrize` gets just those releases."""
+    return request.param
+
+
+@pytest.fixture(params=["5", "6"], ids="pymc{}".format)
+def stored(request, release, stored_by):
+    return stored_by[release, request.param]

@@ -1,4 +1,4 @@
-"""Comparisons with the release's figures. Anything may be added, and nothing lost or changed."""
+"""Comparisons with a release's figures. Anything may be added, and nothing lost or changed."""
 
 import json
 from pathlib import Path
@@ -8,7 +8,10 @@ import pytest
 from tests.release import cases
 
 FIXTURES = Path(__file__).parent / "fixtures"
-INTERFACE = json.loads((FIXTURES / "interface.json").read_text("utf-8"))
+INTERFACES = {
+    release: json.loads((FIXTURES / release / "interface.json").read_text("utf-8"))
+    for release in cases.KINDS
+}
 
 # Simulated figures may take another stream. Each bound is five standard errors of a difference.
 _SHARE = 5 * (2 * 0.25 / 200_000) ** 0.5
@@ -35,6 +38,28 @@ _UNSTABLE = {
 }
 # Simulated figures decide the order of their rows.
 _SORTED_BY_CHANCE = {"expected_ranks", "statistics", *_BY_TABLE}
+_RANKS = ("rank", "rank_lower", "rank_upper", "p_best")
+# By kind and table, the columns whose released figures were wrong. They need only be there.
+_CORRECTED = {
+    # Places that nobody reported decided these.
+    ("top_k", "leaderboard"): _RANKS,
+    ("choices", "leaderboard"): _RANKS,
+    ("choices", "expected_ranks"): ("expected_rank",),
+    # Covariates were not held equal, nor groups taken as a sample.
+    ("formula", "leaderboard"): _RANKS,
+    # Tied items all got the best of their places.
+    ("listed", "leaderboard"): ("observed_mean_rank",),
+    ("draws", "leaderboard"): ("observed_mean_rank",),
+    ("draws", "expected_ranks"): ("expected_rank", "first"),
+    # Zero stood for a check that was not made.
+    ("mixture", "chains"): ("unvisited_mass",),
+    ("order_by", "chains"): ("unvisited_mass",),
+}
+
+
+def each_release(listed):
+    """Parameters for a test: each release with each thing that `listed` gives for it."""
+    return [(release, each) for release in cases.KINDS for each in listed(release)]
 
 
 def assert_holds(found, expected, where="", tolerance=1e-9):
@@ -61,13 +86,21 @@ def assert_same_column(found, expected, table, column):
         assert_holds(found, expected, f"{table}/{column}", tolerance)
 
 
-def assert_same_table(table, expected, name=""):
+def assert_same_table(table, expected, name="", corrected=()):
     found = cases.plain_table(table)
     assert found["index_names"] == expected["index_names"], name
     assert [each for each in expected["index"] if each not in found["index"]] == [], name
     rows = [found["index"].index(label) for label in expected["index"]]
-    assert name in _SORTED_BY_CHANCE or rows == sorted(rows), name
+    assert name in _SORTED_BY_CHANCE or "rank" in corrected or rows == sorted(rows), name
     kept = [column for column in found["columns"] if column in expected["columns"]]
     assert kept == list(expected["columns"]), name
     for column, values in expected["columns"].items():
-        assert_same_column([found["columns"][column][row] for row in rows], values, name, column)
+        if column not in corrected:
+            now = [found["columns"][column][row] for row in rows]
+            assert_same_column(now, values, name, column)
+
+
+def assert_same_tables(draws, stored, kind):
+    tables = cases.tables(draws, kind, stored.release)
+    for name, expected in stored.figures["results"][kind]["tables"].items():
+        assert_same_table(tables[name], expected, name, _CORRECTED.get((kind, name), ()))

@@ -1,4 +1,4 @@
-"""A listing of the public interface, made in the same way for the release and for this tree."""
+"""A listing of the public interface, made in the same way for each release and for this tree."""
 
 import argparse
 import contextlib
@@ -8,11 +8,14 @@ from unittest import mock
 import pymc_epl as epl
 from pymc_epl.cli import main
 
-COMMANDS = ("", "fit", "summary", "study")
+from . import cases
+
+# The classes whose methods the manual teaches. The others' are for PyMC to call.
+_TAUGHT = ("Rankings", "Move", "Target")
 
 
 def public_objects(module=epl, prefix=""):
-    """Each name in an `__all__`, and the constructors of its classes."""
+    """Each name in an `__all__`, and the constructors and methods of its classes."""
     found = {}
     for name in module.__all__:
         found[prefix + name] = member = getattr(module, name)
@@ -20,6 +23,9 @@ def public_objects(module=epl, prefix=""):
             found |= public_objects(member, f"{prefix}{name}.")
         elif inspect.isclass(member):
             makers = [each for each in dir(member) if each == "dist" or each.startswith("from_")]
+            if name in _TAUGHT:
+                methods = inspect.getmembers(member, inspect.isfunction)
+                makers += [each for each, _ in methods if not each.startswith("_")]
             found |= {f"{prefix}{name}.{each}": getattr(member, each) for each in makers}
     return found
 
@@ -63,9 +69,14 @@ def flags(command):
     }
 
 
-def result_variables(groups):
+def commands():
+    return ["", *flags("")["COMMAND"]["choices"]]
+
+
+def result_variables(groups, kind):
     """The dimensions of each variable, without the statistics that PyMC's own steps record."""
-    ours = ("accept_", "log_posterior", "unvisited_mass")
+    ours = ("accept_", "log_posterior", "unvisited_mass", "search_repeats")
+    ours += ("lp", "acceptance_rate", "step_size", "n_steps") * (kind not in cases.OWN)
     return {
         f"{group}/{name}": variable["dims"]
         for group, variables in sorted(groups.items())

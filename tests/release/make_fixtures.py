@@ -1,13 +1,13 @@
-"""Write the fixtures with release 0.1.0, from simulated data.
+"""Write the fixtures of a release with its own code, from simulated data.
 
-Run it in `tests/`, once with each PyMC line:
+Add its commit to `cases.KINDS`. Then run this in `tests/`, once with each PyMC line:
 
-    git worktree add --detach ../../release ae96f50
+    git worktree add --detach ../../release c8afb4c
     PYTHONPATH=../../release python -m release.make_fixtures
 
-`pymc5.zip` and `pymc6.zip` get the files that a user of that line may have stored, and
-`figures.json`, which says what the release read in them. `interface.json` lists the public names,
-and `examples/` has the Python blocks of the release's manual.
+In `fixtures/COMMIT`, `pymc5.zip` and `pymc6.zip` get the files that a user of that line may have
+stored, and `figures.json`, which says what the release read in them. `interface.json` lists the
+public names, and `examples/` has the Python blocks of the release's manual.
 """
 
 import contextlib
@@ -35,9 +35,10 @@ from pymc_epl.cli import main
 
 from . import cases, interface
 
-COMMIT = "ae96f50"
 RELEASE = Path(epl.__file__).resolve().parents[1]
-FIXTURES = Path(__file__).resolve().parent / "fixtures"
+_DESCRIBE = ["git", "-C", RELEASE, "describe", "--always", "--dirty", "--abbrev=7", "--exclude=*"]
+COMMIT = subprocess.run(_DESCRIBE, capture_output=True, text=True, check=True).stdout.strip()
+FIXTURES = Path(__file__).resolve().parent / "fixtures" / COMMIT
 
 
 def plain_tables(tables):
@@ -52,14 +53,14 @@ def run_command(*arguments):
 
 def write_results():
     figures, results = {}, {}
-    for kind in cases.KINDS:
+    for kind in cases.KINDS[COMMIT]:
         results[kind] = idata = cases.sampled(kind)
         analysis.save(idata, f"{kind}.nc")
         draws = analysis.read_draws(idata, model=cases.own_model(kind))
         figures[kind] = {
             "groups": cases.plain_groups(idata),
             "attrs": {k: v for k, v in idata.posterior.attrs.items() if k.startswith("epl_")},
-            "tables": plain_tables(cases.tables(draws, kind)),
+            "tables": plain_tables(cases.tables(draws, kind, COMMIT)),
         }
     results["standard"].to_netcdf("by_arviz.nc", engine="h5netcdf")
     return figures, results
@@ -71,16 +72,21 @@ def write_command_output():
     headings = {}
     for path in sorted(Path("command").iterdir()):
         headings[path.name] = list(pd.read_csv(path)) if path.suffix == ".csv" else []
-        if path.suffix == ".png":
+        if path.suffix in (".png", ".html"):
             path.unlink()
     return headings
 
 
 def write_checkpoints():
-    batch = cases.batch("batch", random_seed=7)
+    batches = {
+        each: cases.batch(COMMIT, each, each, random_seed=7) for each in cases.batches(COMMIT)
+    }
     studies = {name: cases.study(name, f"{name}.jsonl", random_seed=7) for name in cases.STUDIES}
     return {
-        "batch": {name: cases.plain_groups(idata) for name, idata in batch.items()},
+        **{
+            folder: {name: cases.plain_groups(idata) for name, idata in batch.items()}
+            for folder, batch in batches.items()
+        },
         "studies": plain_tables(studies),
         "study_table": cases.plain_table(epl.study.table(studies["default"])),
         "study_command": run_command(*cases.study_command("command.jsonl"), "--seed", "7"),
@@ -95,7 +101,7 @@ def rankings():
 
 
 def write_pickles(results):
-    draws = {kind: analysis.read_draws(results[kind]) for kind in cases.STANDARD}
+    draws = {k: analysis.read_draws(idata) for k, idata in results.items() if k not in cases.OWN}
     records = {
         "summary": epl.summary(draws["mixture"]),
         "diagnostics": analysis.diagnostics(draws["mixture"]),
@@ -106,6 +112,7 @@ def write_pickles(results):
     names = {name: each for name, each in interface.public_objects().items() if callable(each)}
     objects = {
         "rankings": rankings(),
+        "read": {kind: cases.read(kind) for kind in cases.READ if COMMIT != cases.FIRST},
         "moves": cases.MOVES,
         "records": records,
         "draws": draws,
@@ -116,6 +123,7 @@ def write_pickles(results):
         Path(f"{name}.pickle").write_bytes(pickle.dumps(content, protocol=4))
     return {
         "rankings": {k: cases.plain_rankings(data) for k, data in objects["rankings"].items()},
+        "read": {kind: cases.plain_frame(data) for kind, data in objects["read"].items()},
         "records": {
             name: {
                 field: cases.plain_table(value) if isinstance(value, pd.DataFrame) else value
@@ -127,7 +135,7 @@ def write_pickles(results):
 
 
 def write_models():
-    models = cases.models()
+    models = cases.models(COMMIT)
     Path("models.pickle").write_bytes(cloudpickle.dumps(models))
     figures = {}
     for kind, model in models.items():
@@ -155,18 +163,18 @@ def write_interface(figures, instances, command_files):
     listing = {
         "names": {k: interface.arguments(v) for k, v in interface.public_objects().items()},
         "fields": {
-            type(each).__name__: [field.name for field in dataclasses.fields(each)]
+            type(each).__name__: [f.name for f in dataclasses.fields(each) if f.name[0] != "_"]
             for each in instances
         },
         "pickled": pickled_paths(),
-        "flags": {command: interface.flags(command) for command in interface.COMMANDS},
+        "flags": {command: interface.flags(command) for command in interface.commands()},
         "files": command_files,
         "columns": {
             kind: {name: list(table["columns"]) for name, table in own["tables"].items()}
             for kind, own in figures["results"].items()
         },
         "variables": {
-            kind: interface.result_variables(own["groups"])
+            kind: interface.result_variables(own["groups"], kind)
             for kind, own in figures["results"].items()
         },
     }
@@ -200,13 +208,12 @@ def write_line(archive):
 
 
 if __name__ == "__main__":
-    describe = ["git", "-C", RELEASE, "describe", "--always", "--dirty", "--exclude=*"]
-    found = subprocess.run(describe, capture_output=True, text=True, check=True).stdout.strip()
-    if not found.startswith(COMMIT) or found.endswith("dirty"):
-        sys.exit(f"pymc_epl is {found} in {RELEASE}. Put a clean {COMMIT} on PYTHONPATH.")
+    if COMMIT not in cases.KINDS:
+        sys.exit(f"pymc_epl is {COMMIT} in {RELEASE}. Put a clean release on PYTHONPATH.")
     warnings.simplefilter("ignore")  # The runs are too short to converge.
     pd.set_option("future.infer_string", False)  # Arrow's strings would need pyarrow to load.
     pytensor.config.traceback__limit = 0  # A pickled graph would hold the paths of its makers.
+    pytensor.tensor.NoneConst.tag.trace = []
     write_examples()
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
         write_line(FIXTURES / f"pymc{pm.__version__.split('.')[0]}.zip")

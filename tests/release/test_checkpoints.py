@@ -1,4 +1,4 @@
-"""The release's checkpoints resume, and nothing that they hold is fitted again."""
+"""The releases' checkpoints resume, and nothing that they hold is fitted again."""
 
 import shutil
 from concurrent.futures import Executor, Future
@@ -8,7 +8,7 @@ import pytest
 import pymc_epl as epl
 from pymc_epl.cli import main
 from tests.release import cases
-from tests.release.expected import assert_holds, assert_same_table
+from tests.release.expected import assert_holds, assert_same_table, each_release
 
 
 class Counting(Executor):
@@ -34,9 +34,9 @@ def test_a_study_resumes_with_its_seed(stored, name, tmp_path):
         assert_same_table(epl.study.table(fits), stored.figures["checkpoints"]["study_table"])
 
 
-def test_a_study_that_was_cut_short_fits_only_the_rest(stored_by, tmp_path):
+def test_a_study_that_was_cut_short_fits_only_the_rest(stored_by, release, tmp_path):
     executor, path = Counting(), tmp_path / "study.jsonl"
-    path.write_bytes((stored_by["5"].folder / "default.jsonl").read_bytes()[:-10])
+    path.write_bytes((stored_by[release, "5"].folder / "default.jsonl").read_bytes()[:-10])
     fits = cases.study("default", path, executor=executor)
     assert (executor.n_tasks, len(fits)) == (1, 4)
     assert cases.study("default", path, executor=executor).equals(fits)
@@ -51,18 +51,21 @@ def test_the_study_command_resumes(stored, tmp_path, capsys):
     assert path.read_bytes() == content
 
 
-def test_many_fits_resume(stored, tmp_path):
-    executor = Counting()
-    fits = cases.batch(shutil.copytree(stored.folder / "batch", tmp_path / "b"), executor=executor)
+@pytest.mark.parametrize(("release", "batch"), each_release(cases.batches))
+def test_many_fits_resume(stored, batch, tmp_path):
+    executor, folder = Counting(), shutil.copytree(stored.folder / batch, tmp_path / "b")
+    fits = cases.batch(stored.release, batch, folder, executor=executor)
     assert executor.n_tasks == 0
     found = {name: cases.plain_groups(idata) for name, idata in fits.items()}
-    assert_holds(found, stored.figures["checkpoints"]["batch"], tolerance=0)
+    assert_holds(found, stored.figures["checkpoints"][batch], tolerance=0)
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
-def test_many_fits_that_were_cut_short_fit_only_the_rest(stored_by, tmp_path):
-    executor, folder = Counting(), shutil.copytree(stored_by["5"].folder / "batch", tmp_path / "b")
+def test_many_fits_that_were_cut_short_fit_only_the_rest(stored_by, release, tmp_path):
+    executor = Counting()
+    folder = shutil.copytree(stored_by[release, "5"].folder / "batch", tmp_path / "b")
     (folder / "fit_0.nc").unlink()
-    assert cases.batch(folder, executor=executor)["complete"].posterior.sizes["draw"] == 20
-    cases.batch(folder, executor=executor)
+    fits = cases.batch(release, "batch", folder, executor=executor)
+    assert fits["complete"].posterior.sizes["draw"] == 20
+    cases.batch(release, "batch", folder, executor=executor)
     assert executor.n_tasks == 1

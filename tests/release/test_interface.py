@@ -1,4 +1,4 @@
-"""Every name, argument, flag and result variable of the release is still there."""
+"""Every name, argument, flag and result variable of each release is still there."""
 
 import dataclasses
 import functools
@@ -14,18 +14,24 @@ import pytest
 import pymc_epl as epl
 from pymc_epl.cli import main
 from tests.release import cases, interface
-from tests.release.expected import FIXTURES, INTERFACE, assert_holds
+from tests.release.expected import FIXTURES, INTERFACES, assert_holds, each_release
 
 pytestmark = pytest.mark.filterwarnings("ignore::pymc_epl.analysis.ConvergenceWarning")
 
 
-def test_every_name_is_still_exported():
-    assert set(INTERFACE["names"]) - set(interface.public_objects()) == set()
+def each_of(part):
+    return each_release(lambda release: INTERFACES[release][part])
 
 
-@pytest.mark.parametrize("name", [name for name, own in INTERFACE["names"].items() if own])
-def test_every_call_still_means_the_same(name):
-    before = INTERFACE["names"][name]
+def test_every_name_is_still_exported(release):
+    assert set(INTERFACES[release]["names"]) - set(interface.public_objects()) == set()
+
+
+@pytest.mark.parametrize(
+    ("release", "name"), [(r, name) for r, name in each_of("names") if INTERFACES[r]["names"][name]]
+)
+def test_every_call_still_means_the_same(release, name):
+    before = INTERFACES[release]["names"][name]
     now = interface.arguments(operator.attrgetter(name)(epl))
     for argument, was in before.items():
         assert argument in now
@@ -35,9 +41,9 @@ def test_every_call_still_means_the_same(name):
         assert "default" in now[argument], f"{argument} is new and required"
 
 
-@pytest.mark.parametrize("command", interface.COMMANDS)
-def test_every_flag_keeps_its_default_and_its_choices(command):
-    before, now = INTERFACE["flags"][command], interface.flags(command)
+@pytest.mark.parametrize(("release", "command"), each_of("flags"))
+def test_every_flag_keeps_its_default_and_its_choices(release, command):
+    before, now = INTERFACES[release]["flags"][command], interface.flags(command)
     for flag, was in before.items():
         assert flag in now
         assert_holds(now[flag], {key: was[key] for key in ("default", "nargs", "const")}, flag)
@@ -47,14 +53,15 @@ def test_every_flag_keeps_its_default_and_its_choices(command):
         assert not now[flag]["required"] or before[flag]["required"], flag
 
 
-@pytest.mark.parametrize("path", INTERFACE["pickled"])
+@pytest.mark.parametrize("path", sorted({path for _, path in each_of("pickled")}))
 def test_every_path_that_a_pickle_names_resolves(path):
     module, name = path.split(":")
-    assert callable(pickle.loads(f"c{module}\n{name}\n.".encode()))
+    assert callable(pickle.loads(b"\x80\x04" + f"c{module}\n{name}\n.".encode()))
 
 
-def test_every_field_is_still_there(stored_by):
-    draws = epl.analysis.read_draws(epl.analysis.load(stored_by["6"].folder / "standard.nc"))
+def test_every_field_is_still_there(stored_by, release):
+    path = stored_by[release, "6"].folder / "standard.nc"
+    draws = epl.analysis.read_draws(epl.analysis.load(path))
     made = {
         "Summary": epl.summary(draws, checks=False),
         "Diagnostics": epl.analysis.diagnostics(draws),
@@ -62,13 +69,14 @@ def test_every_field_is_still_there(stored_by):
         "Rankings": cases.simulated("partial"),
         **{type(move).__name__: move for move in cases.MOVES},
     }
-    for name, fields in INTERFACE["fields"].items():
+    for name, fields in INTERFACES[release]["fields"].items():
         assert [field for field in fields if not hasattr(made[name], field)] == [], name
 
 
-def test_rankings_can_be_made_from_their_fields_and_replaced():
+def test_rankings_can_be_made_from_their_fields_and_replaced(release):
     data = cases.simulated("partial")
-    made = epl.Rankings(**{name: getattr(data, name) for name in INTERFACE["fields"]["Rankings"]})
+    fields = INTERFACES[release]["fields"]["Rankings"]
+    made = epl.Rankings(**{name: getattr(data, name) for name in fields})
     assert cases.plain_rankings(made) == cases.plain_rankings(data)
     renamed = dataclasses.replace(data, items=tuple("abcd"), credit="Simulated")
     assert (renamed.items, renamed.credit) == (tuple("abcd"), "Simulated")
@@ -78,20 +86,26 @@ def test_rankings_can_be_made_from_their_fields_and_replaced():
 @pytest.mark.parametrize(
     "kind",
     [
-        pytest.param(kind, marks=[] if kind in ("standard", "subsets") else pytest.mark.slow)
-        for kind in cases.KINDS
+        pytest.param(
+            kind, marks=[] if kind in ("standard", "subsets", "draws") else pytest.mark.slow
+        )
+        for kind in dict.fromkeys(kind for _, kind in each_of("variables"))
     ],
 )
 def test_a_new_result_has_every_variable_and_statistic(kind):
-    groups = cases.plain_groups(cases.sampled(kind))
-    assert_holds(interface.result_variables(groups), INTERFACE["variables"][kind])
+    found = interface.result_variables(cases.plain_groups(cases.sampled(kind)), kind)
+    # Single choices cannot show an order, and are now fitted as under a known one.
+    like = "known" if kind == "choices" else kind
+    for listing in INTERFACES.values():
+        assert_holds(found, listing["variables"].get(like, {}))
 
 
 @pytest.mark.slow
 def test_the_command_writes_every_file_and_column(tmp_path):
     flags = "--example --draws 60 --tune 60 --chains 2 --seed 1 --quiet --out"
     assert main(["fit", *flags.split(), str(tmp_path)]) == 0
-    for name, columns in INTERFACE["files"].items():
+    for release, name in each_of("files"):
+        columns = INTERFACES[release]["files"][name]
         assert (tmp_path / name).stat().st_size
         if columns:
             assert [each for each in pd.read_csv(tmp_path / name) if each in columns] == columns
@@ -100,7 +114,7 @@ def test_the_command_writes_every_file_and_column(tmp_path):
 def test_the_move_that_the_manual_taught_still_runs(monkeypatch):
     """`.ci/examples.py` runs all the examples. This one alone reaches inside the package."""
     [code] = re.findall(
-        r"```python(.*)```", (FIXTURES / "examples/architecture.txt").read_text(), re.S
+        r"```python(.*)```", (FIXTURES / "ae96f50/examples/architecture.txt").read_text(), re.S
     )
     monkeypatch.setattr(epl.datasets, "load", lambda name: cases.simulated())
     monkeypatch.setattr(epl, "fit", functools.partial(epl.fit, **cases.SAMPLING))

@@ -1,4 +1,4 @@
-"""Results that the release saved open whole, and give the figures that it computed."""
+"""Results that the releases saved open whole, and give the figures that they computed."""
 
 import json
 
@@ -9,27 +9,31 @@ import pymc_epl as epl
 from pymc_epl import analysis
 from pymc_epl.cli import main
 from tests.release import cases
-from tests.release.expected import INTERFACE, assert_holds, assert_same_column, assert_same_table
+from tests.release.expected import (
+    assert_holds,
+    assert_same_column,
+    assert_same_table,
+    assert_same_tables,
+    each_release,
+)
 
 
-@pytest.mark.parametrize("kind", cases.KINDS)
+@pytest.mark.parametrize(("release", "kind"), each_release(cases.KINDS.get))
 def test_a_result_opens_whole_and_can_be_saved_again(stored, kind, tmp_path):
     expected = stored.figures["results"][kind]
     idata = analysis.load(stored.folder / f"{kind}.nc")
     assert_holds(cases.plain_groups(idata), expected["groups"], tolerance=0)
     assert_holds(idata.posterior.attrs, expected["attrs"])
-    if kind in ("subsets", "grouped"):
+    if kind in ("subsets", "grouped", "draws", "formula"):
         analysis.save(idata, tmp_path / "again.nc")
         again = analysis.load(tmp_path / "again.nc")
         assert_holds(cases.plain_groups(again), expected["groups"], tolerance=0)
 
 
-@pytest.mark.parametrize("kind", cases.KINDS)
+@pytest.mark.parametrize(("release", "kind"), each_release(cases.KINDS.get))
 def test_a_result_gives_the_same_tables(stored, kind):
     idata = analysis.load(stored.folder / f"{kind}.nc")
-    tables = cases.tables(analysis.read_draws(idata, model=cases.own_model(kind)), kind)
-    for name in INTERFACE["columns"][kind]:
-        assert_same_table(tables[name], stored.figures["results"][kind]["tables"][name], name)
+    assert_same_tables(analysis.read_draws(idata, model=cases.own_model(kind)), stored, kind)
 
 
 def test_a_result_can_be_read_by_the_names_of_its_variables(stored):
