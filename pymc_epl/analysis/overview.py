@@ -130,7 +130,7 @@ class Summary:
             )
         switches = self.chains["mode_switches"].groupby("chain").sum()
         remark = f"Mode switches by chain: {', '.join(map(str, switches))}."
-        yield "Convergence", self.convergence, remark
+        yield "Convergence", *self._noted("convergence", self.convergence, remark)
         remark = ""
         if len(self.checks) and (self.checks["verdict"] == "misfit").any():
             remark = (
@@ -311,6 +311,8 @@ def summary_of(board: Leaderboard, *, top: int = 5, checks: bool = True) -> Summ
         description += f" {board.strangers}"
     checked = predictive.predictive_checks(draws).table if is_checked else pd.DataFrame()
     notes = _notes(board, checked)
+    if found.unchecked:
+        notes["convergence"] = " ".join(found.unchecked)
     return Summary(
         description=description,
         problems=(*found.problems, *coefficient_problems(draws.groups)),

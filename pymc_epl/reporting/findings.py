@@ -60,16 +60,17 @@ class Findings:
     @property
     def verdict(self) -> str:
         """Whether plain Plackett-Luce is enough."""
+        factors = self.evidence["log_bayes_factor"].drop("fitted")
+        rival, factor = factors.idxmin(), factors.min()
+        listed = json.loads(self.attributes.get(ORDERS_KEY, "[]"))
+        if listed and all(sorted(own) in (own, own[::-1]) for own in listed):
+            text = f"Only plain orders were fitted. Of the two, the data favour the {rival} one."
+            return text + " That is no finding, as the model misses a pattern." * bool(self.misfits)
         if self.misfits:
             return (
                 "That is open. The fitted model misses a pattern itself, so its Bayes factors may "
                 "only reflect that rankers differ."
             )
-        factors = self.evidence["log_bayes_factor"].drop("fitted")
-        rival, factor = factors.idxmin(), factors.min()
-        listed = json.loads(self.attributes.get(ORDERS_KEY, "[]"))
-        if listed and all(sorted(own) in (own, own[::-1]) for own in listed):
-            return f"Only plain orders were fitted. Of the two, the data favour the {rival} one."
         if factor > _STRONG:
             return "No: the data strongly favour the extended model over both plain orders."
         if factor > 0:

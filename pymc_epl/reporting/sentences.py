@@ -140,6 +140,7 @@ def trust(found: Findings) -> Answer:
         if found.draws.shape[0] > 1
         else "The sampler ran once, and long enough. Several runs are a stronger check."
     ]
+    details += filter(None, [overview.notes.get("convergence")])
     doubts = {}
     if found.misfits:
         doubts["the model misses a pattern"] = (

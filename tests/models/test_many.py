@@ -21,7 +21,7 @@ from pymc_epl.cli import main
 from pymc_epl.core.fixed.chain import Chain
 from pymc_epl.core.fixed.density import Density, informative_rows
 from pymc_epl.models import chains
-from tests.draws_oracle import drawn_probability
+from tests.draws_oracle import drawn_probability, weak_orders
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*(forward order|never meet|Too few effective)")
 PAIRS = {"layout": "pairs", "columns": ["a", "b", "winner"]}
@@ -195,8 +195,12 @@ def test_tables_under_draws_agree_with_the_definition(drawn):
     values, kinds = loo.log_likelihood_by_kind(epl.analysis.read_draws(drawn))
     exact = np.log(drawn_probability([[0], [1, 2], [3]], [], p, ties))
     np.testing.assert_allclose(values[..., kinds[0]].ravel(), exact)
-    losses = [drawn_probability([[a], [b]], [], p, ties).mean() for a, b in ((3, 0), (0, 3))]
-    np.testing.assert_allclose(epl.analysis.predict(drawn, ["w", "z"])["2nd"], losses)
+    losses = np.zeros(2)
+    for tiers in weak_orders(range(4), (1, 2, 3)):
+        w, z = (next(at for at, tier in enumerate(tiers) if item in tier) for item in (0, 3))
+        losses += np.array([w > z, z > w]) * drawn_probability(tiers, [], p, ties).mean()
+    found = epl.analysis.predict(drawn, ["w", "z"])["2nd"]
+    np.testing.assert_allclose(found, losses, atol=4 * 0.5 / 400_000**0.5)
     simulated = epl.analysis.rank_probabilities(drawn)
     np.testing.assert_allclose(simulated, epl.analysis.predict(drawn), atol=0.005)
 

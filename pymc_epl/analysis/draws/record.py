@@ -115,7 +115,8 @@ class Draws:
     @cached_property
     def repeated_rankers(self) -> Ints | None:
         """Each ranking's ranker, numbered from 0, if the result says that somebody gave several."""
-        stored = self.groups.get("constant_data", {}).get(stored_name(self.var_name, "rankers"))
+        constants = self.groups.get("constant_data", xr.Dataset())
+        stored = constants.get(stored_name(self.var_name, "rankers"))
         if stored is None or stored.shape != (self.n_rankers,):
             return None
         return np.unique(stored.values, return_inverse=True)[1]

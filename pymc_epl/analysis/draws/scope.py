@@ -1,7 +1,7 @@
 """What a leaderboard ranks: the items themselves, on equal terms, for the whole population."""
 
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -128,6 +128,10 @@ def _adjusted(design: Design, is_kept: Bools, offset: Floats) -> Design:
     )
 
 
+def _once(names: list[Any]) -> tuple[str, ...]:
+    return tuple(dict.fromkeys(names))
+
+
 def _formula_scope(draws: Draws, design: Design) -> Scope:
     outline, conditions = design.outline, Conditions.stored(draws.groups)
     found = _Adjustment(outline, conditions)
@@ -152,8 +156,7 @@ def _formula_scope(draws: Draws, design: Design) -> Scope:
     held = [name for name in found.held if name not in found.unheld]
     traits = [name for name in found.traits if name != "item"]
     averaged = found.averaged + [outline.order_by] * (outline.order_by is not None)
-    lists = held, traits, sampled, [str(name) for name in averaged]
-    return Scope(draws, *(tuple(dict.fromkeys(own)) for own in lists), doubt=doubt)
+    return Scope(draws, _once(held), _once(traits), _once(sampled), _once(averaged), doubt)
 
 
 def scope_of(draws: Draws) -> Scope:
