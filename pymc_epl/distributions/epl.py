@@ -10,7 +10,6 @@ from pymc.distributions.distribution import Discrete, SymbolicRandomVariable
 from pymc.logprob.abstract import _logprob
 from pymc.model import modelcontext
 from pymc.pytensorf import normalize_rng_param
-from pytensor.graph.traversal import ancestors
 from pytensor.tensor import TensorVariable
 from pytensor.tensor.random.utils import normalize_size_param
 
@@ -20,6 +19,7 @@ from pymc_epl.core.orders.limits import check_fixed, check_supported
 from pymc_epl.core.validation import check_available, check_orderings
 from pymc_epl.data import Rankings
 from pymc_epl.distributions.broadcasting import batch_shape, spread
+from pymc_epl.distributions.dependence import depends_on
 from pymc_epl.distributions.observed import register_design, register_rankers
 from pymc_epl.distributions.ops import ranking_log_likelihood
 from pymc_epl.distributions.parameters import (
@@ -151,7 +151,7 @@ def _from_rankings(name: str, data: Rankings, given: dict[str, Any]) -> dict[str
 
 def _warn_if_order_is_unguarded(rv: TensorVariable) -> None:
     model = modelcontext(None)
-    reached = set(ancestors([parameters_of(rv).rho], blockers=model.basic_RVs))
+    reached = depends_on([parameters_of(rv).rho], set(model.basic_RVs))
     free = [parent for parent in model.free_RVs if parent in reached]
     if free and not any(isinstance(parent.owner.op, ReferenceOrderRV) for parent in free):
         warnings.warn(

@@ -110,10 +110,10 @@ class EPLStep(BlockedStep):
         model = self._model
         self._sweep = Sweep(structure, self._owned, self._moves)
         self._fresh = cloudpickle.dumps(self._sweep.fresh_chain)
-        names = ["log_posterior", "unvisited_mass"]
+        names = [*self._sweep.statistics, "log_posterior", "unvisited_mass"]
         # ArviZ's `lp`, unless another step may write one.
         names += ["model_logp"] if self._sweep.is_alone else []
-        self._blank_stats = self._sweep.statistics | dict.fromkeys(names, math.nan)
+        self._blank_stats = dict.fromkeys(names, math.nan) | self._sweep.constants
         roots = [*model.basic_RVs, *model.potentials, *model.rvs_to_values.values()]
         shared = [node for node in ancestors(roots) if isinstance(node, TensorSharedVariable)]
         self._data = [(node.container.storage, node.container.storage[0]) for node in shared]

@@ -4,6 +4,7 @@ import warnings
 
 import numpy as np
 import pandas as pd
+import pymc as pm
 import pytest
 
 import pymc_epl as epl
@@ -15,6 +16,7 @@ DATA = simulated_rankings()
 DATA = DATA.with_covariates(pd.DataFrame({"ranker": range(len(DATA))}).eval("side = ranker % 2"))
 GAMES = pd.DataFrame({"a": [1, 1, 2, 1, 3], "b": [1, 2, 1, 3, 1], "c": [3, 3, 2, 2, 2]})
 QUICK = {"draws": 10, "tune": 10, "chains": 1, "random_seed": 1, "quiet": True}
+GIBBS = {"moves": [epl.moves.AugmentedGibbs(), epl.moves.OrderGibbs()]}
 BOTH = ["forward", "backward"]
 
 
@@ -27,7 +29,7 @@ def fitted(data=DATA, **options):
     return idata, [name for text in told for name in text.partition(" no ")[0].split("`")[1::2]]
 
 
-@pytest.mark.parametrize("model", [{}, {"order": BOTH}, {"components": 2}])
+@pytest.mark.parametrize("model", [{}, {"order": BOTH}, {"components": 2, "epl": GIBBS}])
 def test_options_for_nuts_where_there_is_none(model):
     nuts = {"max_treedepth": 5}
     idata, idle = fitted(target_accept=0.99, nuts=nuts, init="adapt_diag", n_init=None, **model)
@@ -68,10 +70,14 @@ def test_groups_are_checked_unless_an_older_release_stored_them():
     assert found.unchecked and found.chains["unvisited_mass"].isna().all()
 
 
-def test_another_library_may_sample_rankings_with_draws():
-    games = epl.read_rankings(GAMES, layout="ranks", ties="draw")
+def test_another_library_may_sample_rankings_with_draws(monkeypatch):
+    """It calls no callback, and PyMC 6 refuses one. The real one compiles for long."""
+    games, passed = epl.read_rankings(GAMES, layout="ranks", ties="draw"), {}
+    drawn = fitted(games)[0]
+    monkeypatch.setattr(pm, "sample", lambda **options: passed.update(options) or drawn)
     idata, idle = fitted(games, nuts_sampler="numpyro", target_accept=0.9, n_init=5)
-    assert idata.posterior["p"].shape == (1, 10, 3) and idle == ["n_init"]
+    assert idata is drawn and idle == ["n_init"]
+    assert passed["target_accept"] == 0.9 and not passed.keys() & {"callback", "trace"}
     with pytest.raises(ValueError, match="Only PyMC's own steps take `callback`"):
         epl.fit(games, nuts_sampler="numpyro", callback=print)
 

@@ -15,9 +15,8 @@ from pymc_epl.analysis.draws.reading import read_draws
 from pymc_epl.analysis.draws.record import Draws, Part
 from pymc_epl.analysis.draws.standard import PROBLEM_KEY
 from pymc_epl.analysis.tables.wording import as_places, ordinal, stacked
-from pymc_epl.core.modes.peak_search import ENOUGH_REPEATS
 from pymc_epl.core.text import printable
-from pymc_epl.step.sweeps.watch import UNSETTLED, WORRYING_MASS, reported
+from pymc_epl.step.sweeps.watch import UNSETTLED, WORRYING_MASS, is_unsettled, reported
 
 MAX_R_HAT = 1.05
 MIN_ESS = 100
@@ -161,7 +160,7 @@ def _disagreement(draws: Draws, part: Part) -> str | None:
 
 def _missed_modes(draws: Draws, remedy: str) -> Iterator[str]:
     repeats = draws.statistic("search_repeats")
-    if repeats is not None and repeats.min() < ENOUGH_REPEATS:
+    if repeats is not None and is_unsettled(repeats.min()):
         yield UNSETTLED
     if (last := _unvisited(draws)) is not None and (last >= WORRYING_MASS).any():
         yield (

@@ -48,8 +48,9 @@ class Density:
         self.pair_tie = self.n_items if 2 in self.sizes else 0
         is_pair = rows.lengths == 2
         n_stages = np.where(is_pair | data.are_draws, 0, self._plain_stages())
-        self.arrays = *self._pairs(is_pair), *self._races(n_stages)
-        self.ties = *self._ties(n_stages), self.arrays[3]
+        pairs, (races, picks, counts) = self._pairs(is_pair), self._races(n_stages)
+        self.arrays = *pairs, races, picks, counts
+        self.ties = *self._ties(n_stages), picks
         self.others = rows.recounted(rows.counts * (~is_pair & (n_stages == 0)))
         weights = np.ones(data.n_rankers) if data.weights is None else data.weights
         shown = np.bincount(data.items, weights.repeat(data.lengths), self.n_items)

@@ -181,11 +181,10 @@ def _rivals(
 
 
 def joint_peaks(
-    joint: Joint, draws: Sequence[JointState], modes: dict[int, list[OrderFit]]
+    climber: JointClimber, draws: Sequence[JointState], modes: dict[int, list[OrderFit]]
 ) -> list[Peak]:
     """The chain's own peak, its mirror, and those near the `modes` of each slot's likelihood."""
-    climber = JointClimber(joint, draws)
-    own = climber.climb(climber.start)
+    joint, own = climber.joint, climber.climb(climber.start)
     tried = {own.orders.tobytes()}
     found = [own]
     for orders in climber.other_sides(own):

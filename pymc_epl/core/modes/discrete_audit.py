@@ -4,7 +4,7 @@ No jump moves those, so a mirror mode that needs other values of them is out of 
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -20,21 +20,22 @@ _PASSES = 10
 
 def _nearby(
     joint: Joint, state: JointState, entry: int, steps: Sequence[int]
-) -> Iterator[tuple[float, int]]:
+) -> list[tuple[float, int]]:
     """The density at the entry's own value and at others that its prior allows, with each value."""
-    held = joint.discrete
+    held, found = joint.discrete, []
     for shift in (0, *steps, *(-step for step in steps)):
         joint.discrete = held + shift * (np.arange(len(held)) == entry)
         if joint.allows_discrete(state.x, state.orders):
-            yield joint.log_density(state.x, state.orders), int(held[entry] + shift)
+            found.append((joint.log_density(state.x, state.orders), int(held[entry] + shift)))
     joint.discrete = held
+    return found
 
 
 def _improve(joint: Joint, state: JointState) -> bool:
     """One pass of the best value for each entry in turn. False if none changed."""
     before = joint.discrete
     for entry in range(len(before)):
-        found, values = list(_nearby(joint, state, entry, _FAR)), joint.discrete
+        found, values = _nearby(joint, state, entry, _FAR), joint.discrete
         if found:
             values[entry] = max(found, key=lambda pair: pair[0])[1]
         joint.discrete = values
@@ -57,9 +58,9 @@ def _peak(climber: JointClimber, state: JointState) -> Peak:
     return peak._replace(log_mass=peak.log_mass + sum(total - height for total in sums))
 
 
-def discrete_peaks(joint: Joint, draws: Sequence[JointState]) -> list[Peak]:
-    """The best peak for each set of first places. `joint` holds the last draw's discrete values."""
-    climber, held = JointClimber(joint, draws), joint.discrete
+def discrete_peaks(climber: JointClimber, draws: Sequence[JointState]) -> list[Peak]:
+    """The best peak for each set of first places. The discrete values are the last draw's."""
+    joint, held = climber.joint, climber.joint.discrete
     own, best = draws[-1], dict[tuple[int, ...], Peak]()
     x = climber.start.x.copy()
     x[climber.free] = own.x[climber.free]

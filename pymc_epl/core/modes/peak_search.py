@@ -13,9 +13,17 @@ from typing import NamedTuple
 import numpy as np
 
 from pymc_epl.core.arrays import log_gamma_draw, log_sum
-from pymc_epl.core.modes.peaks import Peak, climb, distinct, landscapes, polish, with_component
+from pymc_epl.core.modes.peaks import (
+    Peak,
+    climb,
+    distinct,
+    landscapes,
+    member_counts,
+    polish,
+    with_component,
+)
 from pymc_epl.core.modes.search import NEGLIGIBLE
-from pymc_epl.core.modes.supports import find_modes, log_supports
+from pymc_epl.core.modes.supports import SupportLandscape, find_modes, log_supports
 from pymc_epl.core.targets.mixture import Mixture, MixtureState
 from pymc_epl.core.types import Floats, Ints
 
@@ -73,7 +81,8 @@ class _Searcher:
 
     def turned(self, index: int, state: MixtureState, *, mirror: bool = False) -> MixtureState:
         """The order starts as it or its mirror did. The supports are fitted to its new ending."""
-        landscape = landscapes(self.mixture, state, self.rng)[index]
+        own = member_counts(self.mixture, state, self.rng)[index]
+        landscape = SupportLandscape(self.mixture.given(index, own), self.rng)
         state = self.mirrored(index, state) if mirror else state
         log_p = state.log_p[index]
         n_kept = int(self.rng.integers(1, max(len(log_p) - 1, 2)))

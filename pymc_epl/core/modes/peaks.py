@@ -37,7 +37,7 @@ def _to_ratios(size: int) -> Floats:
 def polish(mixture: Mixture, state: MixtureState, iterations: int = 100) -> Peak:
     """The best supports and weights for the state's orders."""
     start, (n_components, n_items) = mixture.flatten(state), state.log_p.shape
-    # In logits scaled by their component's rankers, the climb takes a third as many steps.
+    # In logits scaled by their component's rankers, all directions curve about alike.
     shares = np.maximum(np.exp(state.log_w).mean(axis=0), 0.03)
     scales = (1 + mixture.rows.counts.sum() * shares / 2) ** -0.5
     blocks = [scale * _to_ratios(n_items) for scale in scales]
@@ -61,13 +61,17 @@ def with_component(state: MixtureState, index: int, log_p: Floats, rho: Ints) ->
     return changed
 
 
+def member_counts(mixture: Mixture, state: MixtureState, rng: np.random.Generator) -> Ints:
+    """Each component's expected share of the rankings, rounded at random."""
+    counts = mixture.rows.counts
+    members = mixture.shares(state).T * counts * np.clip(_RESOLUTION // counts.sum(), 1, 7)
+    return np.nan_to_num(members + rng.random(len(counts))).astype(np.int64)
+
+
 def landscapes(
     mixture: Mixture, state: MixtureState, rng: np.random.Generator
 ) -> list[SupportLandscape]:
-    """Each component with its expected share of the rankings, rounded at random."""
-    counts = mixture.rows.counts
-    members = mixture.shares(state).T * counts * np.clip(_RESOLUTION // counts.sum(), 1, 7)
-    rounded = np.nan_to_num(members + rng.random(len(counts))).astype(np.int64)
+    rounded = member_counts(mixture, state, rng)
     return [SupportLandscape(mixture.given(index, own), rng) for index, own in enumerate(rounded)]
 
 

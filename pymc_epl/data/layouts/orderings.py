@@ -178,9 +178,10 @@ def _refuse_repeated_headings(table: Table, columns: list[Column]) -> None:
         table.refuse(codes == texts.index(columns[0].heading), columns[0], "Remove that row.")
 
 
-def _places_in_turn(table: Table, columns: list[Column]) -> list[int]:
+def _places_in_turn(
+    table: Table, columns: list[Column], named: list[tuple[int, str] | None]
+) -> list[int]:
     """From the top, except that columns such as "least liked" fill the last places."""
-    named = (headings.place_of(column.heading) for column in columns)
     least = headings.matching(columns, _LEAST)
     is_low = [
         bool(place and place[0] < 0) or (column in least and least != columns)
@@ -201,7 +202,7 @@ def _places(table: Table, columns: list[Column]) -> NDArray[np.int16]:
     named = [headings.place_of(column.heading) for column in columns]
     places = [place[0] for place in named if place]
     if len(places) < len(columns):
-        places = _places_in_turn(table, columns)
+        places = _places_in_turn(table, columns, named)
     elif sum(place < 0 for place in places) == 1:
         # After four other places, "5th worst" is the last.
         places = [max(place, headings.LAST_PLACE) for place in places]

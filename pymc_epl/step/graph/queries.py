@@ -1,6 +1,6 @@
 """Questions about a PyTensor graph: what a value depends on, and whether it only copies entries."""
 
-from collections.abc import Container, Hashable, Iterable, Sequence
+from collections.abc import Container, Hashable, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,11 +11,12 @@ from pytensor.graph.basic import Variable
 from pytensor.graph.replace import graph_replace
 
 from pymc_epl._compat import UNCOMPILED
+from pymc_epl.distributions.dependence import depends_on as depends_on
+from pymc_epl.distributions.dependence import op_name as op_name
 
 Point = dict[str, np.ndarray]
 
 # By name, as the classes live in different modules in PyTensor 2 and 3.
-_SHAPE_OPS = {"Shape", "Shape_i"}
 _VIEWS = {"ViewOp", "Identity", "SpecifyShape"}
 _COPIES = _VIEWS | {
     "AdvancedSubtensor",
@@ -25,28 +26,6 @@ _COPIES = _VIEWS | {
     "Reshape",
     "Subtensor",
 }
-
-
-def op_name(variable: Variable) -> str:
-    if variable.owner is None:
-        return ""
-    op = variable.owner.op
-    return type(getattr(op, "scalar_op", op) if type(op).__name__ == "Elemwise" else op).__name__
-
-
-def depends_on(outputs: Iterable[Variable], candidates: Container[Variable]) -> set[Variable]:
-    """The nearest candidates whose values, not just their shapes, reach the outputs."""
-    found, seen, pending = set(), set(), list(outputs)
-    while pending:
-        variable = pending.pop()
-        if variable in seen:
-            continue
-        seen.add(variable)
-        if variable in candidates:
-            found.add(variable)
-        elif variable.owner is not None and op_name(variable) not in _SHAPE_OPS:
-            pending.extend(variable.owner.inputs)
-    return found
 
 
 def unwrapped(variable: Variable) -> Variable:

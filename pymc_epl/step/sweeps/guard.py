@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 from scipy.special import softmax
 
-from pymc_epl.core.modes.audit import Peak, SupportAudit, joint_peaks
+from pymc_epl.core.modes.audit import JointClimber, Peak, SupportAudit, joint_peaks
 from pymc_epl.core.modes.discrete_audit import MOST_DISCRETE, discrete_peaks
 from pymc_epl.core.modes.laplace import OrderFit
 from pymc_epl.core.modes.likelihood import centred, pooled_posterior
@@ -166,8 +166,9 @@ class Guard:
                 modes = self._likelihood_modes
                 joint.read(point)  # it holds the other discrete variables where they were last read
                 draws = [state for state, _ in chain.recent]
-                found = [joint_peaks(joint, draws, modes)]
-                found += [discrete_peaks(joint, draws)] if self._varies_discrete else []
+                climber = JointClimber(joint, draws)
+                found = [joint_peaks(climber, draws, modes)]
+                found += [discrete_peaks(climber, draws)] if self._varies_discrete else []
             chain.has_gaps |= not found[0] or len(joint.discrete) > MOST_DISCRETE
             starts = [slot.span.start for slot in joint.slots]
             chain.whole = [Doubt.about(starts, peaks) for peaks in found]

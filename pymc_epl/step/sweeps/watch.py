@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from pymc_epl._compat import sampling_plan
+from pymc_epl.core.modes.peak_search import ENOUGH_REPEATS
 from pymc_epl.step.graph.queries import Point
 
 WORRYING_MASS = 0.1
@@ -28,6 +29,10 @@ class Claim(NamedTuple):
     entry: int
     place: int
     mass: float
+
+
+def is_unsettled(search_repeats: float) -> bool:
+    return search_repeats < ENOUGH_REPEATS
 
 
 def reported(mass: float, is_checked: bool) -> float:

@@ -1,6 +1,5 @@
 """One sweep over a model: its conjugate units, then its mixtures, then the whole of it."""
 
-import math
 import warnings
 from collections.abc import Sequence
 from typing import Any
@@ -8,7 +7,6 @@ from typing import Any
 import numpy as np
 from pytensor.graph.basic import Variable
 
-from pymc_epl.core.modes.peak_search import ENOUGH_REPEATS
 from pymc_epl.core.modes.scales import moving_coordinates
 from pymc_epl.core.targets.joint import with_density
 from pymc_epl.moves import AugmentedGibbs, ModeJump
@@ -25,7 +23,14 @@ from pymc_epl.step.sweeps.guard import Guard
 from pymc_epl.step.sweeps.mixtures import MixtureSweep
 from pymc_epl.step.sweeps.scheduler import Scheduler
 from pymc_epl.step.sweeps.units import can_run_ahead, sweep_units
-from pymc_epl.step.sweeps.watch import UNSETTLED, Claim, MissedModeWarning, Watch, reported
+from pymc_epl.step.sweeps.watch import (
+    UNSETTLED,
+    Claim,
+    MissedModeWarning,
+    Watch,
+    is_unsettled,
+    reported,
+)
 
 
 def _check_owned(structure: Structure, owned: Sequence[Variable], plans: list[MixturePlan]) -> None:
@@ -48,7 +53,7 @@ def _search_statistics(chain: Chain) -> dict[str, float]:
     """How often a mixture's search found its best mode. No guard checks that one."""
     kernels = [move.kernels[0] for own in chain.mixtures for move in own.whole_moves]
     repeats = [kernel.n_repeats for kernel in kernels if isinstance(kernel, WholeJump)]
-    if repeats and min(repeats) < ENOUGH_REPEATS:
+    if repeats and is_unsettled(min(repeats)):
         warnings.warn(UNSETTLED, MissedModeWarning, stacklevel=5)
     return {"search_repeats": float(min(repeats))} if repeats else {}
 
@@ -99,7 +104,7 @@ class Sweep:
             chain.joint_moves = scheduler.for_joint(self.joint, wanted, has_units=bool(families))
         for family, own in zip(self.families, chain.families, strict=True):
             own.runs_ahead = not chain.joint_moves and can_run_ahead(family, own)
-        self.statistics = dict.fromkeys(scheduler.statistics, math.nan) | _search_statistics(chain)
+        self.statistics, self.constants = scheduler.statistics, _search_statistics(chain)
         is_general = has_loose_orders or (
             self.families and self.joint is not None and self.joint.moved - conjugate
         )
