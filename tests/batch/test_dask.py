@@ -68,7 +68,7 @@ def orphaned(cluster, monkeypatch):
 
     def add_and_end_a_worker(self, record):
         add(self, record)
-        if "settings" not in record and not tasks:
+        if "format" not in record and not tasks:
             address, own = max(client.processing().items(), key=lambda each: len(each[1]))
             workers[client.scheduler_info()["workers"][address]["name"]].kill()
             tasks.extend(own)
