@@ -1,13 +1,16 @@
 """Run notebooks, and the Python blocks of Markdown pages, each in an empty folder.
 
-A folder stands for the pages in it. A page whose code an earlier one has run is not run again.
+A folder stands for the pages in it. A page whose code an earlier one began with is not run again.
+One that fails stops no other.
 """
 
+import os
 import re
 import subprocess
 import sys
 import tempfile
 import time
+import traceback
 from pathlib import Path
 
 import nbformat
@@ -27,25 +30,36 @@ def run(path: Path, folder: str) -> None:
         subprocess.run(command, cwd=folder, check=True, stdout=subprocess.DEVNULL)
 
 
-def main(given: list[Path]) -> None:
+def main(given: list[Path]) -> list[str]:
+    """The names of those that failed."""
     paths = [
         each for path in given for each in (sorted(path.iterdir()) if path.is_dir() else [path])
     ]
     has_run: dict[str, str] = {}
+    failed = []
     for path in paths:
-        name = f"{path.parent.name}/{path.name}"
+        name = os.path.relpath(path, Path(__file__).parents[1])
         if path.suffix != ".ipynb":
             if not (code := code_of(path)):
                 continue
-            if code in has_run:
-                print(f"{name}: the same code as {has_run[code]}", flush=True)
+            if same := [page for page, own in has_run.items() if own.startswith(code)]:
+                print(f"{name}: its code ran in {same[0]}", flush=True)
                 continue
-            has_run[code] = name
+            has_run[name] = code
         start = time.perf_counter()
         with tempfile.TemporaryDirectory() as folder:
-            run(path, folder)
-        print(f"{name}: ran in {time.perf_counter() - start:.0f} s", flush=True)
+            try:
+                run(path, folder)
+            except Exception as error:
+                # A page has printed its own traceback, and its error would repeat all its code.
+                if not isinstance(error, subprocess.CalledProcessError):
+                    traceback.print_exc()
+                failed.append(name)
+        outcome = "FAILED" if name in failed else "ran"
+        print(f"{name}: {outcome} in {time.perf_counter() - start:.0f} s", flush=True)
+    return failed
 
 
 if __name__ == "__main__":
-    main([Path(name).resolve() for name in sys.argv[1:]])
+    if failures := main([Path(name).resolve() for name in sys.argv[1:]]):
+        sys.exit(f"Failed: {', '.join(failures)}")
