@@ -1,6 +1,7 @@
 """Simulation-based calibration (Talts et al., 2018): the truth ranks uniformly among the draws.
 
-Each case draws its parameters and data in NumPy, apart from the model that is fitted.
+Each case draws its parameters and data in NumPy, apart from the model that is fitted. The log
+likelihood is ranked too: the parameters alone rank uniformly among draws from the prior.
 """
 
 import numpy as np
@@ -33,6 +34,9 @@ class Hyperpriors:
         p, rho = rng.gamma(c, 1 / d), _order(0.5, rng)
         return {"c": c, "d": d, "p": p, "rho": rho}, oracle.simulate(p, rho, N_RANKERS, rng)
 
+    def by_ranker(self, p, rho, **_):
+        return np.log(p), rho
+
 
 class Groups:
     """Pooled Dirichlet supports, and an order per group pooled through `p_top`."""
@@ -50,6 +54,9 @@ class Groups:
         orderings = np.vstack([oracle.simulate(p[g], rho[g], 1, rng) for g in GROUP])
         return {"mean": mean, "p_top": p_top, "p": p, "rho": rho}, orderings
 
+    def by_ranker(self, p, rho, **_):
+        return np.log(p)[GROUP], np.array(rho)[GROUP]
+
 
 class Regression:
     """Non-centred item effects, and covariates by ranker and item."""
@@ -65,28 +72,49 @@ class Regression:
         orderings = oracle.simulate(np.exp(spread * z + COVARIATES @ beta), rho, N_RANKERS, rng)
         return {"spread": spread, "z": z, "beta": beta, "rho": rho}, orderings
 
+    def by_ranker(self, spread, z, beta, rho):
+        return spread * z + COVARIATES @ beta, rho
+
 
 CASES = [Hyperpriors(), Groups(), Regression()]
 
 
+def log_likelihood(orderings, logits, orders):
+    """Of complete rankings, with logits and an order for all rankers or for each."""
+    rows = zip(*np.broadcast_arrays(orderings, logits, orders), strict=True)
+    return sum(oracle.log_probability(*row) for row in rows)
+
+
 def calibrate(case, replicates, draws, tune):
-    """A p-value for each scalar parameter: whether its randomised ranks are uniform."""
-    rng = np.random.default_rng(2018)
+    """The p-values of `uniformity` for our sampler."""
     with pm.Model() as model:
-        case.declare(pm.Data("data", case.simulate(rng)[1]))
+        case.declare(pm.Data("data", case.simulate(np.random.default_rng(0))[1]))
         step = epl.EPLStep()
         steps = [step, pm.NUTS([value for value in model.value_vars if value not in step.vars])]
-    ranks = {}
+    names = [rv.name for rv in model.free_RVs]
+
+    def fit(orderings, seed):
+        model.set_data("data", orderings)
+        idata = sample(model, draws, tune=tune, chains=1, step=steps, random_seed=seed)
+        chain = {name: idata.posterior[name].values[0] for name in names}
+        return [{name: chain[name][draw] for name in names} for draw in range(0, draws, 4)]
+
+    return uniformity(case, replicates, fit)
+
+
+def uniformity(case, replicates, fit):
+    """A p-value for each scalar: whether its randomised ranks among the draws are uniform."""
+    rng, ranks = np.random.default_rng(2018), {}
     for seed in range(replicates):
         truth, orderings = case.simulate(rng)
-        model.set_data("data", orderings)
-        posterior = sample(
-            model, draws, tune=tune, chains=1, step=steps, random_seed=seed
-        ).posterior
+        truth, *draws = (
+            point | {"log_likelihood": log_likelihood(orderings, *case.by_ranker(**point))}
+            for point in [truth, *fit(orderings, seed)]
+        )
         for name, value in truth.items():
-            thinned = posterior[name].values[0, ::4].reshape(-1, np.size(value))
-            below, tied = (thinned < np.ravel(value)).sum(0), (thinned == np.ravel(value)).sum(0)
-            uniform = (below + rng.random(len(below)) * (tied + 1)) / (len(thinned) + 1)
+            drawn = np.array([np.ravel(point[name]) for point in draws])
+            below, tied = (drawn < np.ravel(value)).sum(0), (drawn == np.ravel(value)).sum(0)
+            uniform = (below + rng.random(len(below)) * (tied + 1)) / (len(drawn) + 1)
             for index, rank in enumerate(uniform):
                 ranks.setdefault(f"{name}[{index}]", []).append(rank)
     return {name: kstest(values, "uniform").pvalue for name, values in ranks.items()}
