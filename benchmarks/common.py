@@ -105,8 +105,8 @@ def search_seconds(step: epl.EPLStep) -> float:
     """Building a step compiles and searches for modes. Repeat the search alone, to count it."""
     sweep, jump = step._sweep, epl.moves.ModeJump()
     start = time.perf_counter()
-    for family in sweep.families:
-        for posterior in family.posteriors:
+    for variable in sweep.variables:
+        for posterior in variable.posteriors:
             jump._kernel(posterior)
     if sweep.fresh_chain.joint_moves:
         jump._joint_kernel(sweep.joint, sweep.joint.read(sweep.structure.point))

@@ -8,7 +8,7 @@ import numpy as np
 from pymc_epl.core.arrays import LINEAR_RANGE, log_gamma_draw
 from pymc_epl.core.likelihood.complete import wins_and_waits
 from pymc_epl.core.observations import Observations
-from pymc_epl.core.targets.posterior import Posterior, State
+from pymc_epl.core.targets.posterior import Posterior, PosteriorState
 from pymc_epl.core.types import Floats, Ints
 from pymc_epl.moves._base import Kernel, Move
 
@@ -62,8 +62,8 @@ def conjugate_draw(
 
 
 def augmented_gibbs(
-    posterior: Posterior, state: State, rng: np.random.Generator
-) -> tuple[State, float]:
+    posterior: Posterior, state: PosteriorState, rng: np.random.Generator
+) -> tuple[PosteriorState, float]:
     if not (posterior.rows.is_complete or posterior.rows.can_impute):
         return state, math.nan
     # Waiting times overflow past this range. Neither leaving nor entering it keeps the balance.
@@ -76,4 +76,4 @@ def augmented_gibbs(
     log_p = conjugate_draw(prior.shape, prior.log_rate, state.log_p - high, picks, exposure, rng)
     if -log_p.min() > LINEAR_RANGE:
         return state, 0.0
-    return State(log_p, state.rho), 1.0
+    return PosteriorState(log_p, state.rho), 1.0

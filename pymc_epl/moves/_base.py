@@ -11,11 +11,11 @@ import numpy as np
 from pymc_epl.core.arrays import accepts as accepts  # Moves written for 0.1 import it from here.
 from pymc_epl.core.targets.joint import Joint, JointState
 from pymc_epl.core.targets.mixture import Mixture, MixtureState
-from pymc_epl.core.targets.posterior import Posterior, State
+from pymc_epl.core.targets.posterior import Posterior, PosteriorState
 from pymc_epl.moves import _interface as public
 
 # A kernel returns the new state and the share of its proposals that it accepted, or NaN for none.
-Kernel = Callable[[Posterior, State, np.random.Generator], tuple[State, float]]
+Kernel = Callable[[Posterior, PosteriorState, np.random.Generator], tuple[PosteriorState, float]]
 JointKernel = Callable[[Joint, JointState, np.random.Generator], tuple[JointState, float]]
 MixtureKernel = Callable[[Mixture, MixtureState, np.random.Generator], tuple[MixtureState, float]]
 
@@ -63,8 +63,8 @@ class Move:
         return public.State(moved.log_p.copy(), moved.rho.copy()), public.Info(accepted)
 
     def _by_step(
-        self, posterior: Posterior, state: State, rng: np.random.Generator
-    ) -> tuple[State, float]:
+        self, posterior: Posterior, state: PosteriorState, rng: np.random.Generator
+    ) -> tuple[PosteriorState, float]:
         target = public.Target(posterior)
         moved, info = self.step(target, public.State(state.log_p.copy(), state.rho.copy()), rng)
         if not target._allows(inside := target._inside(moved)):

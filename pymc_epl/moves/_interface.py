@@ -47,16 +47,16 @@ class Target:
     def __init__(self, posterior: inner.Posterior) -> None:
         self._posterior = posterior
 
-    def _inside(self, state: State) -> inner.State:
+    def _inside(self, state: State) -> inner.PosteriorState:
         log_p, rho = np.array(state.log_p, dtype=np.float64), np.array(state.rho, dtype=np.int64)
         if not log_p.shape == rho.shape == (self._posterior.space.n_items,):
             raise ValueError(
                 f"A state has `log_p` of shape {log_p.shape} and `rho` of shape {rho.shape}. "
                 f"Give each {self._posterior.space.n_items} entries, one for each item."
             )
-        return inner.State(log_p, rho)
+        return inner.PosteriorState(log_p, rho)
 
-    def _allows(self, state: inner.State) -> bool:
+    def _allows(self, state: inner.PosteriorState) -> bool:
         return bool(np.isfinite(state.log_p).all()) and self._posterior.space.contains(state.rho)
 
     def log_density(self, state: State) -> float:

@@ -8,7 +8,7 @@ from pymc_epl.core.arguments import whole_number
 from pymc_epl.core.dense import Dense
 from pymc_epl.core.observations import Observations
 from pymc_epl.core.orders.spaces import TopOrBottom
-from pymc_epl.core.targets.posterior import Posterior, State, SupportPrior
+from pymc_epl.core.targets.posterior import Posterior, PosteriorState, SupportPrior
 from pymc_epl.core.types import Floats, Ints
 from pymc_epl.moves._base import Adaptive, Move, checked_moves
 
@@ -32,17 +32,19 @@ def _likelihood(ordering: list[int], p: Floats, orders: Ints) -> Floats:
     return total
 
 
-def _exact_draws(data: list[list[int]], n_draws: int, rng: np.random.Generator) -> list[State]:
+def _exact_draws(
+    data: list[list[int]], n_draws: int, rng: np.random.Generator
+) -> list[PosteriorState]:
     """By rejection from the prior."""
     p = rng.gamma(_SHAPE, 1 / _RATE, (100 * n_draws, len(_SHAPE)))
     is_top = np.column_stack([rng.random((len(p), len(_P_TOP))) < _P_TOP, np.ones(len(p), bool)])
     orders = np.where(is_top, is_top.cumsum(axis=1) - 1, len(_SHAPE) - (~is_top).cumsum(axis=1))
     weights = np.prod([_likelihood(ordering, p, orders) for ordering in data], axis=0)
     kept = np.flatnonzero(rng.random(len(p)) * weights.max() < weights)[:n_draws]
-    return [State(np.log(p[draw]), orders[draw]) for draw in kept]
+    return [PosteriorState(np.log(p[draw]), orders[draw]) for draw in kept]
 
 
-def _statistics(state: State) -> dict[str, float]:
+def _statistics(state: PosteriorState) -> dict[str, float]:
     found = {"the number of turns in rho": float(np.diff(np.diff(state.rho) > 0).sum())}
     for index, value in enumerate(state.log_p - state.log_p.mean()):
         found[f"centred log_p[{index}]"] = value

@@ -7,13 +7,20 @@ from scipy.special import softmax
 
 from pymc_epl.core.arrays import log_sum, pick
 from pymc_epl.core.modes.laplace import curvature, log_volume
-from pymc_epl.core.modes.peak_search import find_peaks
-from pymc_epl.core.modes.peaks import Peak, climb, distinct, gradient_at, matching, polish
+from pymc_epl.core.modes.mixture import (
+    MixtureMode,
+    climb,
+    distinct,
+    gradient_at,
+    matching,
+    optimised,
+)
+from pymc_epl.core.modes.mixture_search import find_mixture_modes
 from pymc_epl.core.modes.search import NEGLIGIBLE
 from pymc_epl.core.modes.student import StudentMixture
-from pymc_epl.core.modes.supports import SupportLandscape, log_supports
+from pymc_epl.core.modes.supports import SupportProblem, log_supports
 from pymc_epl.core.targets.mixture import Mixture, MixtureState
-from pymc_epl.core.targets.posterior import Posterior, State
+from pymc_epl.core.targets.posterior import Posterior, PosteriorState
 from pymc_epl.core.types import Floats, Ints
 from pymc_epl.moves._base import Adaptive, accepts
 
@@ -24,13 +31,13 @@ _ORDER_PENALTY = 2.0
 
 def _laplace(posterior: Posterior, rho: Ints, rng: np.random.Generator) -> StudentMixture:
     """A fit that depends on the order and the rankings alone, so the reverse move can repeat it."""
-    fit = SupportLandscape(posterior, rng).fit(rho, np.zeros(len(rho) - 1))
+    fit = SupportProblem(posterior, rng).fit(rho, np.zeros(len(rho) - 1))
     return StudentMixture(np.ones(1), fit.mode[None], np.linalg.inv(fit.precision)[None])
 
 
 def mirror_jump(
-    posterior: Posterior, state: State, rng: np.random.Generator
-) -> tuple[State, float]:
+    posterior: Posterior, state: PosteriorState, rng: np.random.Generator
+) -> tuple[PosteriorState, float]:
     """A jump that needs no search, for a component whose rankings change on every sweep."""
     space = posterior.space
     if not (posterior.rows.is_complete or posterior.rows.can_impute):
@@ -38,7 +45,7 @@ def mirror_jump(
     rows = posterior.rows.completed(state.log_p[None], state.rho, rng)
     posterior, state = (
         Posterior(rows, space, posterior.support_prior),
-        State(state.log_p, state.rho),
+        PosteriorState(state.log_p, state.rho),
     )
     kind = rng.random()
     uses_table, sign = posterior.can_sum and kind < 0.75, 1.0 if kind < 0.25 else -1.0
@@ -53,7 +60,7 @@ def mirror_jump(
     if not np.array_equal(rho, state.rho):
         reverse = _laplace(posterior, state.rho, rng)
     points = forward.draw(1, rng)[0]
-    candidate = State(points[0], rho)
+    candidate = PosteriorState(points[0], rho)
     if uses_table:
         table, total = space.table(rows, sign * points)
         correction += space.weight(table, state.rho) - total
@@ -62,7 +69,11 @@ def mirror_jump(
     )
     moved = accepts(posterior.log_joint(candidate) - posterior.log_joint(state) + correction, rng)
     # What was cached belongs to the imputed rankings.
-    return (State(candidate.log_p, rho), 1.0) if moved else (State(state.log_p, state.rho), 0.0)
+    return (
+        (PosteriorState(candidate.log_p, rho), 1.0)
+        if moved
+        else (PosteriorState(state.log_p, state.rho), 0.0)
+    )
 
 
 class WholeJump(Adaptive):
@@ -73,21 +84,21 @@ class WholeJump(Adaptive):
     """
 
     def __init__(self, mixture: Mixture, log_w: Floats, rng: np.random.Generator) -> None:
-        self.refuge: MixtureState | None = None
-        peaks, self.n_repeats = find_peaks(mixture, log_w, rng)
-        self._use(mixture, peaks)
+        self.restart: MixtureState | None = None
+        modes, self.n_repeats = find_mixture_modes(mixture, log_w, rng)
+        self._use(mixture, modes)
 
-    def _use(self, mixture: Mixture, peaks: list[Peak]) -> None:
-        near = [peak for peak in peaks if peak.height > peaks[0].height - NEGLIGIBLE]
-        self.peaks = near[:_MOST_MODES]
-        best = self.peaks[0].state
+    def _use(self, mixture: Mixture, modes: list[MixtureMode]) -> None:
+        near = [mode for mode in modes if mode.log_joint > modes[0].log_joint - NEGLIGIBLE]
+        self.modes = near[:_MOST_MODES]
+        best = self.modes[0].state
         self.pivot = mixture.shares(best)
-        states = [mixture.permuted(p.state, self._labels(mixture, p.state)) for p in self.peaks]
+        states = [mixture.permuted(p.state, self._labels(mixture, p.state)) for p in self.modes]
         means = np.array([mixture.flatten(state) for state in states])
         precisions = [
             curvature(gradient_at(mixture, s), x) for s, x in zip(states, means, strict=True)
         ]
-        evidences = np.array([p.height for p in self.peaks]) + list(map(log_volume, precisions))
+        evidences = np.array([p.log_joint for p in self.modes]) + list(map(log_volume, precisions))
         self.orders = np.array([state.orders for state in states])
         weights = softmax(0.7 * evidences) + 0.05 / len(states)
         self.proposal = StudentMixture(weights, means, np.linalg.inv(precisions))
@@ -102,13 +113,13 @@ class WholeJump(Adaptive):
     ) -> None:
         if sweep in _CLIMBS:
             # Priors and weights that are not ours have moved since the search.
-            known = [MixtureState(p.state.log_p, p.state.orders, state.log_w) for p in self.peaks]
+            known = [MixtureState(p.state.log_p, p.state.orders, state.log_w) for p in self.modes]
             if target.weight_prior is not None:
-                known = [peak.state for peak in self.peaks]
+                known = [mode.state for mode in self.modes]
             own = climb(target, state, rng)
-            self._use(target, distinct([own, *(polish(target, start) for start in known)]))
-            if polish(target, state).height < self.peaks[0].height - NEGLIGIBLE:
-                self.refuge = self.peaks[0].state
+            self._use(target, distinct([own, *(optimised(target, start) for start in known)]))
+            if optimised(target, state).log_joint < self.modes[0].log_joint - NEGLIGIBLE:
+                self.restart = self.modes[0].state
 
     def _affinities(self, mixture: Mixture, state: MixtureState) -> Floats:
         each = self.proposal.log_densities(log_supports(mixture.flatten(state))[None])[0][0]
@@ -132,8 +143,8 @@ class WholeJump(Adaptive):
     def __call__(
         self, mixture: Mixture, state: MixtureState, rng: np.random.Generator
     ) -> tuple[MixtureState, float]:
-        if self.tuning and self.refuge is not None:
-            point, orders, self.refuge = mixture.flatten(self.refuge), self.refuge.orders, None
+        if self.tuning and self.restart is not None:
+            point, orders, self.restart = mixture.flatten(self.restart), self.restart.orders, None
             state = mixture.unflatten(point, orders, state.log_w)
         if not mixture.is_symmetric(state.log_w):
             state = self._exchange(mixture, state, rng)

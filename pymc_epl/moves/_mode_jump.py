@@ -8,7 +8,7 @@ from pymc_epl.core.targets.joint import Joint, JointState
 from pymc_epl.core.targets.mixture import Mixture, MixtureState
 from pymc_epl.core.targets.posterior import Posterior
 from pymc_epl.moves._base import JointKernel, Kernel, MixtureKernel, Move
-from pymc_epl.moves._chart_jump import ChartJump
+from pymc_epl.moves._joint_jump import JointJump
 from pymc_epl.moves._mixture_jumps import WholeJump, mirror_jump
 from pymc_epl.moves._support_jump import SupportJump
 
@@ -34,7 +34,7 @@ class ModeJump(Move):
         return SupportJump(posterior, np.random.default_rng(0))
 
     def _joint_kernel(self, joint: Joint, start: JointState) -> JointKernel:
-        return ChartJump(joint, start, np.random.default_rng(0))
+        return JointJump(joint, start, np.random.default_rng(0))
 
     def _component_kernel(self, posterior: Posterior) -> Kernel:
         return mirror_jump

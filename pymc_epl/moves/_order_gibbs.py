@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from pymc_epl.core.targets.joint import Joint, JointState, with_density
-from pymc_epl.core.targets.posterior import Posterior, State
-from pymc_epl.core.targets.slot import Slot
+from pymc_epl.core.targets.order_block import OrderBlock
+from pymc_epl.core.targets.posterior import Posterior, PosteriorState
 from pymc_epl.core.types import Ints
 from pymc_epl.moves._base import JointKernel, Kernel, Move, accepts, some_of
 
@@ -36,34 +36,36 @@ class OrderGibbs(Move):
 
 
 def order_gibbs(
-    posterior: Posterior, state: State, rng: np.random.Generator
-) -> tuple[State, float]:
+    posterior: Posterior, state: PosteriorState, rng: np.random.Generator
+) -> tuple[PosteriorState, float]:
     return posterior.redraw_order(state, rng), 1.0
 
 
 def _from_table(
-    joint: Joint, slot: Slot, state: JointState, rng: np.random.Generator
+    joint: Joint, block: OrderBlock, state: JointState, rng: np.random.Generator
 ) -> tuple[Ints, float]:
     """Propose from the rankings' own conditional. The logits may themselves depend on the order."""
     # Logits whose sign follows the order's direction are best predicted by their negation.
     sign = -1.0 if rng.random() < 0.25 else 1.0
     parameters = joint.parameters(state.x, state.orders)
-    space = slot.space(parameters)
-    table, total = space.table(slot.rows, sign * slot.logits(parameters))
+    space = block.space(parameters)
+    table, total = space.table(block.rows, sign * block.logits(parameters))
     rho, weight = space.draw(table, rng)
-    orders = slot.replaced(state.orders, rho)
-    back, back_total = space.table(slot.rows, sign * slot.logits(joint.parameters(state.x, orders)))
-    return orders, space.weight(back, state.orders[slot.span]) - back_total - (weight - total)
+    orders = block.replaced(state.orders, rho)
+    back, back_total = space.table(
+        block.rows, sign * block.logits(joint.parameters(state.x, orders))
+    )
+    return orders, space.weight(back, state.orders[block.span]) - back_total - (weight - total)
 
 
 def _to_neighbour(
-    joint: Joint, slot: Slot, state: JointState, rng: np.random.Generator
+    joint: Joint, block: OrderBlock, state: JointState, rng: np.random.Generator
 ) -> tuple[Ints, float]:
-    space = slot.space(joint.parameters(state.x, state.orders))
-    if not (nearby := space.neighbours(state.orders[slot.span])):
+    space = block.space(joint.parameters(state.x, state.orders))
+    if not (nearby := space.neighbours(state.orders[block.span])):
         return state.orders, 0.0
     rho = nearby[rng.integers(len(nearby))]
-    return slot.replaced(state.orders, rho), np.log(len(nearby) / len(space.neighbours(rho)))
+    return block.replaced(state.orders, rho), np.log(len(nearby) / len(space.neighbours(rho)))
 
 
 def order_gibbs_jointly(
@@ -72,21 +74,21 @@ def order_gibbs_jointly(
     parameters = joint.parameters(state.x, state.orders)
     orders = state.orders.copy()
     outcomes, tested = [], []
-    for slot in joint.slots:
-        if not slot.entangled:
-            space, logits = slot.space(parameters), slot.logits(parameters)
-            orders[slot.span] = space.resample(slot.rows, logits, orders[slot.span], rng)
+    for block in joint.blocks:
+        if not block.entangled:
+            space, logits = block.space(parameters), block.logits(parameters)
+            orders[block.span] = space.resample(block.rows, logits, orders[block.span], rng)
             outcomes.append(True)
         # Imputed places hold the order back, and these proposals do not see them.
-        if slot.entangled or not (slot.rows.is_complete or space.can_sum(slot.rows)):
-            tested.append(slot)
+        if block.entangled or not (block.rows.is_complete or space.can_sum(block.rows)):
+            tested.append(block)
     state = JointState(state.x, orders)
-    for slot in some_of(tested, _MOST_ORDERS, rng):
-        guided = len(slot.rows.counts) > 0 and slot.space(parameters).can_sum(slot.rows)
-        proposals = [_from_table, _to_neighbour] if guided else [_to_neighbour] * slot.rows.n_items
+    for block in some_of(tested, _MOST_ORDERS, rng):
+        guided = len(block.rows.counts) > 0 and block.space(parameters).can_sum(block.rows)
+        proposals = [_from_table, _to_neighbour] if guided else [_to_neighbour] * block.rows.n_items
         for propose in proposals:
             state, density = with_density(joint, state)
-            orders, correction = propose(joint, slot, state, rng)
+            orders, correction = propose(joint, block, state, rng)
             if np.array_equal(orders, state.orders):
                 outcomes.append(True)
                 continue

@@ -11,8 +11,8 @@ from pymc_epl.core.modes.laplace import OrderFit
 from pymc_epl.core.modes.search import Modes
 from pymc_epl.core.modes.student import StudentMixture
 from pymc_epl.core.modes.supports import find_modes, log_supports
-from pymc_epl.core.targets.posterior import Posterior, State
-from pymc_epl.core.targets.stretch import jump_and_draw, jump_and_draw_anywhere
+from pymc_epl.core.targets.batch import jump_and_draw, jump_and_draw_anywhere
+from pymc_epl.core.targets.posterior import Posterior, PosteriorState
 from pymc_epl.core.types import Floats, Ints
 from pymc_epl.moves._base import Adaptive, accepts, plain_gain
 from pymc_epl.moves._hamiltonian import Hamiltonian
@@ -37,7 +37,7 @@ def _components(modes: Modes, limit: int) -> list[OrderFit]:
     return [modes.fits[index] for index in np.argsort(priorities)[::-1][:limit]]
 
 
-def _imputed(posterior: Posterior, state: State, rng: np.random.Generator) -> Posterior:
+def _imputed(posterior: Posterior, state: PosteriorState, rng: np.random.Generator) -> Posterior:
     rows = posterior.rows.completed(state.log_p[None], state.rho, rng)
     return Posterior(rows, posterior.space, posterior.support_prior)
 
@@ -47,12 +47,15 @@ def _can_sum_if_imputed(posterior: Posterior, fit: OrderFit, rng: np.random.Gene
     if posterior.can_sum or rows.is_complete or not rows.can_impute:
         return False
     is_cheap = rows.imputation_cost < 4 * rows.cost + 100_000
-    return is_cheap and _imputed(posterior, State(log_supports(fit.mode), fit.rho), rng).can_sum
+    return (
+        is_cheap
+        and _imputed(posterior, PosteriorState(log_supports(fit.mode), fit.rho), rng).can_sum
+    )
 
 
 def _log_marginal(posterior: Posterior, fit: OrderFit, rng: np.random.Generator) -> float:
     """At the fit's mode. With tiers, the order's share of it is judged from one imputation."""
-    state = State(log_supports(fit.mode), fit.rho)
+    state = PosteriorState(log_supports(fit.mode), fit.rho)
     if posterior.can_sum:
         return posterior.log_marginal(state)
     imputed = _imputed(posterior, state, rng)
@@ -71,7 +74,7 @@ def _mixture(fits: list[OrderFit], summed: list[float]) -> StudentMixture:
     return StudentMixture(softmax(0.9 * log_masses) + 0.02 / len(fits), means, covariances)
 
 
-class Stretch(NamedTuple):
+class SweepBatch(NamedTuple):
     """Consecutive sweeps of a chain."""
 
     log_p: Floats
@@ -92,7 +95,7 @@ class SupportJump(Adaptive):
         self.carries = not posterior.can_sum or posterior.space.is_sum_wasteful(posterior.rows)
         # Given imputed places the conjugate step crawls, so these rows need a local move.
         self.hamiltonian = None if posterior.rows.is_complete else Hamiltonian(n_items - 1)
-        self.glides = False
+        self.uses_hmc = False
         # The acceptance under which it is worth its cost. A carried order fails in other ways too.
         self.too_rare = 0.65 if posterior.can_sum else 0.4 if n_items >= 15 else 0.15
         self._search(posterior, rng)
@@ -101,7 +104,7 @@ class SupportJump(Adaptive):
         modes = find_modes(posterior, rng)
         affordable = max(2, 4_000_000 // posterior.space.n_items**2)
         fits = _components(modes, min(affordable, 24 if posterior.can_sum else 64))
-        fits += modes.traps[: min(affordable, 6)]
+        fits += modes.minor[: min(affordable, 6)]
         self.orders = np.array([fit.rho for fit in fits])
         self.first_places = modes.first_place_mass()
         self.searched_shape = posterior.support_prior.shape, posterior.support_prior.log_rate
@@ -117,7 +120,7 @@ class SupportJump(Adaptive):
         self.mixture = mixture
         self.proposals: list[tuple[Floats, int, float]] = []
         self.known: tuple[Floats | None, float] = (None, 0.0)
-        self.located: tuple[State | None, Floats] = (None, np.empty(0))
+        self.located: tuple[PosteriorState | None, Floats] = (None, np.empty(0))
         self.n_tried = self.n_accepted = self.n_imputed = 0
         self.n_imputed_accepted = 0
 
@@ -130,8 +133,8 @@ class SupportJump(Adaptive):
             self.imputes = imputed_rate > rate / 2
         needed = math.log(self.tolerated_miss) / math.log1p(-rate)
         self.tries = min(math.ceil(needed), self.most_tries)
-        self.glides = rate < self.too_rare and self.hamiltonian is not None
-        if self.glides:
+        self.uses_hmc = rate < self.too_rare and self.hamiltonian is not None
+        if self.uses_hmc:
             self.tries = min(self.tries, 2)
         if rate < _GOOD_ENOUGH and self.n_moved >= 20:
             # Draws held for a random time are worth fewer than their number.
@@ -139,11 +142,13 @@ class SupportJump(Adaptive):
             n_effective = self.n_moved / (2.0 - moving) / 2
             self._use(self.laplace.refitted(np.array(self.visited), n_effective))
 
-    def adapt(self, target: Posterior, state: State, sweep: int, rng: np.random.Generator) -> None:
+    def adapt(
+        self, target: Posterior, state: PosteriorState, sweep: int, rng: np.random.Generator
+    ) -> None:
         prior = target.support_prior
         if sweep == _SETTLED:
             self.visited, self.n_moved = [], 0
-            self.glides = self.n_accepted < self.too_rare * self.n_tried
+            self.uses_hmc = self.n_accepted < self.too_rare * self.n_tried
         if sweep in _REFITS[:2] and not np.array_equal(
             self.searched_shape, (prior.shape, prior.log_rate)
         ):
@@ -169,32 +174,34 @@ class SupportJump(Adaptive):
         return self.proposals.pop()
 
     def _try_summed(
-        self, posterior: Posterior, state: State, rng: np.random.Generator
-    ) -> State | None:
+        self, posterior: Posterior, state: PosteriorState, rng: np.random.Generator
+    ) -> PosteriorState | None:
         if self.known[0] is not state.log_p:
             self.known = state.log_p, self.mixture.log_densities(state.log_p[None])[1].item()
         log_p, _, density = self._propose(rng)
-        candidate = State(log_p, state.rho)
+        candidate = PosteriorState(log_p, state.rho)
         gain = posterior.log_marginal(candidate) - posterior.log_marginal(state)
         if not self._takes(gain, self.known[1] - density, rng):
             return None
         self.known = log_p, density
         return posterior.redraw_order(candidate, rng)
 
-    def _affinities(self, posterior: Posterior, state: State) -> Floats:
+    def _affinities(self, posterior: Posterior, state: PosteriorState) -> Floats:
         each = self.mixture.log_densities(state.log_p[None])[0][0]
         return each - _ORDER_PENALTY * posterior.space.distances(state.rho, self.orders)
 
     def _try_transported(
-        self, posterior: Posterior, state: State, rng: np.random.Generator
-    ) -> State | None:
+        self, posterior: Posterior, state: PosteriorState, rng: np.random.Generator
+    ) -> PosteriorState | None:
         """With no sum over orders, carry the order from one component's to another's."""
         if self.located[0] is not state:
             self.located = state, self._affinities(posterior, state)
         affinities = self.located[1]
         source = self.orders[pick(affinities, rng.random())]
         log_p, target, _ = self._propose(rng)
-        candidate = State(log_p, posterior.space.transport(state.rho, source, self.orders[target]))
+        candidate = PosteriorState(
+            log_p, posterior.space.transport(state.rho, source, self.orders[target])
+        )
         gain = posterior.log_joint(candidate) - posterior.log_joint(state)
         onward = self._affinities(posterior, candidate)
         if not self._takes(gain, log_sum(affinities) - log_sum(onward), rng):
@@ -202,15 +209,20 @@ class SupportJump(Adaptive):
         self.located = candidate, onward
         return candidate
 
-    def _try_imputed(self, posterior: Posterior, state: State, rng: np.random.Generator) -> State:
-        imputed, own = _imputed(posterior, state, rng), State(state.log_p, state.rho, state.prior)
+    def _try_imputed(
+        self, posterior: Posterior, state: PosteriorState, rng: np.random.Generator
+    ) -> PosteriorState:
+        imputed, own = (
+            _imputed(posterior, state, rng),
+            PosteriorState(state.log_p, state.rho, state.prior),
+        )
         for _ in range(_IMPUTED_TRIES):
             moved = self._try_summed(imputed, own, rng)
             self.n_imputed += 1
             self.n_imputed_accepted += moved is not None
             own = moved or own
         # What was cached belongs to the imputed rankings.
-        return state if own.log_p is state.log_p else State(own.log_p, own.rho, own.prior)
+        return state if own.log_p is state.log_p else PosteriorState(own.log_p, own.rho, own.prior)
 
     def _takes(self, gain: float, correction: float, rng: np.random.Generator) -> bool:
         if self.tuning and gain > plain_gain(self.orders.shape[1]):
@@ -218,13 +230,13 @@ class SupportJump(Adaptive):
         return accepts(gain + correction, rng)
 
     def __call__(
-        self, posterior: Posterior, state: State, rng: np.random.Generator
-    ) -> tuple[State, float]:
+        self, posterior: Posterior, state: PosteriorState, rng: np.random.Generator
+    ) -> tuple[PosteriorState, float]:
         attempt = self._try_transported if self.carries else self._try_summed
-        if self.glides and self.hamiltonian is not None:
+        if self.uses_hmc and self.hamiltonian is not None:
             nearest = posterior.space.distances(state.rho, self.orders).argmin()
             state = self.hamiltonian(
-                posterior, state, self.mixture.colour[nearest], self.tuning, rng
+                posterior, state, self.mixture.cov_factor[nearest], self.tuning, rng
             )
         if self.imputes:
             state = self._try_imputed(posterior, state, rng)
@@ -241,9 +253,9 @@ class SupportJump(Adaptive):
         self.n_accepted += accepted
         return state, accepted / self.tries
 
-    def stretch(
-        self, posterior: Posterior, state: State, sweeps: range, rng: np.random.Generator
-    ) -> Stretch:
+    def run_batch(
+        self, posterior: Posterior, state: PosteriorState, sweeps: range, rng: np.random.Generator
+    ) -> SweepBatch:
         """These sweeps of this move and `OrderGibbs` at once, or those before it next adapts."""
         space, prior = posterior.space, posterior.support_prior
         due = [sweep for sweep in (_SETTLED, *_REFITS) if self.tuning and sweep > sweeps.start]
@@ -268,4 +280,4 @@ class SupportJump(Adaptive):
             self.n_moved += int(accepted.sum())
             self.visited.extend(points[held.ravel()])
         log_joint += prior.constant
-        return Stretch(points[held[:, -1]], rho, log_joint, log_scale, accepted.mean(axis=1))
+        return SweepBatch(points[held[:, -1]], rho, log_joint, log_scale, accepted.mean(axis=1))

@@ -8,7 +8,7 @@ import numpy as np
 from pymc_epl.core.orders.algebra import swapped
 from pymc_epl.core.orders.spaces import OrderSpace
 from pymc_epl.core.targets.joint import Joint, JointState, with_density
-from pymc_epl.core.targets.posterior import Posterior, State
+from pymc_epl.core.targets.posterior import Posterior, PosteriorState
 from pymc_epl.core.types import Ints
 from pymc_epl.moves._base import JointKernel, Kernel, Move, accepts, some_of
 
@@ -43,11 +43,13 @@ def _propose(space: OrderSpace, rho: Ints, rng: np.random.Generator) -> tuple[In
     return candidate, math.log(len(stages) / len(space.swaps(candidate)))
 
 
-def swap(posterior: Posterior, state: State, rng: np.random.Generator) -> tuple[State, float]:
+def swap(
+    posterior: Posterior, state: PosteriorState, rng: np.random.Generator
+) -> tuple[PosteriorState, float]:
     if posterior.space.is_fixed:
         return state, math.nan
     rho, correction = _propose(posterior.space, state.rho, rng)
-    candidate = State(state.log_p, rho, state.prior, state.table)
+    candidate = PosteriorState(state.log_p, rho, state.prior, state.table)
     if accepts(posterior.log_joint(candidate) - posterior.log_joint(state) + correction, rng):
         return candidate, 1.0
     return state, 0.0
@@ -58,12 +60,12 @@ def swap_jointly(
 ) -> tuple[JointState, float]:
     state, density = with_density(joint, state)
     parameters = joint.parameters(state.x, state.orders)
-    slots, accepted = some_of(joint.slots, 8, rng), 0
-    for slot in slots:
-        rho, correction = _propose(slot.space(parameters), state.orders[slot.span], rng)
+    blocks, accepted = some_of(joint.blocks, 8, rng), 0
+    for block in blocks:
+        rho, correction = _propose(block.space(parameters), state.orders[block.span], rng)
         candidate, proposed = with_density(
-            joint, JointState(state.x, slot.replaced(state.orders, rho))
+            joint, JointState(state.x, block.replaced(state.orders, rho))
         )
         if accepts(proposed - density + correction, rng):
             state, density, accepted = candidate, proposed, accepted + 1
-    return state, accepted / len(slots)
+    return state, accepted / len(blocks)

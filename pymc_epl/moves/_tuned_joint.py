@@ -9,7 +9,7 @@ from pymc_epl.core.arrays import log_gamma_draw
 from pymc_epl.core.compiling import helper, kernel
 from pymc_epl.core.observations import Observations
 from pymc_epl.core.orders.algebra import from_choices, to_choices
-from pymc_epl.core.targets.posterior import Posterior, State, SupportPrior
+from pymc_epl.core.targets.posterior import Posterior, PosteriorState, SupportPrior
 from pymc_epl.core.types import Bools, Floats, Ints
 from pymc_epl.moves._base import Kernel, Move, accepts
 
@@ -76,8 +76,8 @@ class TunedJoint(Move):
         return later + math.log(self.lambda1 if choices[0] else 1 - self.lambda1)
 
     def _update(
-        self, posterior: Posterior, state: State, rng: np.random.Generator
-    ) -> tuple[State, float]:
+        self, posterior: Posterior, state: PosteriorState, rng: np.random.Generator
+    ) -> tuple[PosteriorState, float]:
         rows, rho = posterior.rows, state.rho
         is_free = not posterior.space.is_fixed
         choices = np.full(rows.n_items - 1, rng.random() < self.lambda1)
@@ -90,7 +90,7 @@ class TunedJoint(Move):
             # The tables are auxiliary variables, so the current state draws its own.
             correction += self._walk(rows, state.log_p, to_choices(rho), np.empty(0), rng)
             rho = from_choices(choices)
-        candidate = State(log_p, rho)
+        candidate = PosteriorState(log_p, rho)
         if accepts(posterior.log_joint(candidate) - posterior.log_joint(state) + correction, rng):
             return candidate, 1.0
         return state, 0.0

@@ -65,6 +65,7 @@ class EPLStep(BlockedStep):
 
     name = "epl"
     _state_class = EPLStepState
+    _shared: list[tuple[list[Any], Any]] | None = None  # None in a past release's pickle
 
     def __init__(
         self,
@@ -116,15 +117,13 @@ class EPLStep(BlockedStep):
         self._blank_stats = dict.fromkeys(names, math.nan) | self._sweep.constants
         roots = [*model.basic_RVs, *model.potentials, *model.rvs_to_values.values()]
         shared = [node for node in ancestors(roots) if isinstance(node, TensorSharedVariable)]
-        self._data = [(node.container.storage, node.container.storage[0]) for node in shared]
+        self._shared = [(node.container.storage, node.container.storage[0]) for node in shared]
 
     def _follow_data(self) -> None:
         """Read the model again if `pm.set_data` has replaced any of its arrays."""
-        for storage, array in self._data:
-            if storage[0] is not array:
-                self._prepare(self._read_model())
-                self.snapshot = self._fresh
-                return
+        if self._shared is None or any(storage[0] is not array for storage, array in self._shared):
+            self._prepare(self._read_model())
+            self.snapshot = self._fresh
 
     @property
     def snapshot(self) -> bytes:

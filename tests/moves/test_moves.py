@@ -70,7 +70,7 @@ def test_tuned_joint(case):
 def test_sweeps_made_ahead():
     model, points = conjugate_case("complete")
     step = epl.EPLStep(model=model, moves=[ModeJump(), OrderGibbs()])
-    assert step._chain.families[0].runs_ahead
+    assert step._chain.variables[0].runs_ahead
     assert_invariant(step, points)
 
 
@@ -126,12 +126,12 @@ def test_moves_on_ties_weights_and_lists(case, moves):
     assert_invariant(epl.EPLStep(model=model, moves=moves), points, n_sweeps=3)
 
 
-@pytest.mark.parametrize("part", ["glides", "imputes", "transported"])
+@pytest.mark.parametrize("part", ["hmc", "imputes", "transported"])
 def test_each_part_of_the_jump_on_tiers(part):
     model, points = designed_case("tied")
     step = epl.EPLStep(model=model, moves=[ModeJump()])
-    [jump] = step._sweep.fresh_chain.families[0].moves[0].kernels
-    jump.glides, jump.imputes, jump.hamiltonian.step_size = part == "glides", part == "imputes", 1.5
+    [jump] = step._sweep.fresh_chain.variables[0].moves[0].kernels
+    jump.uses_hmc, jump.imputes, jump.hamiltonian.step_size = part == "hmc", part == "imputes", 1.5
     if part != "transported":
         jump._try_transported = lambda *_: None
     step._fresh = cloudpickle.dumps(step._sweep.fresh_chain)
@@ -142,7 +142,7 @@ def test_a_jump_that_carries_a_listed_order(monkeypatch):
     monkeypatch.setattr(listed, "_SLOW", 0)
     model, points = designed_case("listed")
     step = epl.EPLStep(model=model, moves=[ModeJump()])
-    assert step._chain.families[0].moves[0].kernels[0].carries
+    assert step._chain.variables[0].moves[0].kernels[0].carries
     assert_invariant(step, points, n_sweeps=3)
 
 

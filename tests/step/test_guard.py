@@ -11,8 +11,8 @@ import xarray as xr
 
 import pymc_epl as epl
 from pymc_epl._compat import result_from
-from pymc_epl.core.modes.search import Search
-from pymc_epl.moves import _chart_jump
+from pymc_epl.core.modes.search import OrderSearch
+from pymc_epl.moves import _joint_jump
 from pymc_epl.step.sweeps.watch import MissedModeWarning
 from tests import oracle
 from tests.checks import gamma_model, sample
@@ -54,7 +54,7 @@ def test_everyone_is_told_on_the_conjugate_path(cores, tmp_path):
 
 
 def test_a_conjugate_search_that_finds_one_side_only(monkeypatch):
-    monkeypatch.setattr(Search, "run", lambda s: s.climb(FORWARD, np.zeros(3)) and s)
+    monkeypatch.setattr(OrderSearch, "run", lambda s: s.climb(FORWARD, np.zeros(3)) and s)
     with pytest.warns(MissedModeWarning, match="place 4 first"):
         sample(gamma_model(BALANCED), 200, chains=1, initvals={"rho": FORWARD})
 
@@ -62,8 +62,8 @@ def test_a_conjugate_search_that_finds_one_side_only(monkeypatch):
 @pytest.mark.parametrize("cores", [1, 2])
 @pytest.mark.filterwarnings("ignore:.*use of fork")
 def test_a_general_search_that_finds_nothing(cores, monkeypatch):
-    monkeypatch.setattr(_chart_jump, "find_charts", lambda *_: [])
-    monkeypatch.setattr(_chart_jump, "moving_coordinates", lambda joint, *_: ~joint.linked)
+    monkeypatch.setattr(_joint_jump, "find_joint_modes", lambda *_: [])
+    monkeypatch.setattr(_joint_jump, "moving_coordinates", lambda joint, *_: ~joint.linked)
     model = Case(priors.of_family("LogNormal", "anchor_first"), "large").model()
     start = {"rho": FORWARD, "v0": [0.5, 0.25, 0.12]}
     with pytest.warns(MissedModeWarning, match="place 4 first"):

@@ -8,7 +8,7 @@ import pytest
 from scipy.special import logsumexp
 
 import pymc_epl as epl
-from pymc_epl.core.modes import peak_search
+from pymc_epl.core.modes import mixture_search
 from pymc_epl.moves import AugmentedGibbs, ModeJump, OrderGibbs
 from tests import oracle
 from tests.checks import assert_invariant, assert_means, assert_orders, sample
@@ -213,7 +213,7 @@ def test_the_best_known_mode_of_five_components_on_sushi(data_dir):
 
 
 def test_a_search_that_does_not_recur_is_reported(monkeypatch):
-    monkeypatch.setattr(peak_search, "_MOST_SEARCHES", 1)
+    monkeypatch.setattr(mixture_search, "_MOST_SEARCHES", 1)
     data = epl.Rankings.from_orderings(TINY[:4])
     with pytest.warns(UserWarning, match="too few searches agreed") as caught:
         idata = epl.fit(data, components=2, draws=20, tune=20, chains=1, random_seed=1)

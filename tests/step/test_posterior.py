@@ -35,7 +35,7 @@ def test_published_posteriors(name, data_dir):
 def test_the_search_finds_both_modes_of_one_order(data_dir):
     """On these ballots the best-first order has two modes, and a climb may find the lesser."""
     orderings, masses, _ = oracle.published(data_dir, "gaming_best_worst")
-    [posterior] = epl.EPLStep(model=gamma_model(orderings))._sweep.families[0].posteriors
+    [posterior] = epl.EPLStep(model=gamma_model(orderings))._sweep.variables[0].posteriors
     exact = sum(mass for order, mass in masses.items() if order[0] == 0)
     for seed in range(5):
         found = find_modes(posterior, np.random.default_rng(seed)).first_place_mass()

@@ -108,7 +108,7 @@ def test_the_jump_leaves_a_bent_posterior_alone(is_complete):
         p = pm.Uniform("q", shape=4) ** pm.LogNormal("power", 0, 0.5)
         epl.EPL("y", p, epl.ReferenceOrder("rho", 4), observed=orderings)
     step = epl.EPLStep(model=model, moves=[epl.moves.ModeJump()])
-    assert step._chain.joint_moves[0].kernels[0].covers
+    assert step._chain.joint_moves[0].kernels[0].samplers
     points = [
         {"q_interval__": logit(q[row]), "power_log__": np.log(power[row]).reshape(()), "rho": own}
         for row, own in zip(kept, rho, strict=True)

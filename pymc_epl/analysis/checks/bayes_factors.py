@@ -20,17 +20,17 @@ from pymc_epl.core.orders.listed import Listed
 from pymc_epl.core.ragged import MANY_ITEMS, as_dense
 from pymc_epl.core.targets.posterior import Posterior, SupportPrior
 from pymc_epl.core.types import Ints
+from pymc_epl.step.graph.conjugate import ConjugateVariable, pair_with_orders
 from pymc_epl.step.graph.structure import Structure
-from pymc_epl.step.graph.units import Family, pair_with_orders
 
 _LARGEST_ERROR = 0.1
 _USE_LOO = "Compare it by LOO instead, with epl.analysis.compare or epl.compare_models."
 
 # Independent factors of the evidence, each with the draws of its order if that is free.
-Units = list[tuple[Posterior, Ints | None]]
+Targets = list[tuple[Posterior, Ints | None]]
 
 
-def _standard_unit(draws: Draws) -> Units:
+def _standard_target(draws: Draws) -> Targets:
     [part], n_items = draws.parts, draws.n_items
     rows, space = (
         Observations.of(as_dense(draws.data)),
@@ -39,12 +39,12 @@ def _standard_unit(draws: Draws) -> Units:
     return [(Posterior(rows, space, SupportPrior(np.ones(n_items))), part.rho)]
 
 
-def _model_units(draws: Draws) -> Units:
+def _model_targets(draws: Draws) -> Targets:
     model = draws.model
     structure = Structure(model, model.initial_point(random_seed=0))
     paired = {rv: pair_with_orders(structure, rv) for rv in model.free_RVs}
-    families = [Family(structure, rv, pairs) for rv, pairs in paired.items() if pairs]
-    covered = {rv for family in families for rv in (family.supports, *family.orders)}
+    variables = [ConjugateVariable(structure, rv, pairs) for rv, pairs in paired.items() if pairs]
+    covered = {rv for variable in variables for rv in (variable.supports, *variable.orders)}
     others = [rv for rv in model.free_RVs if rv not in covered] + list(model.potentials)
     others += [term.rv for term in structure.terms if term.supports not in covered]
     others += [rv for rv in model.observed_RVs if all(t.rv is not rv for t in structure.terms)]
@@ -53,20 +53,20 @@ def _model_units(draws: Draws) -> Units:
             "The evidence is computed for Gamma or Dirichlet supports and reference orders with "
             f"fixed priors, and this model has `{others[0].name}` in another role. {_USE_LOO}"
         )
-    units: Units = []
-    for family in families:
-        for unit, posterior in zip(family.units, family.posteriors, strict=True):
+    targets: Targets = []
+    for variable in variables:
+        for block, posterior in zip(variable.blocks, variable.posteriors, strict=True):
             visited = None
-            if unit.order is not None:
-                orders = values_of(draws.groups["posterior"], unit.order.name)
-                visited = orders.reshape(*draws.shape, -1, family.n_items)[:, :, unit.order_row]
-            units.append((posterior, visited))
-    return units
+            if block.order is not None:
+                orders = values_of(draws.groups["posterior"], block.order.name)
+                visited = orders.reshape(*draws.shape, -1, variable.n_items)[:, :, block.order_row]
+            targets.append((posterior, visited))
+    return targets
 
 
-def _with_order(units: Units, *, is_forward: bool) -> Units:
-    fixed: Units = []
-    for posterior, _ in units:
+def _with_order(targets: Targets, *, is_forward: bool) -> Targets:
+    fixed: Targets = []
+    for posterior, _ in targets:
         rows = posterior.rows
         rho = np.arange(rows.n_items)[:: 1 if is_forward else -1]
         if rows.cost_under(rho) == math.inf:
@@ -75,8 +75,8 @@ def _with_order(units: Units, *, is_forward: bool) -> Units:
     return fixed
 
 
-def _total(units: Units, rng: np.random.Generator) -> Estimate:
-    values, errors = zip(*(estimate_evidence(*unit, rng) for unit in units), strict=True)
+def _total(targets: Targets, rng: np.random.Generator) -> Estimate:
+    values, errors = zip(*(estimate_evidence(*target, rng) for target in targets), strict=True)
     return Estimate(math.fsum(values), math.hypot(*errors))
 
 
@@ -112,11 +112,11 @@ def evidence(idata: Any, *, random_seed: Any = 0, model: pm.Model | None = None)
         raise ValueError(f"The evidence is not computed {case}. {_USE_LOO}")
     if draws.model is None and not is_standard(draws.groups):
         raise ValueError(f"The evidence needs the prior, which the result lacks. {PASS_THE_MODEL}")
-    units = _standard_unit(draws) if draws.model is None else _model_units(draws)
+    targets = _standard_target(draws) if draws.model is None else _model_targets(draws)
     models = {
-        "fitted": units,
-        "forward": _with_order(units, is_forward=True),
-        "backward": _with_order(units, is_forward=False),
+        "fitted": targets,
+        "forward": _with_order(targets, is_forward=True),
+        "backward": _with_order(targets, is_forward=False),
     }
     rows = {name: _total(own, rng) for name, own in models.items() if own}
     table = pd.DataFrame(

@@ -11,7 +11,7 @@ from pymc_epl.analysis.draws.chain_statistics import probability_error
 from pymc_epl.core.modes.laplace import OrderFit
 from pymc_epl.core.modes.student import StudentMixture
 from pymc_epl.core.modes.supports import find_modes
-from pymc_epl.core.targets.posterior import Posterior, State
+from pymc_epl.core.targets.posterior import Posterior, PosteriorState
 from pymc_epl.core.types import Floats, Ints
 
 _BATCH = 1000
@@ -79,7 +79,7 @@ def _order_by_order(
     for fit, share in zip(fits, shares, strict=True):
 
         def log_joint(log_p: Floats, rho: Ints = fit.rho) -> float:
-            return posterior.log_joint(State(log_p, rho))
+            return posterior.log_joint(PosteriorState(log_p, rho))
 
         own = [other for other in found if np.array_equal(other.rho, fit.rho)]
         value, error = _integrate(log_joint, own, _WANTED_ERROR / math.sqrt(share), rng)
@@ -117,6 +117,6 @@ def estimate_evidence(
         return _order_by_order(posterior, fits, visited, rng)
 
     def log_marginal(log_p: Floats) -> float:
-        return posterior.log_marginal(State(log_p, fits[0].rho))
+        return posterior.log_marginal(PosteriorState(log_p, fits[0].rho))
 
     return _integrate(log_marginal, fits[:_MAX_FITS], _WANTED_ERROR, rng)

@@ -9,7 +9,7 @@ from pymc_epl.analysis.draws.record import Draws, item_names, make_part, values_
 from pymc_epl.analysis.draws.standard import is_standard, marked_space
 from pymc_epl.analysis.draws.underflow import flushed
 from pymc_epl.core.dense import Dense
-from pymc_epl.core.modes.supports import SupportLandscape
+from pymc_epl.core.modes.supports import SupportProblem
 from pymc_epl.core.observations import Observations
 from pymc_epl.core.orders.algebra import is_permutation
 from pymc_epl.core.orders.listed import Listed
@@ -165,8 +165,8 @@ def _explains_data(draws: Draws) -> bool:
     prior = SupportPrior(np.ones(draws.n_items))
     for log_p, rho in zip(part.log_p[:, -1], part.rho[:, -1], strict=True):
         posterior = Posterior(rows, Listed(rho), prior)
-        landscape = SupportLandscape(posterior, np.random.default_rng(0))
-        mode = np.append(landscape.fit(rho, np.zeros(draws.n_items - 1)).mode, 0.0)
+        problem = SupportProblem(posterior, np.random.default_rng(0))
+        mode = np.append(problem.fit(rho, np.zeros(draws.n_items - 1)).mode, 0.0)
         # A draw falls short by half a chi-squared variable with K - 1 degrees of freedom.
         shortfall = rows.log_likelihood(mode[None], rho) - rows.log_likelihood(log_p, rho)
         if shortfall < 8 + draws.n_items:

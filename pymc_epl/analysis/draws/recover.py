@@ -39,9 +39,9 @@ def _unseen_mass(rows: Observations, space: TopOrBottom, firsts: Ints) -> float:
     if np.ptp(firsts):
         return 0.0
     with np.errstate(all="ignore"):
-        peaks = SupportAudit(pooled_posterior(rows, space)).peaks()
-    masses = softmax([peak.log_mass for peak in peaks])
-    return float(masses @ [peak.firsts[0] != firsts.flat[0] for peak in peaks])
+        modes = SupportAudit(pooled_posterior(rows, space)).modes()
+    masses = softmax([mode.log_mass for mode in modes])
+    return float(masses @ [mode.firsts[0] != firsts.flat[0] for mode in modes])
 
 
 def recover_reference_order(

@@ -10,7 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pymc_epl.core.modes.cover import Marginal
+from pymc_epl._moved import keep_old_names
+from pymc_epl.core.modes.independence import Marginal
 from pymc_epl.core.modes.laplace import OrderFit, curvature, distinct_modes, log_volume, maximise
 from pymc_epl.core.modes.likelihood import (
     allowed_mirror,
@@ -18,19 +19,19 @@ from pymc_epl.core.modes.likelihood import (
     closest,
     improved_order,
 )
-from pymc_epl.core.modes.supports import SupportLandscape, log_supports
+from pymc_epl.core.modes.supports import SupportProblem, log_supports
 from pymc_epl.core.targets.joint import Joint, JointState
-from pymc_epl.core.targets.posterior import Posterior, State
+from pymc_epl.core.targets.posterior import Posterior, PosteriorState
 from pymc_epl.core.types import Floats, Ints
 
 _ALTERNATIONS = 6
-_FEW_SLOTS = 4
-_MOST_RIVALS = 3  # for each of few slots, or for all of many
+_FEW_BLOCKS = 4
+_MOST_RIVALS = 3  # for each of few blocks, or for all of many
 _LARGEST_VOLUME = 64  # coordinates; beyond it, modes are taken to have the same volume
 
 
-class Peak(NamedTuple):
-    """A mode: for each slot its first place and its centred logits."""
+class AuditMode(NamedTuple):
+    """A mode: for each block its first place and its centred logits."""
 
     firsts: list[int]
     logits: list[Floats]
@@ -38,59 +39,59 @@ class Peak(NamedTuple):
 
 
 def _climb(
-    landscape: SupportLandscape, rho: Ints, start: Floats, known: dict[bytes, OrderFit]
+    problem: SupportProblem, rho: Ints, start: Floats, known: dict[bytes, OrderFit]
 ) -> OrderFit:
     """`known` holds the fits so far of orders that have one mode."""
     best = None
     for _ in range(_ALTERNATIONS):
         if best is not None and np.array_equal(rho, best.rho):
             break
-        fit = known.get(rho.tobytes()) or landscape.fit(rho, start)
-        if landscape.posterior.rows.has_one_mode(rho):
+        fit = known.get(rho.tobytes()) or problem.fit(rho, start)
+        if problem.posterior.rows.has_one_mode(rho):
             known[rho.tobytes()] = fit
         if best is not None and fit.log_joint <= best.log_joint:
             break
-        best, rho, start = fit, landscape.best_order(fit), fit.mode
+        best, rho, start = fit, problem.best_order(fit), fit.mode
     assert best is not None
     return best
 
 
 class SupportAudit:
-    """The peaks of one set of supports and their order, best first."""
+    """The modes of one set of supports and their order, best first."""
 
     def __init__(self, posterior: Posterior) -> None:
         rng, self._known = np.random.default_rng(1), dict[bytes, OrderFit]()
-        landscape, space = SupportLandscape(posterior, rng), posterior.space
+        problem, space = SupportProblem(posterior, rng), posterior.space
         level, ends = np.zeros(space.n_items - 1), space.extremes()
 
         def climb_from(start: Floats, rho: Ints) -> OrderFit:
-            rho = landscape.best_order(OrderFit(rho, start, np.empty(0), 0.0, 0.0))
-            return _climb(landscape, rho, start, self._known)
+            rho = problem.best_order(OrderFit(rho, start, np.empty(0), 0.0, 0.0))
+            return _climb(problem, rho, start, self._known)
 
-        fits = [_climb(landscape, rho, level, self._known) for rho in ends]
-        scattered = rng.normal(0.0, 1.5, (1 + landscape.budget // 8, len(level)))
+        fits = [_climb(problem, rho, level, self._known) for rho in ends]
+        scattered = rng.normal(0.0, 1.5, (1 + problem.budget // 8, len(level)))
         fits += [climb_from(start, space.draw_prior(rng)) for start in scattered]
         for fit in distinct_modes(fits)[:2]:
             fits.append(climb_from(-fit.mode, ends[-1 if fit.rho[0] == ends[0][0] else 0]))
         for fit in distinct_modes(fits)[:2]:
             if not posterior.rows.has_one_mode(fit.rho):
-                scattered = rng.normal(0.0, 1.5, (1 + landscape.budget // 8, len(level)))
-                fits += [landscape.fit(fit.rho, start) for start in scattered]
+                scattered = rng.normal(0.0, 1.5, (1 + problem.budget // 8, len(level)))
+                fits += [problem.fit(fit.rho, start) for start in scattered]
         self.posterior, self.fits = posterior, distinct_modes(fits)
 
-    def peaks(self, chain: State | None = None) -> list[Peak]:
-        """With the peak that the chain is on, which may be a trap that no other start reaches."""
-        posterior, fits, peaks = self.posterior, list(self.fits), []
+    def modes(self, chain: PosteriorState | None = None) -> list[AuditMode]:
+        """With the mode that the chain is on, which may be one that no other start reaches."""
+        posterior, fits, modes = self.posterior, list(self.fits), []
         if chain is not None:
-            landscape = SupportLandscape(posterior, np.random.default_rng(2))
+            problem = SupportProblem(posterior, np.random.default_rng(2))
             start = chain.log_p[:-1] - chain.log_p[-1]
-            fits.append(_climb(landscape, chain.rho, start, dict(self._known)))
+            fits.append(_climb(problem, chain.rho, start, dict(self._known)))
         for fit in distinct_modes(fits):
-            state, log_mass = State(log_supports(fit.mode), fit.rho), fit.log_evidence
+            state, log_mass = PosteriorState(log_supports(fit.mode), fit.rho), fit.log_evidence
             if posterior.can_sum:
                 log_mass += posterior.log_marginal(state) - fit.log_joint
-            peaks.append(Peak([int(fit.rho[0])], [centred(state.log_p)], log_mass))
-        return peaks
+            modes.append(AuditMode([int(fit.rho[0])], [centred(state.log_p)], log_mass))
+        return modes
 
 
 class JointClimber:
@@ -110,13 +111,13 @@ class JointClimber:
                 break
             start.x[self.free[held]] = np.median(seen[:, held], axis=0)
             self.free = self.free[~held]
-        self.marginal = Marginal.of(joint, start, self.free, list(range(len(joint.slots))))
+        self.marginal = Marginal.of(joint, start, self.free, list(range(len(joint.blocks))))
 
     def _gradient(self, state: JointState, point: Floats) -> tuple[float, Floats]:
         x = state.x.copy()
         x[self.free] = point
-        value, slope = self.joint.gradient(x, state.orders)
-        return value, slope[self.free]
+        value, grad = self.joint.gradient(x, state.orders)
+        return value, grad[self.free]
 
     def maximised(self, state: JointState, iterations: int = 100) -> JointState:
         x = state.x.copy()
@@ -128,18 +129,18 @@ class JointClimber:
 
     def best_orders(self, state: JointState, sign: float = 1.0) -> Ints:
         parameters, orders = self.joint.parameters(state.x, state.orders), state.orders.copy()
-        for slot in self.joint.slots:
-            space, rho = slot.space(parameters), orders[slot.span]
-            rho, logits = allowed_mirror(space, rho) if sign < 0 else rho, slot.logits(parameters)
-            orders[slot.span] = improved_order(slot.rows, space, sign * logits, rho, self.rng)
+        for block in self.joint.blocks:
+            space, rho = block.space(parameters), orders[block.span]
+            rho, logits = allowed_mirror(space, rho) if sign < 0 else rho, block.logits(parameters)
+            orders[block.span] = improved_order(block.rows, space, sign * logits, rho, self.rng)
         return orders
 
     def other_sides(self, state: JointState) -> list[Ints]:
         """Orders from which to look for the mirrors of this state."""
         joint, starts = self.joint, [self.best_orders(state, -1.0)]
-        if len(joint.slots) <= _FEW_SLOTS or any(slot.entangled for slot in joint.slots):
+        if len(joint.blocks) <= _FEW_BLOCKS or any(block.entangled for block in joint.blocks):
             parameters = joint.parameters(state.x, state.orders)
-            spaces = [(slot.space(parameters), state.orders[slot.span]) for slot in joint.slots]
+            spaces = [(block.space(parameters), state.orders[block.span]) for block in joint.blocks]
             starts.append(np.concatenate([allowed_mirror(space, rho) for space, rho in spaces]))
             starts += [np.concatenate([s.extremes()[end] for s, _ in spaces]) for end in (0, -1)]
         return starts
@@ -153,37 +154,37 @@ class JointClimber:
             state = self.maximised(JointState(state.x, orders))
         return state
 
-    def peak(self, state: JointState) -> Peak:
+    def mode(self, state: JointState) -> AuditMode:
         log_mass = self.marginal.log_density(self.joint, state)
         if 0 < len(self.free) <= _LARGEST_VOLUME and math.isfinite(log_mass):
             log_mass += log_volume(
                 curvature(lambda point: self._gradient(state, point), state.x[self.free], 1e-3)
             )
-        parameters, slots = self.joint.parameters(state.x, state.orders), self.joint.slots
-        firsts = [int(state.orders[slot.span.start]) for slot in slots]
-        return Peak(firsts, [centred(slot.logits(parameters)) for slot in slots], log_mass)
+        parameters, blocks = self.joint.parameters(state.x, state.orders), self.joint.blocks
+        firsts = [int(state.orders[block.span.start]) for block in blocks]
+        return AuditMode(firsts, [centred(block.logits(parameters)) for block in blocks], log_mass)
 
 
 def _rivals(
-    joint: Joint, draws: Sequence[JointState], modes: dict[int, list[OrderFit]]
+    joint: Joint, draws: Sequence[JointState], by_block: dict[int, list[OrderFit]]
 ) -> list[tuple[int, OrderFit]]:
-    """The likelihood's modes that are worth a climb of the whole model, each with its slot."""
-    if len(joint.slots) <= _FEW_SLOTS:
-        most = _MOST_RIVALS * (2 if len(joint.slots) == 1 else 1)
-        return [(index, fit) for index, fits in modes.items() for fit in fits[:most]]
+    """The likelihood's modes that are worth a climb of the whole model, each with its block."""
+    if len(joint.blocks) <= _FEW_BLOCKS:
+        most = _MOST_RIVALS * (2 if len(joint.blocks) == 1 else 1)
+        return [(index, fit) for index, fits in by_block.items() for fit in fits[:most]]
     leads = []
-    for index, fits in modes.items():
-        seen = {state.orders[joint.slots[index].span.start] for state in draws}
+    for index, fits in by_block.items():
+        seen = {state.orders[joint.blocks[index].span.start] for state in draws}
         level = max((fit.log_evidence for fit in fits if fit.rho[0] in seen), default=-math.inf)
         unseen = [fit for fit in fits if fit.rho[0] not in seen or fit.log_evidence > level]
         leads += [(level - fit.log_evidence, index, fit) for fit in unseen[:1]]
     return [(index, fit) for _, index, fit in sorted(leads)[:_MOST_RIVALS]]
 
 
-def joint_peaks(
-    climber: JointClimber, draws: Sequence[JointState], modes: dict[int, list[OrderFit]]
-) -> list[Peak]:
-    """The chain's own peak, its mirror, and those near the `modes` of each slot's likelihood."""
+def joint_modes(
+    climber: JointClimber, draws: Sequence[JointState], by_block: dict[int, list[OrderFit]]
+) -> list[AuditMode]:
+    """The chain's own mode, its mirror, and those near the modes of each block's likelihood."""
     joint, own = climber.joint, climber.climb(climber.start)
     tried = {own.orders.tobytes()}
     found = [own]
@@ -191,11 +192,11 @@ def joint_peaks(
         if orders.tobytes() not in tried:
             tried.add(orders.tobytes())
             found.append(climber.climb(JointState(own.x, orders)))
-    for index, fit in _rivals(joint, draws, modes):
-        slot = joint.slots[index]
-        start = JointState(own.x, slot.replaced(own.orders, fit.rho))
-        if start.orders.tobytes() not in tried or not slot.rows.has_one_mode(fit.rho):
-            x = closest(joint, start, climber.free, slot, log_supports(fit.mode))
+    for index, fit in _rivals(joint, draws, by_block):
+        block = joint.blocks[index]
+        start = JointState(own.x, block.replaced(own.orders, fit.rho))
+        if start.orders.tobytes() not in tried or not block.rows.has_one_mode(fit.rho):
+            x = closest(joint, start, climber.free, block, log_supports(fit.mode))
             found.append(climber.climb(JointState(x, start.orders)))
 
     def is_known(state: JointState, other: JointState) -> bool:
@@ -204,4 +205,7 @@ def joint_peaks(
         return is_near and np.array_equal(state.orders, other.orders)
 
     kept = [s for i, s in enumerate(found) if not any(is_known(s, other) for other in found[:i])]
-    return [peak for peak in map(climber.peak, kept) if math.isfinite(peak.log_mass)]
+    return [mode for mode in map(climber.mode, kept) if math.isfinite(mode.log_mass)]
+
+
+keep_old_names(__name__)

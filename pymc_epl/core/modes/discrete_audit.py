@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from pymc_epl.core.arrays import log_sum
-from pymc_epl.core.modes.audit import JointClimber, Peak
+from pymc_epl.core.modes.audit import AuditMode, JointClimber
 from pymc_epl.core.targets.joint import Joint, JointState
 
 MOST_DISCRETE = 64  # entries
@@ -42,31 +42,31 @@ def _improve(joint: Joint, state: JointState) -> bool:
     return not np.array_equal(before, joint.discrete)
 
 
-def _peak(climber: JointClimber, state: JointState) -> Peak:
+def _discrete_mode(climber: JointClimber, state: JointState) -> AuditMode:
     joint = climber.joint
     for done in range(_PASSES):
         if not _improve(joint, state) and done:
             break
         state = climber.maximised(state)
-    peak, height = climber.peak(climber.climb(state)), joint.log_density(state.x, state.orders)
+    mode, height = climber.mode(climber.climb(state)), joint.log_density(state.x, state.orders)
     if not math.isfinite(height):
-        return peak._replace(log_mass=-math.inf)
+        return mode._replace(log_mass=-math.inf)
     sums = (
         log_sum(np.array([density for density, _ in _nearby(joint, state, entry, _NEAR)]))
         for entry in range(len(joint.discrete))
     )
-    return peak._replace(log_mass=peak.log_mass + sum(total - height for total in sums))
+    return mode._replace(log_mass=mode.log_mass + sum(total - height for total in sums))
 
 
-def discrete_peaks(climber: JointClimber, draws: Sequence[JointState]) -> list[Peak]:
-    """The best peak for each set of first places. The discrete values are the last draw's."""
+def discrete_modes(climber: JointClimber, draws: Sequence[JointState]) -> list[AuditMode]:
+    """The best mode for each set of first places. The discrete values are the last draw's."""
     joint, held = climber.joint, climber.joint.discrete
-    own, best = draws[-1], dict[tuple[int, ...], Peak]()
+    own, best = draws[-1], dict[tuple[int, ...], AuditMode]()
     x = climber.start.x.copy()
     x[climber.free] = own.x[climber.free]
     for orders in {o.tobytes(): o for o in (own.orders, *climber.other_sides(own))}.values():
-        peak = _peak(climber, JointState(x, orders))
-        joint.discrete, side = held, tuple(peak.firsts)
-        if peak.log_mass > (best[side].log_mass if side in best else -math.inf):
-            best[side] = peak
+        mode = _discrete_mode(climber, JointState(x, orders))
+        joint.discrete, side = held, tuple(mode.firsts)
+        if mode.log_mass > (best[side].log_mass if side in best else -math.inf):
+            best[side] = mode
     return list(best.values())

@@ -47,10 +47,10 @@ def maximise(gradient: Gradient, start: Floats, *, iterations: int = 200) -> tup
     """A local maximum of a smooth log density, and its height."""
 
     def negated(point: Floats) -> tuple[float, Floats]:
-        value, slope = gradient(point)
-        if not (math.isfinite(value) and np.isfinite(slope).all()):
+        value, grad = gradient(point)
+        if not (math.isfinite(value) and np.isfinite(grad).all()):
             return _OFF_SUPPORT, np.zeros_like(point)
-        return -value, -slope
+        return -value, -grad
 
     options = {"maxiter": iterations, "ftol": 1e-10, "gtol": 1e-3}
     found = scipy.optimize.minimize(negated, start, jac=True, method="L-BFGS-B", options=options)

@@ -8,12 +8,12 @@ import scipy  # It loads `optimize` on first use.
 from pymc_epl.core.observations import Observations
 from pymc_epl.core.orders.spaces import OrderSpace
 from pymc_epl.core.targets.joint import Joint, JointState
+from pymc_epl.core.targets.order_block import OrderBlock
 from pymc_epl.core.targets.posterior import Posterior, SupportPrior
-from pymc_epl.core.targets.slot import Slot
 from pymc_epl.core.types import Floats, Ints
 
 _MOST_SOLVED = 64  # coordinates; each costs one evaluation of the logits for every step
-_TETHER = 0.02
+_RIDGE = 0.02
 
 
 def pooled_posterior(rows: Observations, space: OrderSpace) -> Posterior:
@@ -42,16 +42,16 @@ def centred(logits: Floats) -> Floats:
 
 
 def closest(
-    joint: Joint, start: JointState, coordinates: Ints, slot: Slot, log_p: Floats
+    joint: Joint, start: JointState, coordinates: Ints, block: OrderBlock, log_p: Floats
 ) -> Floats:
-    """The point near `start` whose logits, averaged over the slot's rows, come closest."""
+    """The point near `start` whose logits, averaged over the block's rows, come closest."""
     x = start.x.copy()
 
     def misfit(point: Floats) -> Floats:
         x[coordinates] = point
-        logits = slot.logits(joint.parameters(x, start.orders)).mean(axis=0)
+        logits = block.logits(joint.parameters(x, start.orders)).mean(axis=0)
         gaps = np.nan_to_num(centred(logits - log_p), nan=1e3, posinf=1e3, neginf=1e3)
-        return np.concatenate([gaps, _TETHER * (point - start.x[coordinates])])
+        return np.concatenate([gaps, _RIDGE * (point - start.x[coordinates])])
 
     if 0 < len(coordinates) <= _MOST_SOLVED:
         # From no move at all, since the solver takes the size of its first step from its start.

@@ -1,8 +1,9 @@
 """Which coordinates of a model carry it from one mode to another, judged by its density alone.
 
-Near the prior's centre, a change of order pulls on whatever sets the supports, and those pull on
-their own means. Scales, temperatures and spreads feel neither pull. Mirror modes share them, and a
-joint mode misplaces them: that of a centred hierarchy has a spread of zero.
+Near the prior's centre, a change of order changes the gradient of whatever sets the supports, and
+moving those changes the gradient of their means. Scales, temperatures and spreads respond to
+neither. Mirror modes share them, and a joint mode misplaces them: that of a centred hierarchy has a
+spread of zero.
 """
 
 import numpy as np
@@ -18,25 +19,25 @@ _DEEPEST = 4  # levels of a hierarchy
 
 def _varied_orders(joint: Joint, start: JointState, rng: np.random.Generator) -> list[Ints]:
     parameters = joint.parameters(start.x, start.orders)
-    spaces = [slot.space(parameters) for slot in joint.slots]
+    spaces = [block.space(parameters) for block in joint.blocks]
     ends = [np.concatenate([space.extremes()[end] for space in spaces]) for end in (0, -1)]
     return ends + [np.concatenate([space.draw_prior(rng) for space in spaces]) for _ in range(4)]
 
 
-def _pull(joint: Joint, x: Floats, orders: list[Ints]) -> Floats:
+def _gradient_change(joint: Joint, x: Floats, orders: list[Ints]) -> Floats:
     """How much each coordinate's gradient changes with the order."""
-    slopes = np.array([joint.gradient(x, rho)[1] for rho in orders])
-    slopes = slopes[np.isfinite(slopes).all(axis=1)]
-    if not len(slopes):
+    grads = np.array([joint.gradient(x, rho)[1] for rho in orders])
+    grads = grads[np.isfinite(grads).all(axis=1)]
+    if not len(grads):
         return np.zeros(len(x))
-    changes = slopes - slopes[0]
-    pull = np.take_along_axis(changes, np.abs(changes).argmax(axis=0)[None], axis=0)[0]
-    return np.where(np.abs(pull) > _ROUNDING * np.abs(slopes).max(), pull, 0.0)
+    changes = grads - grads[0]
+    change = np.take_along_axis(changes, np.abs(changes).argmax(axis=0)[None], axis=0)[0]
+    return np.where(np.abs(change) > _ROUNDING * np.abs(grads).max(), change, 0.0)
 
 
 def _responding(joint: Joint, x: Floats, orders: list[Ints], upstream: Bools) -> Bools:
-    """The coordinates that the order pulls on at `x`, and the upstream ones that follow them."""
-    push = _pull(joint, x, orders)
+    """The coordinates whose gradient at `x` depends on the order, and those that follow them."""
+    push = _gradient_change(joint, x, orders)
     found = push != 0
     level = joint.gradient(x, orders[0])[1]
     for _ in range(_DEEPEST):
@@ -55,8 +56,8 @@ def _runaway(joint: Joint, x: Floats, orders: list[Ints], free: Bools) -> Bools:
 
     def travel(rho: Ints) -> Floats:
         def gradient(point: Floats) -> tuple[float, Floats]:
-            value, slope = joint.gradient(point, rho)
-            return value, slope * free
+            value, grad = joint.gradient(point, rho)
+            return value, grad * free
 
         return maximise(gradient, x, iterations=60)[0] - x
 
@@ -67,10 +68,10 @@ def _runaway(joint: Joint, x: Floats, orders: list[Ints], free: Bools) -> Bools:
 def moving_coordinates(joint: Joint, start: JointState, rng: np.random.Generator) -> Bools:
     """All of `joint.linked` but its scales."""
     linked, x = joint.linked, start.x
-    if not linked.any() or not joint.slots:
+    if not linked.any() or not joint.blocks:
         return np.zeros_like(linked)
     orders, jitter = _varied_orders(joint, start, rng), rng.normal(0.0, 0.2, len(x))
-    upstream = linked & (_pull(joint, x + jitter, orders) == 0)
+    upstream = linked & (_gradient_change(joint, x + jitter, orders) == 0)
     moving = _responding(joint, x, orders, upstream)
     # Two factors that both start at zero hide each other.
     moving |= _responding(joint, x + jitter * ~moving, orders, upstream)

@@ -10,16 +10,16 @@ from pymc_epl.core.modes.laplace import OrderFit
 from pymc_epl.core.types import Floats, Ints
 
 NEGLIGIBLE = 12.0  # nats of evidence below the best order
-_NEIGHBOURHOOD = 6.0  # nats below its best that the surroundings of a peak are explored to
-_MIRRORED_PEAKS = 3
+_NEIGHBOURHOOD = 6.0  # nats below its best that the surroundings of a maximum are explored to
+_MIRRORED_MAXIMA = 3
 
 Start = tuple[Ints, Floats]
 
 
-class Landscape(Protocol):
+class SearchProblem(Protocol):
     """A posterior over orders and continuous parameters, as the search needs to see it."""
 
-    budget: int  # how many orders to fit around each peak
+    budget: int  # how many orders to fit around each maximum
 
     def starts(self) -> list[Start]: ...
 
@@ -36,15 +36,15 @@ class Landscape(Protocol):
 
 class Modes(NamedTuple):
     fits: list[OrderFit]  # those of any mass, best first
-    traps: list[OrderFit]  # local maxima of no mass, where a chain may start and must get out
+    minor: list[OrderFit]  # local maxima of no mass, where a chain may start and must get out
 
     @classmethod
-    def among(cls, fits: Iterable[OrderFit], peaks: Iterable[OrderFit]) -> Self:
+    def among(cls, fits: Iterable[OrderFit], maxima: Iterable[OrderFit]) -> Self:
         ranked = _best_first(fits)
         floor = ranked[0].log_evidence - NEGLIGIBLE if ranked else 0.0
         return cls(
             [fit for fit in ranked if fit.log_evidence >= floor],
-            [peak for peak in _best_first(peaks) if peak.log_evidence < floor],
+            [maximum for maximum in _best_first(maxima) if maximum.log_evidence < floor],
         )
 
     def first_place_mass(self, position: int = 0) -> dict[int, float]:
@@ -59,58 +59,58 @@ def _best_first(fits: Iterable[OrderFit]) -> list[OrderFit]:
     return sorted(possible, key=lambda fit: -fit.log_evidence)
 
 
-class Search:
-    def __init__(self, landscape: Landscape) -> None:
-        self.landscape = landscape
+class OrderSearch:
+    def __init__(self, problem: SearchProblem) -> None:
+        self.problem = problem
         self._fits: dict[bytes, OrderFit] = {}
-        self._peaks: dict[bytes, OrderFit] = {}
+        self._maxima: dict[bytes, OrderFit] = {}
 
     @property
-    def peaks(self) -> list[OrderFit]:
-        return _best_first(self._peaks.values())
+    def maxima(self) -> list[OrderFit]:
+        return _best_first(self._maxima.values())
 
     @property
     def modes(self) -> Modes:
-        return Modes.among(self._fits.values(), self._peaks.values())
+        return Modes.among(self._fits.values(), self._maxima.values())
 
     def _fit(self, rho: Ints, start: Floats) -> OrderFit:
         key = rho.tobytes()
         if key not in self._fits:
-            self._fits[key] = self.landscape.fit(rho, start)
+            self._fits[key] = self.problem.fit(rho, start)
         return self._fits[key]
 
     def climb(self, rho: Ints, start: Floats) -> OrderFit:
         """Alternate the best parameters for the order and the best order for the parameters."""
         fit = self._fit(rho, start)
         for _ in range(50):
-            if fit.rho.tobytes() in self._peaks:
+            if fit.rho.tobytes() in self._maxima:
                 break
-            better = self._fit(self.landscape.best_order(fit), fit.mode)
+            better = self._fit(self.problem.best_order(fit), fit.mode)
             if better.log_joint <= fit.log_joint:
                 break
             fit = better
-        self._peaks[fit.rho.tobytes()] = fit
+        self._maxima[fit.rho.tobytes()] = fit
         return fit
 
     def _climb_mirrors(self, fit: OrderFit) -> None:
-        for start in self.landscape.mirrors(fit):
+        for start in self.problem.mirrors(fit):
             self.climb(*start)
 
     def _predictions(self, fit: OrderFit) -> list[tuple[float, Ints]]:
         """Unfitted orders near a fit, each with the evidence that one Newton step predicts."""
         covariance = np.linalg.inv(fit.precision)
         found = []
-        for key, rho in {rho.tobytes(): rho for rho in self.landscape.neighbours(fit)}.items():
+        for key, rho in {rho.tobytes(): rho for rho in self.problem.neighbours(fit)}.items():
             if key not in self._fits:
-                value, slope = self.landscape.gradient(fit.mode, rho)
+                value, grad = self.problem.gradient(fit.mode, rho)
                 if math.isfinite(value):
-                    gain = float(slope @ covariance @ slope) / 2
+                    gain = float(grad @ covariance @ grad) / 2
                     found.append((fit.log_evidence - fit.log_joint + value + gain, rho))
         return found
 
-    def _explore(self, peak: OrderFit, budget: int) -> OrderFit:
-        """Fit about `budget` orders around a peak, the most promising first. Returns the best."""
-        best = fit = peak
+    def _explore(self, maximum: OrderFit, budget: int) -> OrderFit:
+        """Fit about `budget` orders near a maximum, the most promising first. Returns the best."""
+        best = fit = maximum
         frontier: dict[bytes, tuple[float, Ints, OrderFit]] = {}
         for spent in range(4 * budget):
             # A neighbourhood costs a gradient per order, so only the best are looked into.
@@ -127,19 +127,19 @@ class Search:
                 best = fit
         return best
 
-    def run(self) -> "Search":
-        for start in self.landscape.starts():
+    def run(self) -> "OrderSearch":
+        for start in self.problem.starts():
             self.climb(*start)
         mirrored: set[bytes] = set()
         for _ in range(3):
-            for peak in self.peaks[:_MIRRORED_PEAKS]:
-                if peak.rho.tobytes() not in mirrored:
-                    mirrored.add(peak.rho.tobytes())
-                    self._climb_mirrors(peak)
-        peaks, budget = self.peaks, self.landscape.budget
-        for rank, peak in enumerate(peaks[:6]):
-            if rank < 2 or peak.log_evidence > peaks[0].log_evidence - 2 * NEGLIGIBLE:
-                best = self._explore(peak, budget if rank < 3 else min(budget, 3))
-                if best is not peak:
+            for maximum in self.maxima[:_MIRRORED_MAXIMA]:
+                if maximum.rho.tobytes() not in mirrored:
+                    mirrored.add(maximum.rho.tobytes())
+                    self._climb_mirrors(maximum)
+        maxima, budget = self.maxima, self.problem.budget
+        for rank, maximum in enumerate(maxima[:6]):
+            if rank < 2 or maximum.log_evidence > maxima[0].log_evidence - 2 * NEGLIGIBLE:
+                best = self._explore(maximum, budget if rank < 3 else min(budget, 3))
+                if best is not maximum:
                     self._climb_mirrors(self.climb(best.rho, best.mode))
         return self

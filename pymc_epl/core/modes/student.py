@@ -43,7 +43,7 @@ def _log_densities(
 
 
 @kernel
-def _placed(noise: Floats, components: Ints, means: Floats, colour: Floats) -> Floats:
+def _placed(noise: Floats, components: Ints, means: Floats, cov_factor: Floats) -> Floats:
     """Not BLAS, whose rounding can depend on its threads, and so on `cores`."""
     n_draws, size = noise.shape
     points = np.zeros((n_draws, size + 1))
@@ -52,7 +52,7 @@ def _placed(noise: Floats, components: Ints, means: Floats, colour: Floats) -> F
         for row in range(size):
             offset = 0.0
             for column in range(row + 1):
-                offset += colour[component, row, column] * noise[draw, column]
+                offset += cov_factor[component, row, column] * noise[draw, column]
             points[draw, row] = means[component, row] + offset
     return points
 
@@ -65,11 +65,11 @@ class StudentMixture:
         size = means.shape[1]
         # Tails heavy enough to be safe, yet the radius stays close to a Gaussian's in any size.
         self.freedom = freedom = 20.0 + 4.0 * size
-        self.colour = np.linalg.cholesky(covariances)
-        self._whiten = np.ascontiguousarray(np.linalg.inv(self.colour))
+        self.cov_factor = np.linalg.cholesky(covariances)
+        self._whiten = np.ascontiguousarray(np.linalg.inv(self.cov_factor))
         self._constants = (
             np.log(self.weights)
-            - np.log(np.diagonal(self.colour, axis1=1, axis2=2)).sum(axis=1)
+            - np.log(np.diagonal(self.cov_factor, axis1=1, axis2=2)).sum(axis=1)
             + math.lgamma((freedom + size) / 2)
             - math.lgamma(freedom / 2)
             - size / 2 * math.log(freedom * math.pi)
@@ -85,13 +85,13 @@ class StudentMixture:
         components = np.searchsorted(np.cumsum(self.weights[:-1]), rng.random(n_draws))
         noise = rng.standard_normal((n_draws, size))
         noise *= np.sqrt(self.freedom / rng.chisquare(self.freedom, (n_draws, 1)))
-        return _placed(noise, components, self.means, self.colour), components
+        return _placed(noise, components, self.means, self.cov_factor), components
 
     def refitted(self, points: Floats, n_effective: float) -> Self:
         """The mixture moved towards draws of the posterior, as far as their number warrants.
 
         Overlapping components each see few draws, so all those around one mode share a
-        correction: a shift, and a stretch that is shrunk towards a multiple of the identity.
+        correction: a shift, and a scaling that is shrunk towards a multiple of the identity.
         """
         each, _ = self.log_densities(points)
         shares = softmax(each, axis=1)
@@ -106,11 +106,11 @@ class StudentMixture:
             centre = mix @ means[members]
             offsets = means[members] - centre
             spread = np.tensordot(mix, covariances[members], 1) + (offsets.T * mix) @ offsets
-            colour = np.linalg.cholesky(spread)
-            white = np.linalg.solve(colour, (points[:, :-1] - points[:, -1:] - centre).T).T
-            shift, stretch = _shrunk_moments(white, point_weights / point_weights.sum(), n_cluster)
-            change = colour @ stretch @ np.linalg.inv(colour)
-            means[members] = centre + colour @ shift + offsets @ change.T
+            cov_factor = np.linalg.cholesky(spread)
+            white = np.linalg.solve(cov_factor, (points[:, :-1] - points[:, -1:] - centre).T).T
+            shift, scaling = _shrunk_moments(white, point_weights / point_weights.sum(), n_cluster)
+            change = cov_factor @ scaling @ np.linalg.inv(cov_factor)
+            means[members] = centre + cov_factor @ shift + offsets @ change.T
             covariances[members] = change @ covariances[members] @ change.T
         trust = 0.8 * n_effective / (n_effective + 50)
         weights = trust * usage + (1 - trust) * self.weights

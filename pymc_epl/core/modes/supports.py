@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from pymc_epl.core.modes.laplace import FLATTEST, OrderFit, curvature, log_volume, maximise
-from pymc_epl.core.modes.search import Modes, Search, Start
-from pymc_epl.core.targets.posterior import Posterior, State
+from pymc_epl.core.modes.search import Modes, OrderSearch, Start
+from pymc_epl.core.targets.posterior import Posterior, PosteriorState
 from pymc_epl.core.types import Floats, Ints
 
 _TOLERANCE = 1e-3  # the gain in log density at which Newton stops
@@ -25,11 +25,11 @@ def _newton(posterior: Posterior, rho: Ints, start: Floats) -> tuple[Floats, flo
     """With complete rows the log posterior is concave, so damped Newton steps find its mode."""
     ridge = FLATTEST * np.eye(len(start))
     log_p = log_supports(start)
-    value, slope, information = posterior.derivatives(log_p, rho)
+    value, grad, information = posterior.derivatives(log_p, rho)
     step = np.zeros(len(log_p))
     for _ in range(200):
-        step[:-1] = np.linalg.solve(information[:-1, :-1] + ridge, slope[:-1])
-        if slope @ step < 2 * _TOLERANCE:
+        step[:-1] = np.linalg.solve(information[:-1, :-1] + ridge, grad[:-1])
+        if grad @ step < 2 * _TOLERANCE:
             break
         if np.abs(step).max() > _LONGEST_STEP / 2:
             step *= min(1.0, _LONGEST_STEP / np.abs(np.diff(step[log_p.argsort()])).max())
@@ -41,11 +41,11 @@ def _newton(posterior: Posterior, rho: Ints, start: Floats) -> tuple[Floats, flo
         else:
             break
         log_p = log_p + step
-        value, slope, information = trial
+        value, grad, information = trial
     return log_p[:-1], value + posterior.space.log_prior(rho), information[:-1, :-1] + ridge
 
 
-class SupportLandscape:
+class SupportProblem:
     def __init__(self, posterior: Posterior, rng: np.random.Generator) -> None:
         self.posterior = posterior
         self.space = posterior.space
@@ -85,42 +85,42 @@ class SupportLandscape:
     def neighbours(self, fit: OrderFit) -> list[Ints]:
         found = self.space.neighbours(fit.rho)
         if self.posterior.can_sum:
-            table = self.posterior.table(State(log_supports(fit.mode), fit.rho))[0]
+            table = self.posterior.table(PosteriorState(log_supports(fit.mode), fit.rho))[0]
             found += [self.space.draw(table, self.rng)[0] for _ in range(4)]
         return found
 
     def gradient(self, point: Floats, rho: Ints) -> tuple[float, Floats]:
         if self.posterior.rows.is_complete and len(rho) <= _FEW_ITEMS:
             # Newton's kernel is compiled already, and at this size hardly slower.
-            value, slope, _ = self.posterior.derivatives(log_supports(point), rho)
-            return value + self.space.log_prior(rho), slope[:-1]
-        value, slope = self.posterior.gradient(log_supports(point), rho)
-        return value, slope[:-1]
+            value, grad, _ = self.posterior.derivatives(log_supports(point), rho)
+            return value + self.space.log_prior(rho), grad[:-1]
+        value, grad = self.posterior.gradient(log_supports(point), rho)
+        return value, grad[:-1]
 
 
-def _other_modes(landscape: SupportLandscape, fit: OrderFit, n_restarts: int) -> list[OrderFit]:
+def _other_modes(problem: SupportProblem, fit: OrderFit, n_restarts: int) -> list[OrderFit]:
     """More modes of the same order, from level supports and from random ones."""
     known = [fit]
     for spread in [0.0, *[_RESTART_SPREAD] * n_restarts]:
-        start = landscape.rng.normal(0.0, spread, len(fit.mode))
-        mode = maximise(lambda point: landscape.gradient(point, fit.rho), start)[0]
+        start = problem.rng.normal(0.0, spread, len(fit.mode))
+        mode = maximise(lambda point: problem.gradient(point, fit.rho), start)[0]
         if all((mode - k.mode) @ k.precision @ (mode - k.mode) > _DISTINCT for k in known):
-            known.append(landscape.fit(fit.rho, mode))
+            known.append(problem.fit(fit.rho, mode))
     return known[1:]
 
 
 def find_modes(posterior: Posterior, rng: np.random.Generator) -> Modes:
-    landscape = SupportLandscape(posterior, rng)
-    modes = Search(landscape).run().modes
+    problem = SupportProblem(posterior, rng)
+    modes = OrderSearch(problem).run().modes
     if posterior.rows.is_complete:
         return modes
     # A sum over completions is not concave: which item hides in an unreported place is a choice
     # between modes, even for one order. It is concave again if each tier is filled in one go.
     restarted = [
         fit
-        for fit in modes.fits[: 2 + landscape.budget // 3] + modes.traps[:2]
+        for fit in modes.fits[: 2 + problem.budget // 3] + modes.minor[:2]
         if not posterior.rows.has_one_mode(fit.rho)
     ]
-    n_restarts = 1 + landscape.budget // 6
-    others = [other for fit in restarted for other in _other_modes(landscape, fit, n_restarts)]
-    return Modes.among(modes.fits + modes.traps + others, modes.traps + others)
+    n_restarts = 1 + problem.budget // 6
+    others = [other for fit in restarted for other in _other_modes(problem, fit, n_restarts)]
+    return Modes.among(modes.fits + modes.minor + others, modes.minor + others)

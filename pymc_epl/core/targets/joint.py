@@ -2,7 +2,7 @@
 
 from typing import NamedTuple, Protocol
 
-from pymc_epl.core.targets.slot import Slot
+from pymc_epl.core.targets.order_block import OrderBlock
 from pymc_epl.core.types import Bools, Floats, Ints
 
 
@@ -13,7 +13,7 @@ class JointState(NamedTuple):
 
 
 class Joint(Protocol):
-    slots: list[Slot]
+    blocks: list[OrderBlock]
     origin: Floats  # a neutral value of `x`
     linked: Bools  # the entries of `x` that are not independent of the orders
     discrete: Ints  # likewise the other discrete variables, at which the functions below are taken
@@ -26,7 +26,7 @@ class Joint(Protocol):
     def gradient(self, x: Floats, orders: Ints) -> tuple[float, Floats]: ...
 
     def parameters(self, x: Floats, orders: Ints) -> Floats:
-        """The logits and the values of `p_top` that the slots point into."""
+        """The logits and the values of `p_top` that the blocks point into."""
 
 
 def with_density(joint: Joint, state: JointState) -> tuple[JointState, float]:

@@ -112,7 +112,7 @@ class Mixture:
             log_w = (ratios - log_sum(ratios))[None]
         return MixtureState(log_p, orders, log_w)
 
-    def _slopes(self, state: MixtureState) -> tuple[float, Floats, Floats]:
+    def _likelihood_gradient(self, state: MixtureState) -> tuple[float, Floats, Floats]:
         """The log likelihood, each component's part of each ranking, and its gradient."""
         rows = self.rows
         if found := self._quick_memberships(state):
@@ -121,8 +121,8 @@ class Mixture:
                 visits, wins = count_open_sets(rows.rows, members, state.orders)
                 supports = normalise(state.log_p)[0]
                 return found[1], members, wins - supports * exposures(visits, supports)
-            slopes = slopes_of_full_rows(rows.by_place, state.log_p, state.orders, members)
-            return found[1], members, slopes
+            grads = slopes_of_full_rows(rows.by_place, state.log_p, state.orders, members)
+            return found[1], members, grads
         own = zip(state.log_p, state.orders, strict=True)
         pairs = [rows.each_log_likelihood(log_p[None], rho, derive=True) for log_p, rho in own]
         shares, value = self._memberships(np.array([each for each, _ in pairs]), state.log_w)
@@ -131,10 +131,10 @@ class Mixture:
 
     def gradient(self, state: MixtureState) -> tuple[float, Floats]:
         """`log_joint`, and its gradient in the log-ratios."""
-        value, members, slopes = self._slopes(state)
+        value, members, grads = self._likelihood_gradient(state)
         parts = [
-            (slope + component.support_prior.gradient(log_p)[1])[:-1]
-            for slope, component, log_p in zip(slopes, self.components, state.log_p, strict=True)
+            (grad + component.support_prior.gradient(log_p)[1])[:-1]
+            for grad, component, log_p in zip(grads, self.components, state.log_p, strict=True)
         ]
         if self.weight_prior is not None:
             excess = members.sum(axis=1) - members.sum() * np.exp(state.log_w[0])

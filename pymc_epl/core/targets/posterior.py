@@ -52,9 +52,9 @@ class SupportPrior:
 
     def derivatives(self, log_p: Floats) -> tuple[float, Floats, Floats]:
         """Value, gradient and negative Hessian."""
-        density, slope = self.gradient(log_p)
-        expected = self.shape - slope
-        return density, slope, np.diag(expected) - np.outer(expected, expected) / self.concentration
+        density, grad = self.gradient(log_p)
+        expected = self.shape - grad
+        return density, grad, np.diag(expected) - np.outer(expected, expected) / self.concentration
 
 
 def draw_log_scales(concentrations: Floats, rng: np.random.Generator) -> tuple[Floats, Floats]:
@@ -63,7 +63,7 @@ def draw_log_scales(concentrations: Floats, rng: np.random.Generator) -> tuple[F
     return drawn, concentrations * drawn - np.exp(drawn) - gammaln(concentrations)
 
 
-class State:
+class PosteriorState:
     """A point of the chain, and what is known about it. A move makes a new one to change it."""
 
     __slots__ = ("log_p", "prior", "rho", "table", "weight")
@@ -83,6 +83,9 @@ class State:
         self.weight = weight
 
 
+State = PosteriorState  # Moves written for 0.1 import it by this name.
+
+
 class Posterior:
     """Evaluates states, and leaves each result in the state for the next move to reuse."""
 
@@ -92,21 +95,21 @@ class Posterior:
         self.support_prior = prior
         self.can_sum = space.can_sum(rows)
 
-    def prior(self, state: State) -> tuple[float, float]:
+    def prior(self, state: PosteriorState) -> tuple[float, float]:
         if state.prior is None:
             state.prior = self.support_prior.evaluate(state.log_p)
         return state.prior
 
-    def table(self, state: State) -> tuple[Floats, float]:
+    def table(self, state: PosteriorState) -> tuple[Floats, float]:
         if state.table is None:
             state.table = self.space.table(self.rows, state.log_p[None])
         return state.table
 
-    def log_marginal(self, state: State) -> float:
+    def log_marginal(self, state: PosteriorState) -> float:
         """The log posterior of the supports with the order summed out. Needs `can_sum`."""
         return self.table(state)[1] + self.prior(state)[0]
 
-    def log_joint(self, state: State) -> float:
+    def log_joint(self, state: PosteriorState) -> float:
         """The log posterior of the supports and the order, times the evidence."""
         if state.weight is None:
             if state.table is not None:
@@ -118,19 +121,19 @@ class Posterior:
                     state.weight += self.rows.log_likelihood(state.log_p[None], state.rho)
         return state.weight + self.prior(state)[0]
 
-    def redraw_order(self, state: State, rng: np.random.Generator) -> State:
+    def redraw_order(self, state: PosteriorState, rng: np.random.Generator) -> PosteriorState:
         """A Gibbs update of the order: an exact draw wherever `can_sum`."""
         if self.can_sum:
             rho, weight = self.space.draw(self.table(state)[0], rng)
-            return State(state.log_p, rho, state.prior, state.table, weight)
+            return PosteriorState(state.log_p, rho, state.prior, state.table, weight)
         rho = self.space.resample(self.rows, state.log_p[None], state.rho, rng)
-        return State(state.log_p, rho, state.prior)
+        return PosteriorState(state.log_p, rho, state.prior)
 
     def gradient(self, log_p: Floats, rho: Ints) -> tuple[float, Floats]:
         """`log_joint` and its gradient in `log_p`."""
-        prior, prior_slope = self.support_prior.gradient(log_p)
-        value, [slope] = self.rows.gradient(log_p[None], rho)
-        return value + prior + self.space.log_prior(rho), slope + prior_slope
+        prior, prior_grad = self.support_prior.gradient(log_p)
+        value, [grad] = self.rows.gradient(log_p[None], rho)
+        return value + prior + self.space.log_prior(rho), grad + prior_grad
 
     def derivatives(self, log_p: Floats, rho: Ints) -> tuple[float, Floats, Floats]:
         """`log_joint` less the order's prior, its gradient and negative Hessian. Complete rows."""

@@ -15,8 +15,8 @@ from pytensor.graph.replace import graph_replace
 
 from pymc_epl.core.targets.joint import JointState
 from pymc_epl.core.types import Bools, Floats, Ints
+from pymc_epl.step.graph.order_blocks import parameter_vector, read_order_blocks
 from pymc_epl.step.graph.queries import Point
-from pymc_epl.step.graph.slots import parameter_vector, read_slots
 from pymc_epl.step.graph.structure import Structure
 
 _STEP = 1e-4
@@ -59,7 +59,7 @@ class CompiledModel:
         self.linked = self.entries_of(self.moved)
         self._linked_discrete = {at: rv for at, rv in enumerate(discrete) if rv in related}
         self._terms = [term for term in structure.terms if term.order_starts is not None]
-        self.slots = read_slots(structure, self._terms)
+        self.blocks = read_order_blocks(structure, self._terms)
         shapes = tuple(value.shape for value in structure.point.values())
         layout = shapes, tuple(term.rv for term in self._terms), frozenset(self.moved)
         self._functions: dict[str, Any] = structure.compiler.functions.setdefault(layout, {})
@@ -96,8 +96,8 @@ class CompiledModel:
         except (NotImplementedError, NullTypeGradError):
             return [density]
         known = dict(zip(moved, found, strict=True))
-        slopes = [known.get(value, pt.zeros_like(value)) for value in self._continuous]
-        return [density, pt.concatenate([pt.zeros(0), *(slope.ravel() for slope in slopes)])]
+        grads = [known.get(value, pt.zeros_like(value)) for value in self._continuous]
+        return [density, pt.concatenate([pt.zeros(0), *(grad.ravel() for grad in grads)])]
 
     def function(self, name: str) -> Any:
         """One of the graphs above, compiled when first needed."""
@@ -132,12 +132,12 @@ class CompiledModel:
         value, *exact = self.function("gradient")(x, orders, *self._held)
         if exact:
             return float(value), exact[0].astype(np.float64)
-        slope = np.zeros(len(x))  # the model has no gradient, so differences stand in for it
+        grad = np.zeros(len(x))  # the model has no gradient, so differences stand in for it
         for entry in np.flatnonzero(self.linked):
             shift = _STEP * (np.arange(len(x)) == entry)
             up, down = self.log_density(x + shift, orders), self.log_density(x - shift, orders)
-            slope[entry] = (up - down) / (2 * _STEP)
-        return float(value), slope
+            grad[entry] = (up - down) / (2 * _STEP)
+        return float(value), grad
 
     def parameters(self, x: Floats, orders: Ints) -> Floats:
         return self.function("parameters")(x, orders, *self._held)[0].astype(np.float64)

@@ -1,4 +1,4 @@
-"""Reading a `pm.Mixture` of EPLs from the graph: which unit each component is."""
+"""Reading a `pm.Mixture` of EPLs from the graph: which block each component is."""
 
 from dataclasses import dataclass
 from typing import NoReturn
@@ -9,15 +9,15 @@ from pytensor.tensor.random.basic import DirichletRV
 
 from pymc_epl.distributions.epl import EPLRV, parameters_of
 from pymc_epl.distributions.mixture import mixed_components
+from pymc_epl.step.graph.conjugate import Partner
 from pymc_epl.step.graph.queries import evaluate, unwrapped
-from pymc_epl.step.graph.structure import Structure, Term, has_conjugate_family
-from pymc_epl.step.graph.units import Partner
+from pymc_epl.step.graph.structure import RankingTerm, Structure, has_conjugate_family
 
 
 @dataclass(frozen=True)
 class MixturePlan:
     rv: Variable
-    rankings: Term
+    rankings: RankingTerm
     components: list[tuple[Variable, int]]  # each one's supports, and its row of them
     pairs: dict[Variable, dict[int, Partner]]
     weights: Variable

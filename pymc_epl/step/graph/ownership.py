@@ -2,9 +2,9 @@
 
 from pytensor.graph.basic import Variable
 
+from pymc_epl.step.graph.conjugate import pair_with_orders
 from pymc_epl.step.graph.mixtures import read_mixtures
 from pymc_epl.step.graph.structure import Structure
-from pymc_epl.step.graph.units import pair_with_orders
 
 
 def conjugate_variables(structure: Structure) -> dict[Variable, bool]:

@@ -11,6 +11,7 @@ import pymc as pm
 from pytensor.graph.basic import Variable
 from pytensor.tensor.random.basic import DirichletRV, GammaRV
 
+from pymc_epl._moved import keep_old_names
 from pymc_epl.core.dense import Dense
 from pymc_epl.core.orders.limits import check_fixed, check_supported
 from pymc_epl.core.types import Ints
@@ -42,7 +43,7 @@ def has_conjugate_family(model: pm.Model, rv: Variable) -> bool:
 
 
 @dataclass(frozen=True)
-class Term:
+class RankingTerm:
     """One observed `EPL`, flattened to rows."""
 
     rv: Variable
@@ -130,7 +131,9 @@ class Structure:
         [(leaf, rv)] = leaves.items()
         return (rv, labelled(supports, {leaf: 0})) if has_conjugate_family(self.model, rv) else None
 
-    def read_term(self, rv: Variable, epl: Variable, component: int | None = None) -> Term | None:
+    def read_term(
+        self, rv: Variable, epl: Variable, component: int | None = None
+    ) -> RankingTerm | None:
         """The data of `rv` under the distribution `epl`, or under one component of its batch."""
         logits, rho, *design = parameters_of(epl)
         is_fixed = not self.free_parents(rho)
@@ -188,7 +191,7 @@ class Structure:
                 supports = support_starts = None
         n_logit_rows = cells.size // n_items
         logit_rows = np.arange(n_logit_rows).reshape(cells.shape[:-1])
-        return Term(
+        return RankingTerm(
             rv,
             logits,
             data,
@@ -199,3 +202,6 @@ class Structure:
             supports,
             None if support_starts is None else support_starts // n_items,
         )
+
+
+keep_old_names(__name__)

@@ -8,79 +8,80 @@ from typing import Self
 import numpy as np
 from scipy.special import softmax
 
-from pymc_epl.core.modes.audit import JointClimber, Peak, SupportAudit, joint_peaks
-from pymc_epl.core.modes.discrete_audit import MOST_DISCRETE, discrete_peaks
+from pymc_epl._moved import keep_old_names
+from pymc_epl.core.modes.audit import AuditMode, JointClimber, SupportAudit, joint_modes
+from pymc_epl.core.modes.discrete_audit import MOST_DISCRETE, discrete_modes
 from pymc_epl.core.modes.laplace import OrderFit
 from pymc_epl.core.modes.likelihood import centred, pooled_posterior
 from pymc_epl.core.targets.joint import JointState
 from pymc_epl.core.types import Floats
 from pymc_epl.step.graph.compiled import CompiledModel
+from pymc_epl.step.graph.conjugate import ConjugateVariable
 from pymc_epl.step.graph.queries import Point
 from pymc_epl.step.graph.structure import Structure
-from pymc_epl.step.graph.units import Family
 from pymc_epl.step.sweeps.watch import WORRYING_MASS, Claim
 
 _RECENT = 40  # sweeps that show the audit where the chain is
 _SELDOM = 32
 _LEAST_MASS = 0.02
-_FARTHER = 1.5  # how much nearer a draw may be to another peak, and still count for this one
+_FARTHER = 1.5  # how much nearer a draw may be to another mode, and still count for this one
 
 
 @dataclass
-class Doubt:
-    """Peaks, and for each of real mass the slots in which the chain has not been near it."""
+class ModeVisits:
+    """Modes, and for each of real mass the blocks in which the chain has not been near it."""
 
-    starts: list[int]  # of the slots, in the vector of orders
-    peaks: list[Peak]
+    starts: list[int]  # of the blocks, in the vector of orders
+    modes: list[AuditMode]
     masses: list[float]
     unseen: dict[int, list[int]]
 
     @classmethod
-    def about(cls, starts: list[int], peaks: list[Peak]) -> Self:
-        masses = softmax([peak.log_mass for peak in peaks]).tolist() if peaks else []
+    def about(cls, starts: list[int], modes: list[AuditMode]) -> Self:
+        masses = softmax([mode.log_mass for mode in modes]).tolist() if modes else []
         real = [index for index, mass in enumerate(masses) if mass >= _LEAST_MASS]
-        return cls(starts, peaks, masses, {index: list(range(len(starts))) for index in real})
+        return cls(starts, modes, masses, {index: list(range(len(starts))) for index in real})
 
     @property
     def unseen_mass(self) -> float:
         return sum(self.masses[index] for index in self.unseen)
 
     def note(self, first_of: Callable[[int], int], logits_of: Callable[[int], Floats]) -> None:
-        """Take in a draw, given by slot. Its logits are asked for only if they decide."""
+        """Take in a draw, given by block. Its logits are asked for only if they decide."""
 
-        def is_near(peak: Peak, slot: int) -> bool:
-            if first_of(slot) != peak.firsts[slot]:
+        def is_near(mode: AuditMode, block: int) -> bool:
+            if first_of(block) != mode.firsts[block]:
                 return False
-            alike = [other for other in self.peaks if other.firsts[slot] == peak.firsts[slot]]
+            alike = [other for other in self.modes if other.firsts[block] == mode.firsts[block]]
             if len(alike) == 1:
                 return True
-            logits = centred(logits_of(slot))
-            gaps = [np.linalg.norm(logits - other.logits[slot]) for other in (peak, *alike)]
+            logits = centred(logits_of(block))
+            gaps = [np.linalg.norm(logits - other.logits[block]) for other in (mode, *alike)]
             return not gaps[0] > _FARTHER * min(gaps)
 
         self.unseen = {
             index: left
-            for index, slots in self.unseen.items()
-            if (left := [slot for slot in slots if not is_near(self.peaks[index], slot)])
+            for index, blocks in self.unseen.items()
+            if (left := [block for block in blocks if not is_near(self.modes[index], block)])
         }
 
 
 @dataclass
 class GuardChain:
-    by_unit: dict[tuple[int, int], Doubt] | None = None  # by family and unit
-    whole: list[Doubt] | None = None
+    by_block: dict[tuple[int, int], ModeVisits] | None = None  # by variable and block
+    whole: list[ModeVisits] | None = None
     n_noted: int = 0
     has_gaps: bool = False  # whether an audit was left out, or found no mode at all
     recent: tuple[tuple[JointState, bool], ...] = ()  # each with whether it was tuning
 
 
 class Guard:
-    """`joint` is the model, if anything but the units' own supports bears on an order."""
+    """`joint` is the model, if anything but the blocks' own supports bears on an order."""
 
     def __init__(
-        self, structure: Structure, families: list[Family], joint: CompiledModel | None
+        self, structure: Structure, variables: list[ConjugateVariable], joint: CompiledModel | None
     ) -> None:
-        self.structure, self.families, self.joint = structure, families, joint
+        self.structure, self.variables, self.joint = structure, variables, joint
         self._audits: dict[tuple[int, int], SupportAudit] = {}
         self._varies_discrete = joint is not None and 0 < len(joint.discrete) <= MOST_DISCRETE
         if joint is not None:
@@ -88,100 +89,104 @@ class Guard:
             if self._varies_discrete:
                 joint.function("discrete_prior")
 
-    def _audit_units(self, chain: GuardChain, point: Point) -> dict[tuple[int, int], Doubt]:
-        doubts = {}
-        for number, family in enumerate(self.families):
-            states = family.read(point, check=False)
-            for row, (unit, state) in enumerate(zip(family.units, states, strict=True)):
-                posterior = family.posteriors[row]
-                is_plain = posterior.space.is_fixed and unit.rows.has_one_mode(state.rho)
-                if is_plain or not len(unit.rows.counts):
+    def _audit_conjugate(
+        self, chain: GuardChain, point: Point
+    ) -> dict[tuple[int, int], ModeVisits]:
+        all_visits = {}
+        for number, variable in enumerate(self.variables):
+            states = variable.read(point, check=False)
+            for row, (block, state) in enumerate(zip(variable.blocks, states, strict=True)):
+                posterior = variable.posteriors[row]
+                is_plain = posterior.space.is_fixed and block.rows.has_one_mode(state.rho)
+                if is_plain or not len(block.rows.counts):
                     continue
-                peaks = []
-                if unit.start is not None:
-                    if family.hyperparameters or (number, row) not in self._audits:
+                modes = []
+                if block.start is not None:
+                    if variable.hyperparameters or (number, row) not in self._audits:
                         self._audits[number, row] = SupportAudit(posterior)
-                    peaks = self._audits[number, row].peaks(state)
-                    doubts[number, row] = Doubt.about([unit.start], peaks)
-                chain.has_gaps |= not peaks
-        return doubts
+                    modes = self._audits[number, row].modes(state)
+                    all_visits[number, row] = ModeVisits.about([block.start], modes)
+                chain.has_gaps |= not modes
+        return all_visits
 
     @cached_property
     def _likelihood_modes(self) -> dict[int, list[OrderFit]]:
         assert self.joint is not None
         start = self.joint.read(self.structure.point)
         parameters = self.joint.parameters(start.x, start.orders)
-        in_units = set().union(*(family.order_starts for family in self.families))
+        conjugate_starts = set().union(*(variable.order_starts for variable in self.variables))
         return {
-            index: SupportAudit(pooled_posterior(slot.rows, slot.space(parameters))).fits
-            for index, slot in enumerate(self.joint.slots)
-            if len(slot.rows.counts) and slot.span.start not in in_units
+            index: SupportAudit(pooled_posterior(block.rows, block.space(parameters))).fits
+            for index, block in enumerate(self.joint.blocks)
+            if len(block.rows.counts) and block.span.start not in conjugate_starts
         }
 
     def _first(self, point: Point, start: int) -> int:
         order = self.structure.owner_of[start]
         return point[order.name].item(start - self.structure.offsets[order])
 
-    def _note_units(self, chain: GuardChain, point: Point) -> None:
-        if chain.by_unit is None:
+    def _note_conjugate(self, chain: GuardChain, point: Point) -> None:
+        if chain.by_block is None:
             with np.errstate(all="ignore"):
-                chain.by_unit = self._audit_units(chain, point)
+                chain.by_block = self._audit_conjugate(chain, point)
         states: dict[int, list[Floats]] = {}
 
-        def note(doubt: Doubt, number: int, row: int) -> None:
-            def logits_of(slot: int) -> Floats:
+        def note(visits: ModeVisits, number: int, row: int) -> None:
+            def logits_of(block: int) -> Floats:
                 if number not in states:
-                    read = self.families[number].read(point, check=False)
+                    read = self.variables[number].read(point, check=False)
                     states[number] = [state.log_p for state in read]
                 return states[number][row]
 
-            doubt.note(lambda slot: self._first(point, doubt.starts[slot]), logits_of)
+            visits.note(lambda block: self._first(point, visits.starts[block]), logits_of)
 
-        for key, doubt in chain.by_unit.items():
+        for key, visits in chain.by_block.items():
             # Where no warning can come of it, a look now and then keeps the statistic honest.
             is_due = chain.n_noted < _RECENT or chain.n_noted % _SELDOM == 0
-            if is_due or doubt.unseen_mass >= WORRYING_MASS:
-                note(doubt, *key)
+            if is_due or visits.unseen_mass >= WORRYING_MASS:
+                note(visits, *key)
         chain.n_noted += 1
-        chain.by_unit = {key: doubt for key, doubt in chain.by_unit.items() if doubt.unseen}
+        chain.by_block = {key: visits for key, visits in chain.by_block.items() if visits.unseen}
 
-    def _note_whole(self, joint: CompiledModel, doubts: list[Doubt], state: JointState) -> None:
+    def _note_whole(
+        self, joint: CompiledModel, all_visits: list[ModeVisits], state: JointState
+    ) -> None:
         parameters = joint.parameters(state.x, state.orders)
-        for doubt in doubts:
-            doubt.note(
-                lambda slot: state.orders[joint.slots[slot].span.start],
-                lambda slot: joint.slots[slot].logits(parameters),
+        for visits in all_visits:
+            visits.note(
+                lambda block: state.orders[joint.blocks[block].span.start],
+                lambda block: joint.blocks[block].logits(parameters),
             )
 
     def _follow_whole(
         self, joint: CompiledModel, chain: GuardChain, point: Point, tuning: bool, is_last: bool
     ) -> None:
         if chain.whole is not None:
-            if any(doubt.unseen for doubt in chain.whole):
+            if any(visits.unseen for visits in chain.whole):
                 self._note_whole(joint, chain.whole, joint.read(point))
             return
         chain.recent = (*chain.recent[1 - _RECENT :], (joint.read(point), tuning))
         if not tuning and (is_last or len(chain.recent) == _RECENT):
             with np.errstate(all="ignore"):
-                modes = self._likelihood_modes
+                likelihood_modes = self._likelihood_modes
                 joint.read(point)  # it holds the other discrete variables where they were last read
                 draws = [state for state, _ in chain.recent]
                 climber = JointClimber(joint, draws)
-                found = [joint_peaks(climber, draws, modes)]
-                found += [discrete_peaks(climber, draws)] if self._varies_discrete else []
+                found = [joint_modes(climber, draws, likelihood_modes)]
+                found += [discrete_modes(climber, draws)] if self._varies_discrete else []
             chain.has_gaps |= not found[0] or len(joint.discrete) > MOST_DISCRETE
-            starts = [slot.span.start for slot in joint.slots]
-            chain.whole = [Doubt.about(starts, peaks) for peaks in found]
+            starts = [block.span.start for block in joint.blocks]
+            chain.whole = [ModeVisits.about(starts, modes) for modes in found]
             for state in [state for state, was_tuning in chain.recent if not was_tuning]:
                 self._note_whole(joint, chain.whole, state)
             chain.recent = ()
 
-    def _claim(self, doubt: Doubt) -> Claim:
-        index = max(doubt.unseen, key=doubt.masses.__getitem__)
-        slot = doubt.unseen[index][0]
-        order = self.structure.owner_of[doubt.starts[slot]]
-        entry = doubt.starts[slot] - self.structure.offsets[order]
-        return Claim(order.name, entry, doubt.peaks[index].firsts[slot], doubt.unseen_mass)
+    def _claim(self, visits: ModeVisits) -> Claim:
+        index = max(visits.unseen, key=visits.masses.__getitem__)
+        block = visits.unseen[index][0]
+        order = self.structure.owner_of[visits.starts[block]]
+        entry = visits.starts[block] - self.structure.offsets[order]
+        return Claim(order.name, entry, visits.modes[index].firsts[block], visits.unseen_mass)
 
     def has_checked(self, chain: GuardChain) -> bool:
         """Whether all its audits have been made. That of the whole waits for enough sweeps."""
@@ -191,9 +196,12 @@ class Guard:
         """Note a sweep. Returns the modes that no draw has been near so far."""
         if self.joint is not None:
             self._follow_whole(self.joint, chain, point, tuning, is_last)
-        if not tuning and chain.by_unit != {}:
-            self._note_units(chain, point)
-        if not chain.by_unit and not chain.whole:
+        if not tuning and chain.by_block != {}:
+            self._note_conjugate(chain, point)
+        if not chain.by_block and not chain.whole:
             return []
-        doubts = [*(chain.by_unit or {}).values(), *(chain.whole or ())]
-        return [self._claim(doubt) for doubt in doubts if doubt.unseen]
+        all_visits = [*(chain.by_block or {}).values(), *(chain.whole or ())]
+        return [self._claim(visits) for visits in all_visits if visits.unseen]
+
+
+keep_old_names(__name__)

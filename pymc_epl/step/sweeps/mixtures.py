@@ -7,32 +7,34 @@ import numpy as np
 from pymc_epl.core.arrays import log_gamma_draw, log_sum
 from pymc_epl.core.observations import Observations
 from pymc_epl.core.targets.mixture import Mixture, MixtureState
-from pymc_epl.core.targets.posterior import State
+from pymc_epl.core.targets.posterior import PosteriorState
 from pymc_epl.core.types import Floats
 from pymc_epl.moves._base import Adaptive
 from pymc_epl.moves._mixture_gibbs import update_together
+from pymc_epl.step.graph.conjugate import ConjugateVariable
 from pymc_epl.step.graph.mixtures import MixturePlan
 from pymc_epl.step.graph.queries import Point, evaluate
 from pymc_epl.step.graph.structure import Structure
-from pymc_epl.step.graph.units import Family
-from pymc_epl.step.sweeps.chain import MixtureChain
+from pymc_epl.step.sweeps.state import MixtureChain
 
 
 class MixtureSweep:
     def __init__(self, structure: Structure, plan: MixturePlan) -> None:
         model, term = structure.model, plan.rankings
         self.plan = plan
-        self.families = [Family(structure, rv, plan.pairs.get(rv, {})) for rv in plan.variables]
-        self._units = [(plan.variables.index(rv), row) for rv, row in plan.components]
+        self.variables = [
+            ConjugateVariable(structure, rv, plan.pairs.get(rv, {})) for rv in plan.variables
+        ]
+        self._rows_of = [(plan.variables.index(rv), row) for rv, row in plan.components]
         [self._weights] = evaluate(model, [plan.weights], structure.point)
         self._read_weights = None
         if not plan.owns_weights and structure.free_parents(plan.weights):
             self._read_weights = structure.compiler.reader([plan.weights])
         self.varies = self._read_weights is not None or any(
-            f.hyperparameters for f in self.families
+            f.hyperparameters for f in self.variables
         )
         # Rankings with weights of their own cannot be collapsed with others.
-        n_weight_rows = self._weights.size // len(self._units)
+        n_weight_rows = self._weights.size // len(self._rows_of)
         n_rankings = len(term.data.orderings)
         if n_weight_rows not in (1, n_rankings):
             raise ValueError(
@@ -45,8 +47,8 @@ class MixtureSweep:
         self.mixture = self._mixture()  # under the priors that were last read
 
     def read(self, point: Point, *, check: bool) -> tuple[Mixture, MixtureState]:
-        states = [family.read(point, check=check) for family in self.families]
-        own = [states[family][row] for family, row in self._units]
+        states = [variable.read(point, check=check) for variable in self.variables]
+        own = [states[variable][row] for variable, row in self._rows_of]
         if self.plan.owns_weights:
             log_w = (states[-1][0].log_p - log_sum(states[-1][0].log_p))[None]
         else:
@@ -60,24 +62,26 @@ class MixtureSweep:
         return self.mixture, state
 
     def _mixture(self) -> Mixture:
-        components = [self.families[family].posteriors[row] for family, row in self._units]
-        weights = self.families[-1].posteriors[0].support_prior if self.plan.owns_weights else None
+        components = [self.variables[variable].posteriors[row] for variable, row in self._rows_of]
+        weights = self.variables[-1].posteriors[0].support_prior if self.plan.owns_weights else None
         return Mixture(self.rows, components, weights)
 
     def _write(self, state: MixtureState, point: Point, rng: np.random.Generator) -> float:
         """Returns the log density of the priors."""
-        states: list[dict[int, State]] = [{} for _ in self.families]
-        for (family, row), log_p, rho in zip(self._units, state.log_p, state.orders, strict=True):
-            states[family][row] = State(log_p, rho)
+        states: list[dict[int, PosteriorState]] = [{} for _ in self.variables]
+        for (variable, row), log_p, rho in zip(
+            self._rows_of, state.log_p, state.orders, strict=True
+        ):
+            states[variable][row] = PosteriorState(log_p, rho)
         if self.plan.owns_weights:
-            states[-1][0] = State(state.log_w[0], np.arange(len(self._units)))
+            states[-1][0] = PosteriorState(state.log_w[0], np.arange(len(self._rows_of)))
         return sum(
-            family.write([own[row] for row in sorted(own)], point, rng)
-            for family, own in zip(self.families, states, strict=True)
+            variable.write([own[row] for row in sorted(own)], point, rng)
+            for variable, own in zip(self.variables, states, strict=True)
         )
 
     def _fingerprint(self, point: Point) -> list[bytes]:
-        return [part for family in self.families for part in family.fingerprint(point)]
+        return [part for variable in self.variables for part in variable.fingerprint(point)]
 
     def run(
         self,
@@ -116,11 +120,11 @@ class MixtureSweep:
             if not due:
                 continue
             posterior = mixture.given(index, own)
-            unit = State(updated.log_p[index].copy(), updated.orders[index].copy())
+            component = PosteriorState(updated.log_p[index].copy(), updated.orders[index].copy())
             for move in due:
-                unit, accepted = move.kernels[index](posterior, unit, rng)
+                component, accepted = move.kernels[index](posterior, component, rng)
                 outcomes.setdefault(move.statistic, []).append(accepted)
-            updated.log_p[index], updated.orders[index] = unit.log_p, unit.rho
+            updated.log_p[index], updated.orders[index] = component.log_p, component.rho
         stats.update({name: sum(own) / len(own) for name, own in outcomes.items()})
 
         mixture.shares(updated)

@@ -6,11 +6,11 @@ from pymc_epl.moves import AugmentedGibbs, OrderGibbs
 from pymc_epl.moves._base import Move
 from pymc_epl.moves._mixture_gibbs import can_update_together
 from pymc_epl.step.graph.compiled import CompiledModel
+from pymc_epl.step.graph.conjugate import ConjugateVariable
 from pymc_epl.step.graph.queries import Point
-from pymc_epl.step.graph.units import Family
-from pymc_epl.step.sweeps.chain import MixtureChain, Scheduled
 from pymc_epl.step.sweeps.defaults import default_moves, mixture_moves
 from pymc_epl.step.sweeps.mixtures import MixtureSweep
+from pymc_epl.step.sweeps.state import MixtureChain, Scheduled
 
 
 class Scheduler:
@@ -28,15 +28,17 @@ class Scheduler:
         self.statistics.append(name)
         return name
 
-    def for_units(self, family: Family, moves: Sequence[Move] | None) -> list[Scheduled]:
+    def for_conjugate(
+        self, variable: ConjugateVariable, moves: Sequence[Move] | None
+    ) -> list[Scheduled]:
         if moves is None:
-            moves = default_moves(family.posteriors, priors_vary=bool(family.hyperparameters))
-        suffix = f"_{family.supports.name}" if self.names_supports else ""
+            moves = default_moves(variable.posteriors, priors_vary=bool(variable.hyperparameters))
+        suffix = f"_{variable.supports.name}" if self.names_supports else ""
         return [
             Scheduled(
                 self._statistic(move, suffix),
                 move.every,
-                list(map(move._kernel, family.posteriors)),
+                list(map(move._kernel, variable.posteriors)),
             )
             for move in moves
         ]
@@ -60,7 +62,7 @@ class Scheduler:
         return chain
 
     def for_joint(
-        self, joint: CompiledModel, moves: Sequence[Move], *, has_units: bool
+        self, joint: CompiledModel, moves: Sequence[Move], *, has_conjugate: bool
     ) -> list[Scheduled]:
         start = joint.read(self.point)
         scheduled = []
@@ -68,9 +70,9 @@ class Scheduler:
             joint.function("parameters")
             kernel = move._joint_kernel(joint, start)
             if kernel is not None:
-                name = self._statistic(move, "_joint" if has_units else "")
+                name = self._statistic(move, "_joint" if has_conjugate else "")
                 scheduled.append(Scheduled(name, move.every, [kernel]))
-            elif joint.moved and not has_units:
+            elif joint.moved and not has_conjugate:
                 raise ValueError(
                     f"{type(move).__name__} needs Gamma or Dirichlet supports that have an order "
                     "of their own and feed nothing else, and this model has none. Leave `moves` "

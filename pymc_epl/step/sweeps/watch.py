@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from pymc_epl._compat import sampling_plan
-from pymc_epl.core.modes.peak_search import ENOUGH_REPEATS
+from pymc_epl.core.modes.mixture_search import ENOUGH_REPEATS
 from pymc_epl.step.graph.queries import Point
 
 WORRYING_MASS = 0.1

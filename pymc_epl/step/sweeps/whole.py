@@ -1,4 +1,4 @@
-"""One sweep over a model: its conjugate units, then its mixtures, then the whole of it."""
+"""One sweep over a model: its conjugate blocks, then its mixtures, then the whole of it."""
 
 import warnings
 from collections.abc import Sequence
@@ -13,16 +13,16 @@ from pymc_epl.moves import AugmentedGibbs, ModeJump
 from pymc_epl.moves._base import Adaptive, Move
 from pymc_epl.moves._mixture_jumps import WholeJump
 from pymc_epl.step.graph.compiled import CompiledModel
+from pymc_epl.step.graph.conjugate import ConjugateVariable, check_start, pair_with_orders
 from pymc_epl.step.graph.mixtures import MixturePlan, read_mixtures
 from pymc_epl.step.graph.queries import Point
 from pymc_epl.step.graph.structure import Structure
-from pymc_epl.step.graph.units import Family, check_start, pair_with_orders
-from pymc_epl.step.sweeps.chain import Chain, FamilyChain
+from pymc_epl.step.sweeps.conjugate import can_run_ahead, sweep_conjugate
 from pymc_epl.step.sweeps.defaults import GENERAL_MOVES
 from pymc_epl.step.sweeps.guard import Guard
 from pymc_epl.step.sweeps.mixtures import MixtureSweep
 from pymc_epl.step.sweeps.scheduler import Scheduler
-from pymc_epl.step.sweeps.units import can_run_ahead, sweep_units
+from pymc_epl.step.sweeps.state import ChainState, VariableChain
 from pymc_epl.step.sweeps.watch import (
     UNSETTLED,
     Claim,
@@ -49,7 +49,7 @@ def _check_owned(structure: Structure, owned: Sequence[Variable], plans: list[Mi
         )
 
 
-def _search_statistics(chain: Chain) -> dict[str, float]:
+def _search_statistics(chain: ChainState) -> dict[str, float]:
     """How often a mixture's search found its best mode. No guard checks that one."""
     kernels = [move.kernels[0] for own in chain.mixtures for move in own.whole_moves]
     repeats = [kernel.n_repeats for kernel in kernels if isinstance(kernel, WholeJump)]
@@ -71,15 +71,15 @@ class Sweep:
         ]
         _check_owned(structure, owned, plans)
         self.mixtures = [MixtureSweep(structure, plan) for plan in plans]
-        self.families = [
-            Family(structure, rv, pairs)
+        self.variables = [
+            ConjugateVariable(structure, rv, pairs)
             for rv in owned
             if (pairs := pair_with_orders(structure, rv))
         ]
-        families = self.families + [own for mixture in self.mixtures for own in mixture.families]
-        in_units = set().union(*(family.order_starts for family in families))
-        has_loose_orders = len(in_units) < len(structure.owner_of)
-        conjugate = {family.supports for family in families}
+        variables = self.variables + [own for mixture in self.mixtures for own in mixture.variables]
+        conjugate_starts = set().union(*(variable.order_starts for variable in variables))
+        has_loose_orders = len(conjugate_starts) < len(structure.owner_of)
+        conjugate = {variable.supports for variable in variables}
         explained = {term.rv for term in structure.terms if term.supports in conjugate}
         explained |= {plan.rv for plan in plans} | conjugate | set(structure.orders)
         self.joint = None
@@ -89,28 +89,33 @@ class Sweep:
         if moves and structure.orders and all(isinstance(move, AugmentedGibbs) for move in moves):
             warnings.warn("None of these `moves` changes the reference order.", stacklevel=4)
 
-        scheduler = Scheduler(structure.point, names_supports=len(self.families) > 1)
-        self.fresh_chain = chain = Chain(
-            [FamilyChain(scheduler.for_units(family, moves)) for family in self.families],
+        scheduler = Scheduler(structure.point, names_supports=len(self.variables) > 1)
+        self.fresh_chain = chain = ChainState(
+            [
+                VariableChain(scheduler.for_conjugate(variable, moves))
+                for variable in self.variables
+            ],
             [scheduler.for_mixture(mixture, moves) for mixture in self.mixtures],
             [],
         )
         if self.joint is not None:
             wanted = list(GENERAL_MOVES if moves is None else moves)
             if not has_loose_orders:
-                # Units mirror one at a time. Only a shared hyperparameter makes them go together.
-                together = self.families and self._mirror_together(self.joint, conjugate)
+                # Blocks mirror one at a time. Only a shared hyperparameter makes them go together.
+                together = self.variables and self._mirror_together(self.joint, conjugate)
                 wanted = [move for move in wanted if together and isinstance(move, ModeJump)]
-            chain.joint_moves = scheduler.for_joint(self.joint, wanted, has_units=bool(families))
-        for family, own in zip(self.families, chain.families, strict=True):
-            own.runs_ahead = not chain.joint_moves and can_run_ahead(family, own)
+            chain.joint_moves = scheduler.for_joint(
+                self.joint, wanted, has_conjugate=bool(variables)
+            )
+        for variable, own in zip(self.variables, chain.variables, strict=True):
+            own.runs_ahead = not chain.joint_moves and can_run_ahead(variable, own)
         self.statistics, self.constants = scheduler.statistics, _search_statistics(chain)
         is_general = has_loose_orders or (
-            self.families and self.joint is not None and self.joint.moved - conjugate
+            self.variables and self.joint is not None and self.joint.moved - conjugate
         )
         # A mixture's mirrors include mere changes of its labels, which no chain need visit.
         is_guarded = is_general and not self.mixtures
-        self.guard = Guard(structure, self.families, self.joint if is_guarded else None)
+        self.guard = Guard(structure, self.variables, self.joint if is_guarded else None)
 
     def _mirror_together(self, joint: CompiledModel, conjugate: set[Variable]) -> bool:
         if not (shared := joint.moved - conjugate):
@@ -122,17 +127,19 @@ class Sweep:
     def _check_start(self, joint: CompiledModel, point: Point) -> None:
         state = joint.read(point)
         parameters = joint.parameters(state.x, state.orders)
-        for slot in joint.slots:
-            name = self.structure.owner_of[slot.span.start].name
-            check_start(name, state.orders[slot.span], slot.space(parameters))
+        for block in joint.blocks:
+            name = self.structure.owner_of[block.span.start].name
+            check_start(name, state.orders[block.span], block.space(parameters))
 
-    def _claims(self, chain: Chain) -> list[Claim]:
+    def _claims(self, chain: ChainState) -> list[Claim]:
         """Stop all adaptation, and collect where the searches expect the first choices to be."""
         located: list[tuple[int | None, Any]] = []
-        for family, own in zip(self.families, chain.families, strict=True):
+        for variable, own in zip(self.variables, chain.variables, strict=True):
             own.fingerprint = []  # draws made ahead while tuning must not be served after it
             for move in own.moves:
-                located += zip((unit.start for unit in family.units), move.kernels, strict=True)
+                located += zip(
+                    (block.start for block in variable.blocks), move.kernels, strict=True
+                )
         located += [(0, move.kernels[0]) for move in chain.joint_moves]
         located += [(None, move.kernels[0]) for own in chain.mixtures for move in own.whole_moves]
         claims = []
@@ -149,7 +156,7 @@ class Sweep:
 
     def run(
         self,
-        chain: Chain,
+        chain: ChainState,
         point: Point,
         stats: dict[str, float],
         tuning: bool,
@@ -160,8 +167,10 @@ class Sweep:
         if not tuning and chain.watch is None:
             chain.watch = Watch(self._claims(chain), chain.n_draws)
         density = 0.0
-        for index, family in enumerate(self.families):
-            density += sweep_units(family, chain.families[index], sweep, point, stats, tuning, rng)
+        for index, variable in enumerate(self.variables):
+            density += sweep_conjugate(
+                variable, chain.variables[index], sweep, point, stats, tuning, rng
+            )
         for mixture, own in zip(self.mixtures, chain.mixtures, strict=True):
             density += mixture.run(own, sweep, point, stats, tuning, rng)
         if self.joint is not None:
@@ -178,7 +187,7 @@ class Sweep:
     def _run_jointly(
         self,
         joint: CompiledModel,
-        chain: Chain,
+        chain: ChainState,
         point: Point,
         stats: dict[str, float],
         tuning: bool,

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from pymc_epl.core.modes.charts import Chart, at_other_scales, placed_fits
-from pymc_epl.core.modes.cover import Marginal, fit_cover
+from pymc_epl.core.modes.independence import Marginal, fit_proposal
+from pymc_epl.core.modes.joint import JointLaplaceMixture, at_other_scales, placed_fits
 from pymc_epl.core.targets.joint import Joint, JointState
 from pymc_epl.core.types import Floats, Ints
 from pymc_epl.moves._base import accepts
@@ -15,27 +15,27 @@ _MOST_TRIES = 24
 _AFFORDABLE = 3e5  # for a sweep's tries, on the scale of `Observations.cost`
 
 
-class CoverDraw:
-    """Metropolis-Hastings on `coordinates`, which include the chart's, and on its orders."""
+class IndependenceSampler:
+    """Metropolis-Hastings on `coordinates`, which include those of `laplace`, and on its orders."""
 
     def __init__(
         self,
         joint: Joint,
-        chart: Chart,
+        laplace: JointLaplaceMixture,
         coordinates: Ints,
         anchor: JointState,
         rng: np.random.Generator,
     ) -> None:
-        self.marginal = Marginal.of(joint, anchor, coordinates, chart.slots)
-        placed = placed_fits(chart, anchor)
-        if len(held := np.setdiff1d(coordinates, chart.coordinates)):
-            placed += at_other_scales(joint, chart, anchor, held, rng)
-        self.cover, self.acceptance = fit_cover(
-            joint, self.marginal, chart.coordinates, placed, rng
+        self.marginal = Marginal.of(joint, anchor, coordinates, laplace.blocks)
+        placed = placed_fits(laplace, anchor)
+        if len(held := np.setdiff1d(coordinates, laplace.coordinates)):
+            placed += at_other_scales(joint, laplace, anchor, held, rng)
+        self.proposal, self.acceptance = fit_proposal(
+            joint, self.marginal, laplace.coordinates, placed, rng
         )
-        cost = sum(slot.rows.cost for slot in joint.slots)
+        cost = sum(block.rows.cost for block in joint.blocks)
         self.most_tries = int(np.clip(_AFFORDABLE / cost, 2, _MOST_TRIES))
-        self.proposals: list[tuple[Floats, Ints, float]] = []
+        self.drawn: list[tuple[Floats, Ints, float]] = []
         self.n_tried = self.n_accepted = 0
         self.tries = 2
 
@@ -49,17 +49,17 @@ class CoverDraw:
         self.tries = min(math.ceil(math.log(0.1) / math.log1p(-self.rate)), self.most_tries)
 
     def _propose(self, rng: np.random.Generator) -> tuple[Floats, Ints, float]:
-        if not self.proposals:
-            points, guides = self.cover.draw(_BATCH, rng)
-            densities = self.cover.log_densities(points, guides).tolist()
-            self.proposals = list(zip(points, guides, densities, strict=True))
-        return self.proposals.pop()
+        if not self.drawn:
+            points, guides = self.proposal.draw(_BATCH, rng)
+            densities = self.proposal.log_densities(points, guides).tolist()
+            self.drawn = list(zip(points, guides, densities, strict=True))
+        return self.drawn.pop()
 
     def __call__(
         self, joint: Joint, state: JointState, rng: np.random.Generator
     ) -> tuple[JointState, list[bool]]:
         marginal = self.marginal
-        own = self.cover.log_densities(state.x[None, marginal.coordinates], state.orders[None])
+        own = self.proposal.log_densities(state.x[None, marginal.coordinates], state.orders[None])
         if own[0] == -math.inf:  # an order that no component carries
             return state, []
         weight, outcomes = marginal.log_density(joint, state) - own.item(), []

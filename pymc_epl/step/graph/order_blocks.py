@@ -6,11 +6,11 @@ from pytensor.graph.basic import Variable
 
 from pymc_epl.core.dense import Dense
 from pymc_epl.core.observations import Observations
-from pymc_epl.core.targets.slot import Slot
-from pymc_epl.step.graph.structure import Structure, Term
+from pymc_epl.core.targets.order_block import OrderBlock
+from pymc_epl.step.graph.structure import RankingTerm, Structure
 
 
-def parameter_vector(structure: Structure, terms: list[Term]) -> Variable:
+def parameter_vector(structure: Structure, terms: list[RankingTerm]) -> Variable:
     """Each term's logits, then each order's `p_top`."""
     pieces = [term.logits for term in terms]
     for order in structure.orders:
@@ -20,10 +20,10 @@ def parameter_vector(structure: Structure, terms: list[Term]) -> Variable:
     return pt.concatenate([piece.ravel() for piece in pieces])
 
 
-def read_slots(structure: Structure, terms: list[Term]) -> list[Slot]:
+def read_order_blocks(structure: Structure, terms: list[RankingTerm]) -> list[OrderBlock]:
     sizes = [term.n_logit_rows * term.data.orderings.shape[1] for term in terms]
     *offsets, p_top_offset = np.cumsum([0, *sizes]).tolist()
-    slots = []
+    blocks = []
     for start, order in structure.owner_of.items():
         n_items = structure.value_of(order).shape[-1]
         parts, firsts = [], [np.empty(0, dtype=np.int64)]
@@ -34,8 +34,8 @@ def read_slots(structure: Structure, terms: list[Term]) -> list[Slot]:
         used, sources = np.unique(np.concatenate(firsts), return_inverse=True)
         p_top_cells = p_top_offset + np.arange(n_items - 1)
         p_top_offset += n_items - 1
-        slots.append(
-            Slot(
+        blocks.append(
+            OrderBlock(
                 slice(start, start + n_items),
                 Observations.of(Dense.joined(parts, n_items), sources),
                 used[:, None] + np.arange(n_items),
@@ -44,4 +44,4 @@ def read_slots(structure: Structure, terms: list[Term]) -> list[Slot]:
                 order in structure.entangled,
             )
         )
-    return slots
+    return blocks

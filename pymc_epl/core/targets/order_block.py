@@ -8,7 +8,7 @@ from pymc_epl.core.types import Floats, Ints
 
 
 @dataclass(frozen=True)
-class Slot:
+class OrderBlock:
     """One reference order of the model, and the rankings that are known to follow it."""
 
     span: slice  # where it lies in the vector of orders

@@ -11,46 +11,46 @@ import numpy as np
 from scipy.special import softmax
 
 from pymc_epl.core.arrays import log_sum, pick
-from pymc_epl.core.modes.charts import Chart, find_charts
+from pymc_epl.core.modes.joint import JointLaplaceMixture, find_joint_modes
 from pymc_epl.core.modes.scales import moving_coordinates
 from pymc_epl.core.targets.joint import Joint, JointState, with_density
-from pymc_epl.core.targets.slot import Slot
+from pymc_epl.core.targets.order_block import OrderBlock
 from pymc_epl.core.types import Floats, Ints
 from pymc_epl.moves._base import Adaptive, accepts, plain_gain, some_of
-from pymc_epl.moves._cover_draw import CoverDraw
+from pymc_epl.moves._independence import IndependenceSampler
 
 _SEARCHES = (60, 300)  # tuning sweeps at which a hierarchy's modes are found again
 _WHOLE_TRIES = 2
-_MOST_BLOCKS = 64
-_LARGEST_COVER = 32  # coordinates; twice as many where the maps are seen to falter
-_MOST_COVERS = 6
-_USELESS, _AMPLE = 0.02, 0.35  # a cover's acceptance rates
-_SLIGHT = 7.0  # nats below the best fit, at which another is not worth a cover
+_MOST_GROUPS = 64
+_LARGEST_PROPOSAL = 32  # coordinates; twice as many where the maps are seldom accepted
+_MOST_SAMPLERS = 6
+_USELESS, _AMPLE = 0.02, 0.35  # a sampler's acceptance rates
+_SLIGHT = 7.0  # nats below the best fit, at which another is not worth a sampler
 _ORDER_PENALTY = 2.0  # per stage at which the chain's orders differ from a mode's
 
 
 class _Map:
-    """The affine maps between the modes of one chart."""
+    """The affine maps between the modes of one mixture."""
 
-    def __init__(self, joint: Joint, chart: Chart) -> None:
-        fits = chart.modes.fits + chart.modes.traps
-        self.chart = chart
-        self.coordinates = chart.coordinates
+    def __init__(self, joint: Joint, laplace: JointLaplaceMixture) -> None:
+        fits = laplace.modes.fits + laplace.modes.minor
+        self.laplace = laplace
+        self.coordinates = laplace.coordinates
         self.means = np.array([fit.mode for fit in fits])
         positions = np.arange(len(fits[0].rho))
-        self.positions = np.concatenate([positions[joint.slots[s].span] for s in chart.slots])
+        self.positions = np.concatenate([positions[joint.blocks[s].span] for s in laplace.blocks])
         self.orders = np.array([fit.rho[self.positions] for fit in fits])
         self.is_shaped = bool(fits[0].precision.size)
         self.log_heights = np.zeros(len(fits))
         if self.is_shaped:
             self.whiten = np.linalg.cholesky(np.array([fit.precision for fit in fits])).mT
-            self.colour = np.linalg.inv(self.whiten)
+            self.cov_factor = np.linalg.inv(self.whiten)
             self.log_heights = np.log(np.diagonal(self.whiten, axis1=1, axis2=2)).sum(axis=1)
         flattened = softmax([fit.log_evidence / 2 for fit in fits]) + 0.04 / len(fits)
         self.log_weights = np.log(flattened / flattened.sum())
         # Mirror modes of a whole hierarchy have the same shape only once reflected.
         offsets = self.means - joint.origin[self.coordinates]
-        opposed = (offsets @ offsets.T < 0) & (len(chart.slots) == len(joint.slots))
+        opposed = (offsets @ offsets.T < 0) & (len(laplace.blocks) == len(joint.blocks))
         self.signs = np.where(opposed & opposed.T, -1.0, 1.0)
 
     def locate(self, x: Floats, orders: Ints) -> tuple[Floats, Floats]:
@@ -66,7 +66,7 @@ class _Map:
 
     def placed(self, x: Floats, mode: int, white: Floats) -> Floats:
         result = x.copy()
-        offset = np.einsum("ij,j->i", self.colour[mode], white) if self.is_shaped else white
+        offset = np.einsum("ij,j->i", self.cov_factor[mode], white) if self.is_shaped else white
         result[self.coordinates] = self.means[mode] + offset
         return result
 
@@ -78,7 +78,7 @@ class _Map:
 
 def _carry_orders(
     joint: Joint,
-    slots: list[Slot],
+    blocks: list[OrderBlock],
     state: JointState,
     source: JointState,
     target: JointState,
@@ -93,13 +93,13 @@ def _carry_orders(
     # Another term may veto what the rankings alone favour, so it gets the other proposal too.
     vetoed = rng.random() < 0.5
     orders, correction = state.orders.copy(), 0.0
-    for slot in slots:
-        span, rows, space = slot.span, slot.rows, slot.space(after)
-        if space.can_sum(rows) and not (slot.entangled and (vetoed or not len(rows.counts))):
-            table, total = space.table(rows, slot.logits(after))
+    for block in blocks:
+        span, rows, space = block.span, block.rows, block.space(after)
+        if space.can_sum(rows) and not (block.entangled and (vetoed or not len(rows.counts))):
+            table, total = space.table(rows, block.logits(after))
             orders[span], weight = space.draw(table, rng)
-            back_space = slot.space(before)
-            back, back_total = back_space.table(rows, slot.logits(before))
+            back_space = block.space(before)
+            back, back_total = back_space.table(rows, block.logits(before))
             correction += back_space.weight(back, state.orders[span]) - back_total - weight + total
         else:
             orders[span] = space.transport(orders[span], source.orders[span], target.orders[span])
@@ -117,7 +117,7 @@ def _jump(
     x = maps.placed(state.x, target, maps.signs[source, target] * white[source])
     orders, correction = _carry_orders(
         joint,
-        [joint.slots[index] for index in maps.chart.slots],
+        [joint.blocks[index] for index in maps.laplace.blocks],
         state,
         JointState(state.x, maps.guide(state.orders, source)),
         JointState(x, maps.guide(state.orders, target)),
@@ -131,89 +131,101 @@ def _jump(
     return (candidate, True) if accepts(proposed - density + correction, rng) else (state, False)
 
 
-def _covers(
+def _independence_samplers(
     joint: Joint,
-    charts: list[list[Chart]],
+    mixtures: list[list[JointLaplaceMixture]],
     anchor: JointState,
     largest: int,
     rng: np.random.Generator,
-) -> list[CoverDraw]:
-    """Covers of what is small and has rival fits: the whole model, or failing that its blocks."""
+) -> list[IndependenceSampler]:
+    """For what is small and has rival fits: the whole model, or failing that its groups."""
 
-    def is_worthy(chart: Chart, coordinates: Ints, slack: float) -> bool:
-        best, *others = chart.modes.fits + chart.modes.traps
+    def is_worthy(laplace: JointLaplaceMixture, coordinates: Ints, slack: float) -> bool:
+        best, *others = laplace.modes.fits + laplace.modes.minor
         has_rival = any(fit.log_evidence > best.log_evidence - slack for fit in others)
         return has_rival and len(coordinates) <= largest
 
-    [whole], linked, covers = charts[0], np.flatnonzero(joint.linked), []
+    [whole], linked, samplers = mixtures[0], np.flatnonzero(joint.linked), []
     # Fits that hold the scales may rank the modes amiss.
     if is_worthy(whole, linked, _SLIGHT * (1 + 3 * (len(linked) > len(whole.coordinates)))):
-        covers.append(CoverDraw(joint, whole, linked, anchor, rng))
-    if len(charts) > 1 and len(charts[1]) <= _MOST_COVERS:
+        samplers.append(IndependenceSampler(joint, whole, linked, anchor, rng))
+    if len(mixtures) > 1 and len(mixtures[1]) <= _MOST_SAMPLERS:
         centre = JointState(anchor.x.copy(), whole.modes.fits[0].rho)
         centre.x[whole.coordinates] = whole.modes.fits[0].mode
-        if not (covers and covers[0].acceptance > _AMPLE and len(joint.slots) == 2):
-            blocks = [chart for chart in charts[1] if is_worthy(chart, chart.coordinates, _SLIGHT)]
-            covers += [CoverDraw(joint, chart, chart.coordinates, centre, rng) for chart in blocks]
-    return [cover for cover in covers if cover.acceptance > _USELESS]
+        if not (samplers and samplers[0].acceptance > _AMPLE and len(joint.blocks) == 2):
+            groups = [
+                laplace
+                for laplace in mixtures[1]
+                if is_worthy(laplace, laplace.coordinates, _SLIGHT)
+            ]
+            samplers += [
+                IndependenceSampler(joint, laplace, laplace.coordinates, centre, rng)
+                for laplace in groups
+            ]
+    return [sampler for sampler in samplers if sampler.acceptance > _USELESS]
 
 
-class ChartJump(Adaptive):
+class JointJump(Adaptive):
     def __init__(self, joint: Joint, start: JointState, rng: np.random.Generator) -> None:
         moving = moving_coordinates(joint, start, rng)
         self.coordinates, self.held = np.flatnonzero(moving), np.flatnonzero(joint.linked & ~moving)
         self.scales: list[Floats] = []  # the held coordinates in recent sweeps
-        self.covers: list[CoverDraw] = []
-        self.largest = _LARGEST_COVER
+        self.samplers: list[IndependenceSampler] = []
+        self.largest = _LARGEST_PROPOSAL
         self.crossings: list[bool] = []  # the outcomes of the whole model's map while tuning
         self._search(joint, start, rng)
 
     def _search(self, joint: Joint, anchor: JointState, rng: np.random.Generator) -> None:
         with np.errstate(all="ignore"):
-            charts = find_charts(joint, anchor, self.coordinates, rng)
-            if not self.covers or min(cover.rate for cover in self.covers) < _AMPLE:
+            mixtures = find_joint_modes(joint, anchor, self.coordinates, rng)
+            if not self.samplers or min(sampler.rate for sampler in self.samplers) < _AMPLE:
                 with contextlib.suppress(np.linalg.LinAlgError):  # the maps can do without
-                    self.covers = (
-                        _covers(joint, charts, anchor, self.largest, rng) if charts else []
+                    self.samplers = (
+                        _independence_samplers(joint, mixtures, anchor, self.largest, rng)
+                        if mixtures
+                        else []
                     )
-        found = [[_Map(joint, chart) for chart in group] for group in charts]
+        found = [[_Map(joint, laplace) for laplace in own] for own in mixtures]
         self.whole = found[0][0] if found else None
-        self.blocks = [[maps for maps in group if len(maps.means) > 1] for group in found[1:]]
-        self.firsts = [slot.span.start for slot in joint.slots]
-        self.rescues_left = 5
+        self.groups = [[maps for maps in own if len(maps.means) > 1] for own in found[1:]]
+        self.firsts = [block.span.start for block in joint.blocks]
+        self.restarts_left = 5
 
-    def _falters(self, joint: Joint) -> bool:
-        """Whether a larger cover would fit, and rival modes are crossed but seldom."""
-        if self.whole is None or not _LARGEST_COVER < joint.linked.sum() <= 2 * _LARGEST_COVER:
+    def _seldom_crosses(self, joint: Joint) -> bool:
+        """Whether a larger proposal would fit, and rival modes are crossed but seldom."""
+        if (
+            self.whole is None
+            or not _LARGEST_PROPOSAL < joint.linked.sum() <= 2 * _LARGEST_PROPOSAL
+        ):
             return False
         has_rival = np.exp(self.whole.log_weights).max() < 0.85
         return has_rival and sum(self.crossings) < _AMPLE * len(self.crossings)
 
     def adapt(self, target: Joint, state: JointState, sweep: int, rng: np.random.Generator) -> None:
         self.scales = [*self.scales[-39:], state.x[self.held]]
-        falters = sweep == _SEARCHES[-1] and self._falters(target)
-        if falters:
-            self.largest = 2 * _LARGEST_COVER
-        if falters or (sweep in _SEARCHES and (len(self.held) or len(target.discrete))):
+        is_stuck = sweep == _SEARCHES[-1] and self._seldom_crosses(target)
+        if is_stuck:
+            self.largest = 2 * _LARGEST_PROPOSAL
+        if is_stuck or (sweep in _SEARCHES and (len(self.held) or len(target.discrete))):
             x = state.x.copy()
             x[self.held] = np.median(self.scales, axis=0)
             self._search(target, JointState(x, state.orders), rng)
         elif sweep % 20 == 19:
-            for cover in self.covers:
-                cover.retune()
+            for sampler in self.samplers:
+                sampler.retune()
 
     def expected_first_places(self) -> list[tuple[int, int, float]]:
-        charts = [self.whole.chart] if self.whole else []
-        if len(self.blocks) == 1:
-            charts += [maps.chart for maps in self.blocks[0]]
+        mixtures = [self.whole.laplace] if self.whole else []
+        if len(self.groups) == 1:
+            mixtures += [maps.laplace for maps in self.groups[0]]
         return [
-            (self.firsts[slot], place, mass)
-            for chart in charts
-            for slot in chart.slots
-            for place, mass in chart.modes.first_place_mass(self.firsts[slot]).items()
+            (self.firsts[block], place, mass)
+            for laplace in mixtures
+            for block in laplace.blocks
+            for place, mass in laplace.modes.first_place_mass(self.firsts[block]).items()
         ]
 
-    def _rescue(
+    def _restart(
         self, joint: Joint, whole: _Map, state: JointState, rng: np.random.Generator
     ) -> JointState:
         """Take a draw from the best mode, if the chain is plainly far below it."""
@@ -229,20 +241,20 @@ class ChartJump(Adaptive):
     ) -> tuple[JointState, float]:
         if self.whole is None:
             return state, math.nan
-        if self.tuning and self.rescues_left:
-            self.rescues_left -= 1
-            state = self._rescue(joint, self.whole, state, rng)
-        charts = [self.whole] * (1 if self.covers else _WHOLE_TRIES)
-        if self.blocks:
-            charts += some_of(self.blocks[rng.integers(len(self.blocks))], _MOST_BLOCKS, rng)
+        if self.tuning and self.restarts_left:
+            self.restarts_left -= 1
+            state = self._restart(joint, self.whole, state, rng)
+        mixtures = [self.whole] * (1 if self.samplers else _WHOLE_TRIES)
+        if self.groups:
+            mixtures += some_of(self.groups[rng.integers(len(self.groups))], _MOST_GROUPS, rng)
         outcomes = []
-        for maps in charts:
+        for maps in mixtures:
             if result := _jump(joint, maps, state, rng):
                 state = result[0]
                 outcomes.append(result[1])
                 if self.tuning and maps is self.whole:
                     self.crossings.append(result[1])
-        for cover in self.covers:
-            state, accepted = cover(joint, state, rng)
+        for sampler in self.samplers:
+            state, accepted = sampler(joint, state, rng)
             outcomes += accepted
         return state, sum(outcomes) / len(outcomes) if outcomes else math.nan

@@ -1,7 +1,7 @@
-"""The conjugate path: supports that the graph proves to form independent units with their orders.
+"""The conjugate path: supports that the graph proves to form independent blocks with their orders.
 
-A *unit* is one row of a Gamma or Dirichlet variable, the one order that its rankings follow, and
-those rankings. Nothing else in the model may use that row or that order.
+A conjugate block is one row of a Gamma or Dirichlet variable, the one order that its rankings
+follow, and those rankings. Nothing else in the model may use that row or that order.
 """
 
 import math
@@ -15,7 +15,7 @@ from pymc_epl.core.dense import Dense
 from pymc_epl.core.observations import Observations
 from pymc_epl.core.orders.listed import Listed
 from pymc_epl.core.orders.spaces import OrderSpace
-from pymc_epl.core.targets.posterior import Posterior, State, SupportPrior, draw_log_scales
+from pymc_epl.core.targets.posterior import Posterior, PosteriorState, SupportPrior, draw_log_scales
 from pymc_epl.core.types import Floats, Ints
 from pymc_epl.step.graph.queries import Point, evaluate
 from pymc_epl.step.graph.structure import Structure
@@ -26,7 +26,7 @@ _LOWEST_LOG, _NEGLIGIBLE_LOG = -700.0, -50.0
 
 
 def pair_with_orders(structure: Structure, supports: Variable) -> dict[int, Partner] | None:
-    """Each used row's order, or None unless the variable splits into units."""
+    """Each used row's order, or None unless the variable splits into blocks."""
     own = [term for term in structure.terms if term.supports is supports]
     if not own or supports in structure.entangled:
         return None
@@ -59,7 +59,7 @@ def check_start(name: str, rho: Ints, space: OrderSpace) -> None:
 
 
 @dataclass(frozen=True)
-class _Unit:
+class ConjugateBlock:
     rows: Observations
     space: OrderSpace  # under any `p_top`
     order: Variable | None = None
@@ -67,8 +67,8 @@ class _Unit:
     start: int | None = None  # where its order lies in the vector of orders
 
 
-class Family:
-    """The units of one variable, and their translation to and from a point."""
+class ConjugateVariable:
+    """The blocks of one variable, and their translation to and from a point."""
 
     def __init__(self, structure: Structure, supports: Variable, pairs: dict[int, Partner]) -> None:
         model = structure.model
@@ -78,10 +78,10 @@ class Family:
         self.shape = structure.value_of(supports).shape
         self.n_items = self.shape[-1] + self.is_dirichlet
         self.order_starts = {partner for partner in pairs.values() if isinstance(partner, int)}
-        self.units = [
-            self._unit(structure, row, pairs.get(row)) for row in range(math.prod(self.shape[:-1]))
+        self.blocks = [
+            self._block(structure, row, pairs.get(row)) for row in range(math.prod(self.shape[:-1]))
         ]
-        self.orders = list(dict.fromkeys(u.order for u in self.units if u.order is not None))
+        self.orders = list(dict.fromkeys(u.order for u in self.blocks if u.order is not None))
         self.names = [self.name, *(order.name for order in self.orders)]
 
         # Parameters: the shape, the scale of a Gamma, then each order's `p_top`.
@@ -97,14 +97,14 @@ class Family:
             self._read_parameters = structure.compiler.reader(wanted)
         self.posteriors = self._posteriors(evaluate(model, wanted, structure.point))
 
-    def _unit(self, structure: Structure, row: int, partner: Partner | None) -> _Unit:
+    def _block(self, structure: Structure, row: int, partner: Partner | None) -> ConjugateBlock:
         own = [term for term in structure.terms if term.supports is self.supports]
         parts = [term.data.take(term.support_rows == row) for term in own]
         rows = Observations.of(Dense.joined(parts, self.n_items))
         if not isinstance(partner, int):
-            return _Unit(rows, Listed(np.array(partner or range(self.n_items))))
+            return ConjugateBlock(rows, Listed(np.array(partner or range(self.n_items))))
         order = structure.owner_of[partner]
-        return _Unit(
+        return ConjugateBlock(
             rows,
             structure.spaces[order],
             order,
@@ -130,22 +130,22 @@ class Family:
             )
         }
         posteriors = []
-        for row, unit in enumerate(self.units):
-            space = unit.space
-            if unit.order is not None:
-                space = space.given(p_tops[unit.order][unit.order_row])
+        for row, block in enumerate(self.blocks):
+            space = block.space
+            if block.order is not None:
+                space = space.given(p_tops[block.order][block.order_row])
             prior = SupportPrior(own[0][row], None if self.is_dirichlet else 1.0 / own[1][row])
-            posteriors.append(Posterior(unit.rows, space, prior))
+            posteriors.append(Posterior(block.rows, space, prior))
         return posteriors
 
     def fingerprint(self, point: Point) -> list[bytes]:
         return [point[name].tobytes() for name in self.names]
 
-    def read(self, point: Point, *, check: bool) -> list[State]:
-        """The units' states at a point. It also sets their priors, if those are random."""
+    def read(self, point: Point, *, check: bool) -> list[PosteriorState]:
+        """The blocks' states at a point. It also sets their priors, if those are random."""
         if self._read_parameters is not None:
             self.posteriors = self._posteriors(self._read_parameters(point))
-        values = np.array(point[self.name], dtype=np.float64).reshape(len(self.units), -1)
+        values = np.array(point[self.name], dtype=np.float64).reshape(len(self.blocks), -1)
         if self.is_dirichlet:
             values = np.hstack([values, -values.sum(axis=1, keepdims=True)])
         if not np.isfinite(values).all():
@@ -153,18 +153,18 @@ class Family:
                 f"`{self.supports.name}` must start positive and finite. Check `initvals`."
             )
         states = []
-        for log_p, unit, posterior in zip(values, self.units, self.posteriors, strict=True):
-            if unit.order is None:
+        for log_p, block, posterior in zip(values, self.blocks, self.posteriors, strict=True):
+            if block.order is None:
                 rho = posterior.space.extremes()[0]
             else:
                 rho = (
-                    point[unit.order.name]
-                    .reshape(-1, self.n_items)[unit.order_row]
+                    point[block.order.name]
+                    .reshape(-1, self.n_items)[block.order_row]
                     .astype(np.int64)
                 )
                 if check:
-                    check_start(unit.order.name, rho, posterior.space)
-            states.append(State(log_p, rho))
+                    check_start(block.order.name, rho, posterior.space)
+            states.append(PosteriorState(log_p, rho))
         return states
 
     def encode(
@@ -172,7 +172,7 @@ class Family:
     ) -> tuple[Floats, Floats | float]:
         """Supports as PyMC holds them, and what that adds to their density.
 
-        There is a row for each unit, or any number of rows for the only one.
+        There is a row for each block, or any number of rows for the only one.
         """
         if self.is_dirichlet:
             centre = log_p.sum(axis=1, keepdims=True) / self.n_items
@@ -190,16 +190,16 @@ class Family:
             values += np.maximum(lift, 0.0)[:, None]
         return values, densities
 
-    def write(self, states: list[State], point: Point, rng: np.random.Generator) -> float:
+    def write(self, states: list[PosteriorState], point: Point, rng: np.random.Generator) -> float:
         """Put the states in the point. Returns their log density as PyMC defines it."""
         for name in self.names[1:]:
             point[name] = point[name].copy()
         log_scales, log_joints = np.empty((2, len(states)))
         for row, state in enumerate(states):
-            posterior, unit = self.posteriors[row], self.units[row]
+            posterior, block = self.posteriors[row], self.blocks[row]
             log_scales[row], log_joints[row] = posterior.prior(state)[1], posterior.log_joint(state)
-            if unit.order is not None:
-                point[unit.order.name].reshape(-1, self.n_items)[unit.order_row] = state.rho
+            if block.order is not None:
+                point[block.order.name].reshape(-1, self.n_items)[block.order_row] = state.rho
         values, added = self.encode(np.array([state.log_p for state in states]), log_scales, rng)
         point[self.name] = values.reshape(self.shape)
         return (log_joints + added).sum().item()

@@ -1,9 +1,9 @@
 """A proposal that covers a small posterior whole, whatever the shape of its modes.
 
 The likelihood ignores the scale of the supports, so in a user's variables a mode is often a bent
-ridge or a funnel, which one Laplace fit misses. The cover is a mixture of Student-t laws that
-starts from those fits. Rounds of importance sampling refit it, and add a component wherever it is
-too thin.
+ridge or a funnel, which one Laplace fit misses. The proposal is a mixture of Student-t laws
+that starts from those fits. Rounds of importance sampling refit it, and add a component wherever
+it is too thin.
 """
 
 import math
@@ -34,22 +34,24 @@ def _log_total(values: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class Marginal:
-    """A model's density in some coordinates, with the orders of some slots summed out."""
+    """A model's density in some coordinates, with the orders of some blocks summed out."""
 
     coordinates: Ints
     summed: list[int]
     carried: Ints  # the entries of the other orders that a draw sets
 
     @classmethod
-    def of(cls, joint: Joint, state: JointState, coordinates: Ints, slots: list[int]) -> "Marginal":
+    def of(
+        cls, joint: Joint, state: JointState, coordinates: Ints, blocks: list[int]
+    ) -> "Marginal":
         parameters = joint.parameters(state.x, state.orders)
         summed, is_carried = [], np.zeros(len(state.orders), dtype=bool)
-        for index in slots:
-            slot = joint.slots[index]
-            if not slot.entangled and slot.space(parameters).can_sum(slot.rows):
+        for index in blocks:
+            block = joint.blocks[index]
+            if not block.entangled and block.space(parameters).can_sum(block.rows):
                 summed.append(index)
             else:
-                is_carried[slot.span] = True
+                is_carried[block.span] = True
         return cls(coordinates, summed, np.flatnonzero(is_carried))
 
     def placed(self, state: JointState, point: Floats, guide: Ints) -> JointState:
@@ -63,25 +65,25 @@ class Marginal:
             value = joint.log_density(state.x, state.orders)
         if self.summed and math.isfinite(value):
             parameters = joint.parameters(state.x, state.orders)
-            for slot in (joint.slots[index] for index in self.summed):
-                space = slot.space(parameters)
-                table, total = space.table(slot.rows, slot.logits(parameters))
-                value += total - space.weight(table, state.orders[slot.span])
+            for block in (joint.blocks[index] for index in self.summed):
+                space = block.space(parameters)
+                table, total = space.table(block.rows, block.logits(parameters))
+                value += total - space.weight(table, state.orders[block.span])
         return value if math.isfinite(value) else -math.inf
 
     def with_orders(self, joint: Joint, state: JointState, rng: np.random.Generator) -> JointState:
         """Draw the summed orders from their full conditional."""
         parameters, orders = joint.parameters(state.x, state.orders), state.orders.copy()
-        for slot in (joint.slots[index] for index in self.summed):
-            space = slot.space(parameters)
-            orders[slot.span] = space.draw(space.table(slot.rows, slot.logits(parameters))[0], rng)[
-                0
-            ]
+        for block in (joint.blocks[index] for index in self.summed):
+            space = block.space(parameters)
+            orders[block.span] = space.draw(
+                space.table(block.rows, block.logits(parameters))[0], rng
+            )[0]
         return JointState(state.x, orders)
 
 
 @dataclass(frozen=True)
-class Cover:
+class IndependenceProposal:
     weights: Floats
     means: Floats
     covariances: Floats
@@ -95,8 +97,8 @@ class Cover:
     @cached_property
     def _roots(self) -> tuple[Floats, Floats]:
         # Rounding must not undo a narrow ridge.
-        colour = np.linalg.cholesky(self.covariances * (1 + 1e-9 * np.eye(self.means.shape[1])))
-        return colour, np.linalg.inv(colour)
+        cov_factor = np.linalg.cholesky(self.covariances * (1 + 1e-9 * np.eye(self.means.shape[1])))
+        return cov_factor, np.linalg.inv(cov_factor)
 
     def draw(self, n_draws: int, rng: np.random.Generator) -> tuple[Floats, Ints]:
         """Points, and their guides."""
@@ -121,8 +123,10 @@ class Cover:
     def log_densities(self, points: Floats, orders: Ints) -> Floats:
         return _log_total(self.each(points, orders)[0])
 
-    def joined(self, weight: float, mean: Floats, covariance: Floats, guide: Ints) -> "Cover":
-        return Cover(
+    def joined(
+        self, weight: float, mean: Floats, covariance: Floats, guide: Ints
+    ) -> "IndependenceProposal":
+        return IndependenceProposal(
             np.append((1 - weight) * self.weights, weight),
             np.vstack([self.means, mean]),
             np.concatenate([self.covariances, covariance[None]]),
@@ -130,7 +134,9 @@ class Cover:
             self.carried,
         )
 
-    def refitted(self, prior: "Cover", points: Floats, orders: Ints, weights: Floats) -> "Cover":
+    def refitted(
+        self, prior: "IndependenceProposal", points: Floats, orders: Ints, weights: Floats
+    ) -> "IndependenceProposal":
         """One step of EM on weighted draws. A component that few support stays near its `prior`."""
         each, distances = self.each(points, orders)
         shares, size = np.exp(each - _log_total(each)) * weights, points.shape[1]
@@ -148,16 +154,16 @@ class Cover:
 
 def _precision(joint: Joint, marginal: Marginal, state: JointState) -> Floats:
     def gradient(point: Floats) -> tuple[float, Floats]:
-        value, slope = joint.gradient(*marginal.placed(state, point, state.orders)[:2])
-        return value, slope[marginal.coordinates]
+        value, grad = joint.gradient(*marginal.placed(state, point, state.orders)[:2])
+        return value, grad[marginal.coordinates]
 
     return curvature(gradient, state.x[marginal.coordinates])
 
 
-def _first_cover(
+def _first_proposal(
     joint: Joint, marginal: Marginal, fitted: Ints, placed: list[tuple[Floats, OrderFit]]
-) -> Cover:
-    """The fits, each stretched along the path that its mode takes as the held scales change."""
+) -> IndependenceProposal:
+    """The fits, each elongated along the path that its mode takes as the held scales change."""
     is_fitted, fits = np.isin(marginal.coordinates, fitted), [fit for _, fit in placed]
     means, covariances = [], []
     for x, fit in placed:
@@ -175,28 +181,28 @@ def _first_cover(
         covariances.append(covariance)
     weights = softmax([0.8 * fit.log_evidence for fit in fits]) + 0.05 / len(fits)
     guides = np.array([fit.rho for fit in fits])
-    return Cover(
+    return IndependenceProposal(
         weights / weights.sum(), np.array(means), np.array(covariances), guides, marginal.carried
     )
 
 
-def fit_cover(
+def fit_proposal(
     joint: Joint,
     marginal: Marginal,
     fitted: Ints,
     placed: list[tuple[Floats, OrderFit]],
     rng: np.random.Generator,
-) -> tuple[Cover, float]:
-    """The cover from fits of the coordinates `fitted`, and the acceptance rate it promises."""
+) -> tuple[IndependenceProposal, float]:
+    """The proposal from fits of the coordinates `fitted`, and the acceptance rate it promises."""
     placed = sorted(placed, key=lambda pair: -pair[1].log_evidence)[:_MOST_FITS]
-    cover = prior = _first_cover(joint, marginal, fitted, placed)
+    proposal = prior = _first_proposal(joint, marginal, fitted, placed)
     rest = placed[0][0]
-    used: list[Cover] = []
-    points, orders = cover.draw(0, rng)
+    used: list[IndependenceProposal] = []
+    points, orders = proposal.draw(0, rng)
     heights = proposed = np.empty(0)
     for _ in range(_ROUNDS):
         # A mode that looks light so far gets more than its share, in case it is only ill fitted.
-        used.append(replace(cover, weights=softmax(0.6 * np.log(cover.weights))))
+        used.append(replace(proposal, weights=softmax(0.6 * np.log(proposal.weights))))
         new, guides = used[-1].draw(_DRAWS, rng)
         states = (
             marginal.placed(JointState(rest, guide), point, guide)
@@ -204,32 +210,32 @@ def fit_cover(
         )
         values = np.array([marginal.log_density(joint, state) for state in states])
         if not np.isfinite(values).any():
-            return cover, 0.0
-        # Every draw is weighed as if it came from all the rounds' covers together.
+            return proposal, 0.0
+        # Every draw is weighed as if it came from all the rounds' proposals together.
         earlier = np.logaddexp(proposed, used[-1].log_densities(points, orders))
         each = np.array([old.log_densities(new, guides) for old in used])
         proposed, heights = np.append(earlier, _log_total(each)), np.append(heights, values)
         points, orders = np.vstack([points, new]), np.vstack([orders, guides])
 
         flows = np.outer(
-            softmax(values - each[-1]), softmax(cover.log_densities(new, guides) - each[-1])
+            softmax(values - each[-1]), softmax(proposal.log_densities(new, guides) - each[-1])
         )
         acceptance = float(np.minimum(flows, flows.T).sum())
         for _ in range(0 if acceptance > _GOOD_ENOUGH else _NEW_COMPONENTS):
-            thin = np.argmax(2 * heights - proposed - cover.log_densities(points, orders))
+            thin = np.argmax(2 * heights - proposed - proposal.log_densities(points, orders))
             state = marginal.placed(JointState(rest, orders[thin]), points[thin], orders[thin])
             state = marginal.with_orders(joint, state, rng)
-            parent = cover.each(points[[thin]], orders[[thin]])[0].argmax()
+            parent = proposal.each(points[[thin]], orders[[thin]])[0].argmax()
             # The curvature here, kept from being flatter than the nearest component is wide.
-            tether = np.diag(1 / np.diag(cover.covariances[parent]))
-            covariance = np.linalg.inv(_precision(joint, marginal, state) + tether)
-            cover, prior = (
-                old.joined(0.1, points[thin], covariance, state.orders) for old in (cover, prior)
+            ridge = np.diag(1 / np.diag(proposal.covariances[parent]))
+            covariance = np.linalg.inv(_precision(joint, marginal, state) + ridge)
+            proposal, prior = (
+                old.joined(0.1, points[thin], covariance, state.orders) for old in (proposal, prior)
             )
         weights = softmax(heights - proposed)
         weights = np.minimum(weights, np.sort(weights)[-8] + 1e-100)
         for _ in range(3):
-            cover = cover.refitted(prior, points, orders, weights / weights.sum())
+            proposal = proposal.refitted(prior, points, orders, weights / weights.sum())
         if acceptance > _GOOD_ENOUGH:
             break
-    return cover, acceptance
+    return proposal, acceptance

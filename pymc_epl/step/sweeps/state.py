@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from pymc_epl.core.targets.mixture import MixtureState
-from pymc_epl.core.targets.posterior import State
+from pymc_epl.core.targets.posterior import PosteriorState
 from pymc_epl.step.sweeps.guard import GuardChain
 from pymc_epl.step.sweeps.watch import Watch
 
@@ -15,14 +15,14 @@ from pymc_epl.step.sweeps.watch import Watch
 class Scheduled:
     statistic: str
     every: int
-    kernels: list[Any]  # one per unit, or a single one for the whole model
+    kernels: list[Any]  # one per block, or a single one for the whole model
 
 
 @dataclass
-class FamilyChain:
+class VariableChain:
     moves: list[Scheduled]
     runs_ahead: bool = False
-    states: list[State] = field(default_factory=list)
+    states: list[PosteriorState] = field(default_factory=list)
     fingerprint: list[bytes] = field(default_factory=list)  # of the point last written
     # Draws made ahead, the next one last: supports, order, log posterior and acceptance.
     ahead: list[tuple[np.ndarray, np.ndarray, float, float]] = field(default_factory=list)
@@ -39,8 +39,8 @@ class MixtureChain:
 
 
 @dataclass
-class Chain:
-    families: list[FamilyChain]
+class ChainState:
+    variables: list[VariableChain]
     mixtures: list[MixtureChain]
     joint_moves: list[Scheduled]
     n_sweeps: int = 0

@@ -2,7 +2,7 @@
 
 A single climb is not enough: memberships and components hold one another in place, so on 5,000
 rankings with five components it seldom ends within 10 nats of the best mode. Each search therefore
-upsets one component after another and lets all of them settle again, until nothing gains.
+perturbs one component after another and optimises all of them again, until nothing gains.
 """
 
 import math
@@ -13,29 +13,29 @@ from typing import NamedTuple
 import numpy as np
 
 from pymc_epl.core.arrays import log_gamma_draw, log_sum
-from pymc_epl.core.modes.peaks import (
-    Peak,
+from pymc_epl.core.modes.mixture import (
+    MixtureMode,
     climb,
     distinct,
-    landscapes,
     member_counts,
-    polish,
+    optimised,
+    problems,
     with_component,
 )
 from pymc_epl.core.modes.search import NEGLIGIBLE
-from pymc_epl.core.modes.supports import SupportLandscape, find_modes, log_supports
+from pymc_epl.core.modes.supports import SupportProblem, find_modes, log_supports
 from pymc_epl.core.targets.mixture import Mixture, MixtureState
 from pymc_epl.core.types import Floats, Ints
 
 ENOUGH_REPEATS = 3  # or one more, once a search has ended lower
 _MOST_SEARCHES = 24
-_MOST_STRIDES = 2500  # in all searches, which takes a few times as long as the default draws
-_STRIDE = 8  # iterations between looks at whether a climb is still worth it
+_MOST_ROUNDS = 2500  # in all searches, which takes a few times as long as the default draws
+_ROUND = 8  # iterations between looks at whether a climb is still worth it
 _AS_GOOD = 3.0  # nats
 
 
-class Found(NamedTuple):
-    peaks: list[Peak]  # best first
+class MixtureModes(NamedTuple):
+    modes: list[MixtureMode]  # best first
     n_repeats: int  # how many searches ended about as high as the best
 
 
@@ -61,8 +61,8 @@ def _random_state(mixture: Mixture, log_w: Floats, rng: np.random.Generator) -> 
 class _Searcher:
     def __init__(self, mixture: Mixture, rng: np.random.Generator) -> None:
         self.mixture, self.rng = mixture, rng
-        self.n_strides = 0
-        self.passed: list[Peak] = []  # roughly climbed
+        self.n_rounds = 0
+        self.passed: list[MixtureMode] = []  # roughly climbed
 
     def _reweighed(self, state: MixtureState, weights: dict[int, float]) -> MixtureState:
         if self.mixture.weight_prior is None:
@@ -82,17 +82,17 @@ class _Searcher:
     def turned(self, index: int, state: MixtureState, *, mirror: bool = False) -> MixtureState:
         """The order starts as it or its mirror did. The supports are fitted to its new ending."""
         own = member_counts(self.mixture, state, self.rng)[index]
-        landscape = SupportLandscape(self.mixture.given(index, own), self.rng)
+        problem = SupportProblem(self.mixture.given(index, own), self.rng)
         state = self.mirrored(index, state) if mirror else state
         log_p = state.log_p[index]
         n_kept = int(self.rng.integers(1, max(len(log_p) - 1, 2)))
-        rho = landscape.space.redraw_after(state.orders[index], n_kept, self.rng)
-        if landscape.posterior.rows.is_complete:
-            log_p = log_supports(landscape.fit(rho, log_p[:-1] - log_p[-1]).mode)
+        rho = problem.space.redraw_after(state.orders[index], n_kept, self.rng)
+        if problem.posterior.rows.is_complete:
+            log_p = log_supports(problem.fit(rho, log_p[:-1] - log_p[-1]).mode)
         return with_component(state, index, log_p, rho)
 
     def _reordered(self, state: MixtureState) -> MixtureState:
-        own = zip(landscapes(self.mixture, state, self.rng), state.log_p, state.orders, strict=True)
+        own = zip(problems(self.mixture, state, self.rng), state.log_p, state.orders, strict=True)
         orders = [each.best_order_at(log_p[:-1] - log_p[-1], rho) for each, log_p, rho in own]
         return MixtureState(state.log_p, np.array(orders), state.log_w)
 
@@ -114,77 +114,77 @@ class _Searcher:
         labels[[index, other]] = other, index
         return self.mixture.permuted(state, labels)
 
-    def settled(self, state: MixtureState, bar: float) -> Peak:
+    def settled(self, state: MixtureState, bar: float) -> MixtureMode:
         """Climb until the gains are small, or too slow to get near `bar`."""
         own = zip(self.mixture.components, state.orders, strict=True)
         if not all(c.space.contains(rho) and c.space.log_prior(rho) > -math.inf for c, rho in own):
-            return Peak(state, -math.inf)
-        peak = Peak(state, -math.inf)
+            return MixtureMode(state, -math.inf)
+        mode = MixtureMode(state, -math.inf)
         for _ in range(8):
-            self.n_strides += 1
-            climbed = polish(self.mixture, state, _STRIDE)
-            gain = climbed.height - peak.height
-            peak = climbed if gain > 0 else peak
-            if not gain > 0.2 or peak.height + 3 * gain < bar - _AS_GOOD:
+            self.n_rounds += 1
+            climbed = optimised(self.mixture, state, _ROUND)
+            gain = climbed.log_joint - mode.log_joint
+            mode = climbed if gain > 0 else mode
+            if not gain > 0.2 or mode.log_joint + 3 * gain < bar - _AS_GOOD:
                 break
-            state = self._reordered(peak.state)
-        self.passed.append(peak)
-        return peak
+            state = self._reordered(mode.state)
+        self.passed.append(mode)
+        return mode
 
-    def _upsets(self, log_w: Floats) -> list[Callable[[MixtureState], MixtureState]]:
+    def _perturbations(self, log_w: Floats) -> list[Callable[[MixtureState], MixtureState]]:
         kinds: list[Callable[..., MixtureState]] = [self.mirrored, self.redrawn, self.split_off]
         kinds += [self.turned, partial(self.turned, mirror=True)]
         kinds += [] if self.mixture.is_symmetric(log_w) else [self.exchanged]
         indices = range(len(self.mixture.components))
-        upsets = [partial(kind, index) for kind in kinds for index in indices]
-        return [upsets[at] for at in self.rng.permutation(len(upsets))]
+        perturbations = [partial(kind, index) for kind in kinds for index in indices]
+        return [perturbations[at] for at in self.rng.permutation(len(perturbations))]
 
-    def run(self, log_w: Floats) -> Peak:
+    def run(self, log_w: Floats) -> MixtureMode:
         mixture, rng = self.mixture, self.rng
         best = self.settled(_random_state(mixture, log_w, rng), -math.inf)
         while True:
-            untried = self._upsets(log_w)
-            while untried and self.n_strides < _MOST_STRIDES:
-                peak = self.settled(untried.pop()(best.state), best.height)
-                if peak.height > best.height + 0.5:
-                    best, untried = peak, self._upsets(log_w)
+            untried = self._perturbations(log_w)
+            while untried and self.n_rounds < _MOST_ROUNDS:
+                mode = self.settled(untried.pop()(best.state), best.log_joint)
+                if mode.log_joint > best.log_joint + 0.5:
+                    best, untried = mode, self._perturbations(log_w)
             before, best = best, climb(mixture, best.state, rng)
-            if not best.height > before.height + _AS_GOOD:
+            if not best.log_joint > before.log_joint + _AS_GOOD:
                 return best
 
 
-def _variations(mixture: Mixture, peak: Peak, rng: np.random.Generator) -> list[Peak]:
-    """The peaks that differ from this one in the order of one component."""
+def _variations(mixture: Mixture, mode: MixtureMode, rng: np.random.Generator) -> list[MixtureMode]:
+    """The modes that differ from this one in the order of one component."""
     found = []
-    for index, counts in enumerate(mixture.draw_counts(peak.state, rng)):
-        modes = find_modes(mixture.given(index, counts), rng)
-        sides = {fit.rho[0]: fit for fit in reversed(modes.fits)}
-        for fit in {id(fit): fit for fit in [*modes.fits[:4], *sides.values()][:7]}.values():
-            if not np.array_equal(fit.rho, peak.state.orders[index]):
-                varied = with_component(peak.state, index, log_supports(fit.mode), fit.rho)
-                found.append(polish(mixture, varied))
+    for index, counts in enumerate(mixture.draw_counts(mode.state, rng)):
+        fits = find_modes(mixture.given(index, counts), rng).fits
+        sides = {fit.rho[0]: fit for fit in reversed(fits)}
+        for fit in {id(fit): fit for fit in [*fits[:4], *sides.values()][:7]}.values():
+            if not np.array_equal(fit.rho, mode.state.orders[index]):
+                varied = with_component(mode.state, index, log_supports(fit.mode), fit.rho)
+                found.append(optimised(mixture, varied))
     return found
 
 
-def find_peaks(mixture: Mixture, log_w: Floats, rng: np.random.Generator) -> Found:
-    searcher, peaks, n_repeats = _Searcher(mixture, rng), list[Peak](), 0
-    while len(peaks) < _MOST_SEARCHES and searcher.n_strides < _MOST_STRIDES:
-        peaks.append(searcher.run(log_w))
-        highest = max(peak.height for peak in peaks)
-        n_repeats = sum(peak.height >= highest - _AS_GOOD for peak in peaks)
-        if n_repeats >= ENOUGH_REPEATS + (n_repeats < len(peaks)):
+def find_mixture_modes(mixture: Mixture, log_w: Floats, rng: np.random.Generator) -> MixtureModes:
+    searcher, modes, n_repeats = _Searcher(mixture, rng), list[MixtureMode](), 0
+    while len(modes) < _MOST_SEARCHES and searcher.n_rounds < _MOST_ROUNDS:
+        modes.append(searcher.run(log_w))
+        highest = max(mode.log_joint for mode in modes)
+        n_repeats = sum(mode.log_joint >= highest - _AS_GOOD for mode in modes)
+        if n_repeats >= ENOUGH_REPEATS + (n_repeats < len(modes)):
             break
     # Lesser modes hold mass too, mostly where the data are few and climbs are cheap.
     effort = int(min(4e6 / (mixture.rows.cost * len(mixture.components)), 24))
-    near = [peak for peak in distinct(searcher.passed) if peak.height > highest - NEGLIGIBLE]
-    peaks += [polish(mixture, peak.state) for peak in near[:24]]
-    peaks += [climb(mixture, _random_state(mixture, log_w, rng), rng) for _ in range(effort // 2)]
-    varied: list[Peak] = []
+    near = [mode for mode in distinct(searcher.passed) if mode.log_joint > highest - NEGLIGIBLE]
+    modes += [optimised(mixture, mode.state) for mode in near[:24]]
+    modes += [climb(mixture, _random_state(mixture, log_w, rng), rng) for _ in range(effort // 2)]
+    varied: list[MixtureMode] = []
     for _ in range(max(1, effort // 6)):
-        peaks = distinct(peaks)
-        fresh = [peak for peak in peaks if not any(peak is known for known in varied)]
-        if fresh and fresh[0].height > peaks[0].height - 10:
+        modes = distinct(modes)
+        fresh = [mode for mode in modes if not any(mode is known for known in varied)]
+        if fresh and fresh[0].log_joint > modes[0].log_joint - 10:
             varied.append(fresh[0])
-            peaks += _variations(mixture, fresh[0], rng)
-    peaks = distinct(peaks)
-    return Found(peaks, n_repeats if peaks[0].height < highest + 3 * _AS_GOOD else 1)
+            modes += _variations(mixture, fresh[0], rng)
+    modes = distinct(modes)
+    return MixtureModes(modes, n_repeats if modes[0].log_joint < highest + 3 * _AS_GOOD else 1)

@@ -7,17 +7,17 @@ import numpy as np
 import scipy  # It loads `optimize` and `linalg` on first use.
 
 from pymc_epl.core.modes.laplace import Gradient, maximise
-from pymc_epl.core.modes.supports import SupportLandscape, log_supports
+from pymc_epl.core.modes.supports import SupportProblem, log_supports
 from pymc_epl.core.targets.mixture import Mixture, MixtureState
 from pymc_epl.core.types import Floats, Ints
 
 _RESOLUTION = 2000  # rankers' worth of counts, to which shares of membership are rounded
-_SAME_HEIGHT = 1.0  # between two climbs to one peak
+_SAME_DENSITY = 1.0  # nats between two climbs to one mode
 
 
-class Peak(NamedTuple):
+class MixtureMode(NamedTuple):
     state: MixtureState
-    height: float
+    log_joint: float
 
 
 def matching(mixture: Mixture, state: MixtureState, pivot: Floats) -> Ints:
@@ -34,7 +34,7 @@ def _to_ratios(size: int) -> Floats:
     return np.column_stack([np.eye(size - 1), -np.ones(size - 1)])
 
 
-def polish(mixture: Mixture, state: MixtureState, iterations: int = 100) -> Peak:
+def optimised(mixture: Mixture, state: MixtureState, iterations: int = 100) -> MixtureMode:
     """The best supports and weights for the state's orders."""
     start, (n_components, n_items) = mixture.flatten(state), state.log_p.shape
     # In logits scaled by their component's rankers, all directions curve about alike.
@@ -42,17 +42,17 @@ def polish(mixture: Mixture, state: MixtureState, iterations: int = 100) -> Peak
     scales = (1 + mixture.rows.counts.sum() * shares / 2) ** -0.5
     blocks = [scale * _to_ratios(n_items) for scale in scales]
     blocks += [] if mixture.weight_prior is None else [_to_ratios(n_components) * scales]
-    colour, gradient = scipy.linalg.block_diag(*blocks), gradient_at(mixture, state)
+    cov_factor, gradient = scipy.linalg.block_diag(*blocks), gradient_at(mixture, state)
 
     def moved(move: Floats) -> Floats:
-        return start + np.einsum("ij,j->i", colour, move)
+        return start + np.einsum("ij,j->i", cov_factor, move)
 
     def scaled(move: Floats) -> tuple[float, Floats]:
-        value, slope = gradient(moved(move))
-        return value, np.einsum("ij,i->j", colour, slope)
+        value, grad = gradient(moved(move))
+        return value, np.einsum("ij,i->j", cov_factor, grad)
 
-    move, height = maximise(scaled, np.zeros(colour.shape[1]), iterations=iterations)
-    return Peak(mixture.unflatten(moved(move), state.orders, state.log_w), height)
+    move, log_joint = maximise(scaled, np.zeros(cov_factor.shape[1]), iterations=iterations)
+    return MixtureMode(mixture.unflatten(moved(move), state.orders, state.log_w), log_joint)
 
 
 def with_component(state: MixtureState, index: int, log_p: Floats, rho: Ints) -> MixtureState:
@@ -68,43 +68,43 @@ def member_counts(mixture: Mixture, state: MixtureState, rng: np.random.Generato
     return np.nan_to_num(members + rng.random(len(counts))).astype(np.int64)
 
 
-def landscapes(
+def problems(
     mixture: Mixture, state: MixtureState, rng: np.random.Generator
-) -> list[SupportLandscape]:
+) -> list[SupportProblem]:
     rounded = member_counts(mixture, state, rng)
-    return [SupportLandscape(mixture.given(index, own), rng) for index, own in enumerate(rounded)]
+    return [SupportProblem(mixture.given(index, own), rng) for index, own in enumerate(rounded)]
 
 
 def _better_orders(mixture: Mixture, state: MixtureState, rng: np.random.Generator) -> MixtureState:
     """Give each component the best order, direct or mirrored, for the rankers it now has."""
-    for index, landscape in enumerate(landscapes(mixture, state, rng)):
+    for index, problem in enumerate(problems(mixture, state, rng)):
         log_p = state.log_p[index]
-        fit = landscape.fit(state.orders[index], log_p[:-1] - log_p[-1])
-        fits = [fit, *(landscape.fit(*start) for start in landscape.mirrors(fit))]
-        fits += [landscape.fit(landscape.best_order(fit), fit.mode) for fit in fits]
+        fit = problem.fit(state.orders[index], log_p[:-1] - log_p[-1])
+        fits = [fit, *(problem.fit(*start) for start in problem.mirrors(fit))]
+        fits += [problem.fit(problem.best_order(fit), fit.mode) for fit in fits]
         best = max(fits, key=lambda fit: fit.log_joint)
         state = with_component(state, index, log_supports(best.mode), best.rho)
     return state
 
 
-def climb(mixture: Mixture, state: MixtureState, rng: np.random.Generator) -> Peak:
-    peak = polish(mixture, state, 15)
+def climb(mixture: Mixture, state: MixtureState, rng: np.random.Generator) -> MixtureMode:
+    mode = optimised(mixture, state, 15)
     for _ in range(12):
-        better = polish(mixture, _better_orders(mixture, peak.state, rng), 15)
-        if better.height < peak.height + 0.1:
+        better = optimised(mixture, _better_orders(mixture, mode.state, rng), 15)
+        if better.log_joint < mode.log_joint + 0.1:
             break
-        peak = better
-    return polish(mixture, peak.state)
+        mode = better
+    return optimised(mixture, mode.state)
 
 
-def distinct(peaks: list[Peak]) -> list[Peak]:
+def distinct(modes: list[MixtureMode]) -> list[MixtureMode]:
     """Best first, without repeats under other labels."""
-    kept: list[Peak] = []
-    for peak in sorted(peaks, key=lambda peak: -peak.height):
-        orders = sorted(peak.state.orders.tolist())
-        twins = (k for k in kept if k.height - peak.height < _SAME_HEIGHT)
-        if math.isfinite(peak.height) and all(
+    kept: list[MixtureMode] = []
+    for mode in sorted(modes, key=lambda mode: -mode.log_joint):
+        orders = sorted(mode.state.orders.tolist())
+        twins = (k for k in kept if k.log_joint - mode.log_joint < _SAME_DENSITY)
+        if math.isfinite(mode.log_joint) and all(
             sorted(k.state.orders.tolist()) != orders for k in twins
         ):
-            kept.append(peak)
+            kept.append(mode)
     return kept

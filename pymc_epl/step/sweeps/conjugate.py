@@ -1,0 +1,98 @@
+"""One sweep of the moves over the blocks of one variable."""
+
+import numpy as np
+
+from pymc_epl.moves._base import Adaptive
+from pymc_epl.moves._order_gibbs import order_gibbs
+from pymc_epl.moves._support_jump import SupportJump
+from pymc_epl.step.graph.conjugate import ConjugateVariable
+from pymc_epl.step.graph.queries import Point
+from pymc_epl.step.sweeps.state import VariableChain
+
+_LONGEST_BATCH = 200
+_CHEAP = 2e7  # in `Observations.cost` times items: a batch stays short enough for Ctrl-C
+
+
+def can_run_ahead(variable: ConjugateVariable, chain: VariableChain) -> bool:
+    """Whether most sweeps are just a jump and a draw on one small table with a fixed prior.
+
+    Python would then take longer than the moves, so they are made ahead in one call.
+    """
+    [posterior, *others] = variable.posteriors
+    if others or variable.hyperparameters or not (variable.orders and posterior.rows.is_complete):
+        return False
+    frequent = [move for move in chain.moves if move.every == 1]
+    return (
+        posterior.can_sum
+        and posterior.rows.cost * posterior.space.n_items < _CHEAP
+        and len(frequent) == 2
+        and frequent == chain.moves[-2:]
+        and isinstance(frequent[0].kernels[0], SupportJump)
+        and frequent[1].kernels[0] is order_gibbs
+    )
+
+
+def _run_ahead(
+    variable: ConjugateVariable,
+    chain: VariableChain,
+    sweep: int,
+    point: Point,
+    rng: np.random.Generator,
+) -> None:
+    rare = [move.every for move in chain.moves[:-2]]
+    end = min(sweep + every - sweep % every for every in [*rare, _LONGEST_BATCH])
+    [jump], [posterior], [state] = chain.moves[-2].kernels, variable.posteriors, chain.states
+    batch = jump.run_batch(posterior, state, range(sweep, end), rng)
+    values, added = variable.encode(batch.log_p, batch.log_scale, rng)
+    draws = zip(
+        values.reshape(-1, *variable.shape),
+        batch.rho.reshape(-1, *point[variable.names[1]].shape),
+        (batch.log_joint + added).tolist(),
+        batch.accepted.tolist(),
+        strict=True,
+    )
+    chain.ahead = list(draws)[::-1]
+
+
+def _next_ahead(
+    variable: ConjugateVariable, chain: VariableChain, point: Point, stats: dict[str, float]
+) -> float:
+    supports, rho, density, stats[chain.moves[-2].statistic] = chain.ahead.pop()
+    stats[chain.moves[-1].statistic] = 1.0
+    point[variable.name], point[variable.names[1]] = supports, rho
+    chain.fingerprint = [supports.tobytes(), rho.tobytes()] if chain.ahead else []
+    return density
+
+
+def sweep_conjugate(
+    variable: ConjugateVariable,
+    chain: VariableChain,
+    sweep: int,
+    point: Point,
+    stats: dict[str, float],
+    tuning: bool,
+    rng: np.random.Generator,
+) -> float:
+    """Update `point` and `stats`. Returns the blocks' log density."""
+    # What is cached or made ahead lasts only while nobody else has changed the point.
+    if variable.hyperparameters or variable.fingerprint(point) != chain.fingerprint:
+        chain.states, chain.ahead = variable.read(point, check=sweep == 0), []
+    if chain.ahead:
+        return _next_ahead(variable, chain, point, stats)
+    states, posteriors = chain.states, variable.posteriors
+    for move in chain.moves:
+        if tuning and isinstance(move.kernels[0], Adaptive):
+            for kernel, posterior, state in zip(move.kernels, posteriors, states, strict=True):
+                kernel.adapt(posterior, state, sweep, rng)
+        if chain.runs_ahead and move.every == 1:
+            _run_ahead(variable, chain, sweep, point, rng)
+            return _next_ahead(variable, chain, point, stats)
+        if sweep % move.every == 0:
+            total = 0.0
+            for block, kernel in enumerate(move.kernels):
+                states[block], accepted = kernel(posteriors[block], states[block], rng)
+                total += accepted
+            stats[move.statistic] = total / len(states)
+    density = variable.write(states, point, rng)
+    chain.fingerprint = variable.fingerprint(point)
+    return density
