@@ -13,7 +13,7 @@ from scipy.special import softmax
 from pymc_epl.core.arrays import log_sum, pick
 from pymc_epl.core.modes.joint import JointLaplaceMixture, find_joint_modes
 from pymc_epl.core.modes.scales import moving_coordinates
-from pymc_epl.core.targets.joint import Joint, JointState, with_density
+from pymc_epl.core.targets.joint import Joint, JointState, with_density, with_values
 from pymc_epl.core.targets.order_block import OrderBlock
 from pymc_epl.core.types import Floats, Ints
 from pymc_epl.moves._base import Adaptive, accepts, plain_gain, some_of
@@ -65,10 +65,8 @@ class _Map:
         return white, claims - log_sum(claims)
 
     def placed(self, x: Floats, mode: int, white: Floats) -> Floats:
-        result = x.copy()
         offset = np.einsum("ij,j->i", self.cov_factor[mode], white) if self.is_shaped else white
-        result[self.coordinates] = self.means[mode] + offset
-        return result
+        return with_values(x, self.coordinates, self.means[mode] + offset)
 
     def guide(self, orders: Ints, mode: int) -> Ints:
         result = orders.copy()
@@ -150,8 +148,8 @@ def _independence_samplers(
     if is_worthy(whole, linked, _SLIGHT * (1 + 3 * (len(linked) > len(whole.coordinates)))):
         samplers.append(IndependenceSampler(joint, whole, linked, anchor, rng))
     if len(mixtures) > 1 and len(mixtures[1]) <= _MOST_SAMPLERS:
-        centre = JointState(anchor.x.copy(), whole.modes.fits[0].rho)
-        centre.x[whole.coordinates] = whole.modes.fits[0].mode
+        best = whole.modes.fits[0]
+        centre = JointState(with_values(anchor.x, whole.coordinates, best.mode), best.rho)
         if not (samplers and samplers[0].acceptance > _AMPLE and len(joint.blocks) == 2):
             groups = [
                 laplace
@@ -207,8 +205,7 @@ class JointJump(Adaptive):
         if is_stuck:
             self.largest = 2 * _LARGEST_PROPOSAL
         if is_stuck or (sweep in _SEARCHES and (len(self.held) or len(target.discrete))):
-            x = state.x.copy()
-            x[self.held] = np.median(self.scales, axis=0)
+            x = with_values(state.x, self.held, np.median(self.scales, axis=0))
             self._search(target, JointState(x, state.orders), rng)
         elif sweep % 20 == 19:
             for sampler in self.samplers:

@@ -20,7 +20,7 @@ from pymc_epl.core.modes.likelihood import (
     improved_order,
 )
 from pymc_epl.core.modes.supports import SupportProblem, log_supports
-from pymc_epl.core.targets.joint import Joint, JointState
+from pymc_epl.core.targets.joint import Joint, JointState, conditional, extreme_orders, spaces_at
 from pymc_epl.core.targets.posterior import Posterior, PosteriorState
 from pymc_epl.core.types import Floats, Ints
 
@@ -65,8 +65,7 @@ class SupportAudit:
         level, ends = np.zeros(space.n_items - 1), space.extremes()
 
         def climb_from(start: Floats, rho: Ints) -> OrderFit:
-            rho = problem.best_order(OrderFit(rho, start, np.empty(0), 0.0, 0.0))
-            return _climb(problem, rho, start, self._known)
+            return _climb(problem, problem.best_order_at(start, rho), start, self._known)
 
         fits = [_climb(problem, rho, level, self._known) for rho in ends]
         scattered = rng.normal(0.0, 1.5, (1 + problem.budget // 8, len(level)))
@@ -113,18 +112,11 @@ class JointClimber:
             self.free = self.free[~held]
         self.marginal = Marginal.of(joint, start, self.free, list(range(len(joint.blocks))))
 
-    def _gradient(self, state: JointState, point: Floats) -> tuple[float, Floats]:
-        x = state.x.copy()
-        x[self.free] = point
-        value, grad = self.joint.gradient(x, state.orders)
-        return value, grad[self.free]
-
     def maximised(self, state: JointState, iterations: int = 100) -> JointState:
         x = state.x.copy()
         if len(self.free):
-            x[self.free] = maximise(
-                lambda point: self._gradient(state, point), x[self.free], iterations=iterations
-            )[0]
+            gradient = conditional(self.joint, state.x, state.orders, self.free)
+            x[self.free] = maximise(gradient, x[self.free], iterations=iterations)[0]
         return JointState(x, state.orders, self.joint.log_density(x, state.orders))
 
     def best_orders(self, state: JointState, sign: float = 1.0) -> Ints:
@@ -139,10 +131,10 @@ class JointClimber:
         """Orders from which to look for the mirrors of this state."""
         joint, starts = self.joint, [self.best_orders(state, -1.0)]
         if len(joint.blocks) <= _FEW_BLOCKS or any(block.entangled for block in joint.blocks):
-            parameters = joint.parameters(state.x, state.orders)
-            spaces = [(block.space(parameters), state.orders[block.span]) for block in joint.blocks]
-            starts.append(np.concatenate([allowed_mirror(space, rho) for space, rho in spaces]))
-            starts += [np.concatenate([s.extremes()[end] for s, _ in spaces]) for end in (0, -1)]
+            spaces = spaces_at(joint, state)
+            own = zip(spaces, joint.blocks, strict=True)
+            mirrors = [allowed_mirror(space, state.orders[block.span]) for space, block in own]
+            starts += [np.concatenate(mirrors), *extreme_orders(spaces)]
         return starts
 
     def climb(self, state: JointState) -> JointState:
@@ -157,9 +149,8 @@ class JointClimber:
     def mode(self, state: JointState) -> AuditMode:
         log_mass = self.marginal.log_density(self.joint, state)
         if 0 < len(self.free) <= _LARGEST_VOLUME and math.isfinite(log_mass):
-            log_mass += log_volume(
-                curvature(lambda point: self._gradient(state, point), state.x[self.free], 1e-3)
-            )
+            gradient = conditional(self.joint, state.x, state.orders, self.free)
+            log_mass += log_volume(curvature(gradient, state.x[self.free], 1e-3))
         parameters, blocks = self.joint.parameters(state.x, state.orders), self.joint.blocks
         firsts = [int(state.orders[block.span.start]) for block in blocks]
         return AuditMode(firsts, [centred(block.logits(parameters)) for block in blocks], log_mass)

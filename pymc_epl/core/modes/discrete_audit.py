@@ -1,6 +1,7 @@
 """The audit of a model whose rankings also depend on discrete variables that are not orders.
 
 No jump moves those, so a mirror mode that needs other values of them is out of a chain's reach.
+These masses are summed over those variables, so they do not compare with those of `joint_modes`.
 """
 
 import math
@@ -10,7 +11,7 @@ import numpy as np
 
 from pymc_epl.core.arrays import log_sum
 from pymc_epl.core.modes.audit import AuditMode, JointClimber
-from pymc_epl.core.targets.joint import Joint, JointState
+from pymc_epl.core.targets.joint import Joint, JointState, with_values
 
 MOST_DISCRETE = 64  # entries
 _NEAR = (1, 2, 3, 4)
@@ -62,8 +63,7 @@ def discrete_modes(climber: JointClimber, draws: Sequence[JointState]) -> list[A
     """The best mode for each set of first places. The discrete values are the last draw's."""
     joint, held = climber.joint, climber.joint.discrete
     own, best = draws[-1], dict[tuple[int, ...], AuditMode]()
-    x = climber.start.x.copy()
-    x[climber.free] = own.x[climber.free]
+    x = with_values(climber.start.x, climber.free, own.x[climber.free])
     for orders in {o.tobytes(): o for o in (own.orders, *climber.other_sides(own))}.values():
         mode = _discrete_mode(climber, JointState(x, orders))
         joint.discrete, side = held, tuple(mode.firsts)

@@ -14,7 +14,6 @@ from pymc_epl.core.modes.laplace import (
     OrderFit,
     curvature,
     distinct_modes,
-    log_volume,
     maximise,
     positive_definite,
 )
@@ -26,7 +25,14 @@ from pymc_epl.core.modes.likelihood import (
 )
 from pymc_epl.core.modes.search import NEGLIGIBLE, Modes, OrderSearch, Start
 from pymc_epl.core.modes.supports import find_modes, log_supports
-from pymc_epl.core.targets.joint import Joint, JointState
+from pymc_epl.core.targets.joint import (
+    Joint,
+    JointState,
+    conditional,
+    extreme_orders,
+    spaces_at,
+    with_values,
+)
 from pymc_epl.core.targets.order_block import OrderBlock
 from pymc_epl.core.types import Floats, Ints
 
@@ -55,20 +61,15 @@ class _JointProblem:
         self.neutral = joint.origin[coordinates] + rng.normal(0.0, 0.01, len(coordinates))
         self.is_small = len(joint.blocks) <= _FEW_ORDERS and len(coordinates) <= _LARGEST_HESSIAN
         self.budget = 9 if self.is_small else 0
-        parameters = joint.parameters(anchor.x, anchor.orders)
-        self.spaces = [block.space(parameters) for block in joint.blocks]
+        self.spaces = spaces_at(joint, anchor)
 
     def whole(self, point: Floats) -> Floats:
-        x = self.anchor.x.copy()
-        x[self.coordinates] = point
-        return x
+        return with_values(self.anchor.x, self.coordinates, point)
 
     def gradient(self, point: Floats, rho: Ints) -> tuple[float, Floats]:
-        value, grad = self.joint.gradient(self.whole(point), rho)
-        return value, grad[self.coordinates]
+        return conditional(self.joint, self.anchor.x, rho, self.coordinates)(point)
 
     def starts(self) -> list[Start]:
-        extremes = [np.concatenate([s.extremes()[end] for s in self.spaces]) for end in (0, -1)]
         random = [
             np.concatenate([space.draw_prior(self.rng) for space in self.spaces])
             for _ in range(6 if self.is_small else 1)
@@ -76,7 +77,7 @@ class _JointProblem:
         own = (self.anchor.orders, self.anchor.x[self.coordinates])
         if np.array_equal(self.anchor.x, self.joint.origin):
             own = (self.anchor.orders, self.neutral)
-        return [own, *((rho, self.neutral) for rho in extremes + random)]
+        return [own, *((rho, self.neutral) for rho in extreme_orders(self.spaces) + random)]
 
     def from_likelihood(self, base: OrderFit) -> list[Start]:
         """The modes of each block's likelihood alone, with the other blocks at `base`."""
@@ -115,13 +116,9 @@ class _JointProblem:
     def with_curvature(self, fit: OrderFit) -> OrderFit:
         if fit.precision.size or fit.log_joint == -math.inf or len(fit.mode) > _LARGEST_HESSIAN:
             return fit
-        precision = curvature(
-            lambda point: self.gradient(point, fit.rho),
-            fit.mode,
-            _STEP,
-            kinked=len(fit.mode) <= _SMALL,
-        )
-        return fit._replace(precision=precision, log_evidence=fit.log_joint + log_volume(precision))
+        gradient = conditional(self.joint, self.anchor.x, fit.rho, self.coordinates)
+        precision = curvature(gradient, fit.mode, _STEP, kinked=len(fit.mode) <= _SMALL)
+        return OrderFit.laplace(fit.rho, fit.mode, precision, fit.log_joint)
 
     def _improved(
         self, block: OrderBlock, parameters: Floats, orders: Ints, sign: float = 1.0
@@ -200,26 +197,11 @@ def _group_mixtures(
             block = joint.blocks[index]
             rho = maximum.rho[block.span]
             if rho.tobytes() not in found[index]:
-                alone, orders = centre.x.copy(), block.replaced(centre.orders, rho)
-                alone[group] = x[group]
-                height = joint.log_density(alone, orders)
-                evidence = height + log_volume(precision)
-                found[index][rho.tobytes()] = OrderFit(
-                    orders, x[group], precision, height, evidence
-                )
-    ranked = {index: _ranked(list(fits.values())) for index, fits in found.items()}
-    return [
-        JointLaplaceMixture(groups[index], [index], modes)
-        for index, modes in ranked.items()
-        if modes.fits
-    ]
-
-
-def _ranked(fits: list[OrderFit]) -> Modes:
-    possible = [fit for fit in fits if math.isfinite(fit.log_evidence)]
-    possible.sort(key=lambda fit: -fit.log_evidence)
-    n_real = sum(fit.log_evidence >= possible[0].log_evidence - NEGLIGIBLE for fit in possible)
-    return Modes(possible[:n_real], possible[n_real:])
+                orders = block.replaced(centre.orders, rho)
+                height = joint.log_density(with_values(centre.x, group, x[group]), orders)
+                found[index][rho.tobytes()] = OrderFit.laplace(orders, x[group], precision, height)
+    ranked = {index: Modes.among(fits.values()) for index, fits in found.items()}
+    return [JointLaplaceMixture(groups[at], [at], own) for at, own in ranked.items() if own.fits]
 
 
 def _settle_groups(
@@ -250,7 +232,7 @@ def _search(problem: _JointProblem) -> tuple[OrderSearch, list[OrderFit]]:
     for start in starts:
         search.climb(*start)
     # The rankings or the spelling may give one order several modes.
-    others = _ranked([problem.fit(*start) for start in starts if problem.is_small])
+    others = Modes.among([problem.fit(*start) for start in starts if problem.is_small])
     return search.run(), others.fits + others.minor[:2]
 
 
@@ -272,28 +254,20 @@ def find_joint_modes(
         if math.isfinite(mirror.log_evidence):
             settled.append(_settle_groups(search, problem, mirror, groups))
         top = max(maximum.log_evidence for maximum, _ in settled)
-        local = [
-            mixtures for maximum, mixtures in settled if maximum.log_evidence > top - 2 * NEGLIGIBLE
-        ]
+        local = [own for fit, own in settled if fit.log_evidence > top - 2 * NEGLIGIBLE]
     if problem.is_small:
         kept = search.modes.fits[:16] + search.maxima[:8] + others
     else:
         kept = [maximum for maximum, _ in settled] or search.maxima[:4]
-    modes = _ranked([problem.with_curvature(fit) for fit in distinct_modes(kept)])
-    return [
-        [JointLaplaceMixture(problem.coordinates, list(range(len(joint.blocks))), modes)],
-        *local,
-    ]
+    modes = Modes.among([problem.with_curvature(fit) for fit in distinct_modes(kept)])
+    whole = JointLaplaceMixture(coordinates, list(range(len(joint.blocks))), modes)
+    return [[whole], *local]
 
 
 def placed_fits(laplace: JointLaplaceMixture, anchor: JointState) -> list[tuple[Floats, OrderFit]]:
     """The fits of any promise, each with the whole point at its mode."""
-    placed = []
-    for fit in laplace.modes.fits + laplace.modes.minor[:2]:
-        x = anchor.x.copy()
-        x[laplace.coordinates] = fit.mode
-        placed.append((x, fit))
-    return placed
+    fits = laplace.modes.fits + laplace.modes.minor[:2]
+    return [(with_values(anchor.x, laplace.coordinates, fit.mode), fit) for fit in fits]
 
 
 def at_other_scales(
@@ -309,8 +283,7 @@ def at_other_scales(
     sides = list({fit.rho[firsts].tobytes(): fit for fit in reversed(fits)}.values())
     sides.sort(key=lambda fit: -fit.log_evidence)
     for shift in (-1.0, 1.0):
-        x = anchor.x.copy()
-        x[held] += shift
+        x = with_values(anchor.x, held, anchor.x[held] + shift)
         problem = _JointProblem(joint, JointState(x, anchor.orders), laplace.coordinates, rng)
         search = OrderSearch(problem)
         for fit in sides[:6]:

@@ -1,15 +1,13 @@
 """Laplace fits: the mode of a log density and its curvature there."""
 
 import math
-from collections.abc import Callable
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 import scipy  # It loads `optimize` on first use.
 
+from pymc_epl.core.targets.joint import Gradient
 from pymc_epl.core.types import Floats, Ints
-
-Gradient = Callable[[Floats], tuple[float, Floats]]
 
 FLATTEST = 1e-4  # the least curvature believed in any direction
 _OFF_SUPPORT = 1e30  # finite, so that the line search backs off
@@ -25,20 +23,22 @@ class OrderFit(NamedTuple):
     log_joint: float
     log_evidence: float
 
+    @classmethod
+    def laplace(cls, rho: Ints, mode: Floats, precision: Floats, log_joint: float) -> Self:
+        return cls(rho, mode, precision, log_joint, log_joint + log_volume(precision))
+
+    def is_near(self, point: Floats) -> bool:
+        """Whether a mode of the same order at this point would be this one."""
+        gap = point - self.mode
+        return not self.precision.size or float(gap @ self.precision @ gap) < _DISTINCT
+
 
 def distinct_modes(fits: list[OrderFit]) -> list[OrderFit]:
     """Each possible mode once, the highest first. One order may have several."""
-
-    def is_same(fit: OrderFit, known: OrderFit) -> bool:
-        gap = fit.mode - known.mode
-        return np.array_equal(fit.rho, known.rho) and (
-            not known.precision.size or float(gap @ known.precision @ gap) < _DISTINCT
-        )
-
     kept: list[OrderFit] = []
     possible = [fit for fit in fits if math.isfinite(fit.log_evidence)]
     for fit in sorted(possible, key=lambda fit: -fit.log_joint):
-        if not any(is_same(fit, known) for known in kept):
+        if not any(np.array_equal(fit.rho, own.rho) and own.is_near(fit.mode) for own in kept):
             kept.append(fit)
     return kept
 

@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 import scipy  # It loads `optimize` and `linalg` on first use.
 
-from pymc_epl.core.modes.laplace import Gradient, maximise
+from pymc_epl.core.modes.laplace import maximise
 from pymc_epl.core.modes.supports import SupportProblem, log_supports
+from pymc_epl.core.targets.joint import Gradient
 from pymc_epl.core.targets.mixture import Mixture, MixtureState
 from pymc_epl.core.types import Floats, Ints
 

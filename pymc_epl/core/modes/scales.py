@@ -9,7 +9,7 @@ spread of zero.
 import numpy as np
 
 from pymc_epl.core.modes.laplace import maximise
-from pymc_epl.core.targets.joint import Joint, JointState
+from pymc_epl.core.targets.joint import Joint, JointState, extreme_orders, spaces_at
 from pymc_epl.core.types import Bools, Floats, Ints
 
 _ROUNDING = 1e-9
@@ -18,10 +18,9 @@ _DEEPEST = 4  # levels of a hierarchy
 
 
 def _varied_orders(joint: Joint, start: JointState, rng: np.random.Generator) -> list[Ints]:
-    parameters = joint.parameters(start.x, start.orders)
-    spaces = [block.space(parameters) for block in joint.blocks]
-    ends = [np.concatenate([space.extremes()[end] for space in spaces]) for end in (0, -1)]
-    return ends + [np.concatenate([space.draw_prior(rng) for space in spaces]) for _ in range(4)]
+    spaces = spaces_at(joint, start)
+    random = [np.concatenate([space.draw_prior(rng) for space in spaces]) for _ in range(4)]
+    return extreme_orders(spaces) + random
 
 
 def _gradient_change(joint: Joint, x: Floats, orders: list[Ints]) -> Floats:

@@ -39,12 +39,14 @@ class Modes(NamedTuple):
     minor: list[OrderFit]  # local maxima of no mass, where a chain may start and must get out
 
     @classmethod
-    def among(cls, fits: Iterable[OrderFit], maxima: Iterable[OrderFit]) -> Self:
+    def among(cls, fits: Iterable[OrderFit], maxima: Iterable[OrderFit] | None = None) -> Self:
+        """By default every fit is a local maximum."""
         ranked = _best_first(fits)
+        maxima = ranked if maxima is None else _best_first(maxima)
         floor = ranked[0].log_evidence - NEGLIGIBLE if ranked else 0.0
         return cls(
             [fit for fit in ranked if fit.log_evidence >= floor],
-            [maximum for maximum in _best_first(maxima) if maximum.log_evidence < floor],
+            [maximum for maximum in maxima if maximum.log_evidence < floor],
         )
 
     def first_place_mass(self, position: int = 0) -> dict[int, float]:

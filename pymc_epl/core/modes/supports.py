@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from pymc_epl.core.modes.laplace import FLATTEST, OrderFit, curvature, log_volume, maximise
+from pymc_epl.core.modes.laplace import FLATTEST, OrderFit, curvature, maximise
 from pymc_epl.core.modes.search import Modes, OrderSearch, Start
 from pymc_epl.core.targets.posterior import Posterior, PosteriorState
 from pymc_epl.core.types import Floats, Ints
@@ -14,7 +14,6 @@ _LONGEST_STEP = 5.0  # in the gap between two items of neighbouring support
 _FEW_ITEMS = 8
 _RESTART_SPREAD = 1.5
 _MOST_IMPUTED = 20_000
-_DISTINCT = 4.0  # the squared distance between two modes, in standard deviations
 
 
 def log_supports(ratios: Floats) -> Floats:
@@ -69,7 +68,7 @@ class SupportProblem:
         else:
             mode, height = maximise(lambda point: self.gradient(point, rho), start)
             precision = curvature(lambda point: self.gradient(point, rho), mode)
-        return OrderFit(rho, mode, precision, height, height + log_volume(precision))
+        return OrderFit.laplace(rho, mode, precision, height)
 
     def best_order_at(self, ratios: Floats, rho: Ints) -> Ints:
         logits, rows = log_supports(ratios)[None], self.posterior.rows
@@ -104,7 +103,7 @@ def _other_modes(problem: SupportProblem, fit: OrderFit, n_restarts: int) -> lis
     for spread in [0.0, *[_RESTART_SPREAD] * n_restarts]:
         start = problem.rng.normal(0.0, spread, len(fit.mode))
         mode = maximise(lambda point: problem.gradient(point, fit.rho), start)[0]
-        if all((mode - k.mode) @ k.precision @ (mode - k.mode) > _DISTINCT for k in known):
+        if not any(own.is_near(mode) for own in known):
             known.append(problem.fit(fit.rho, mode))
     return known[1:]
 

@@ -1,9 +1,15 @@
 """Any model with reference orders, seen as two flat vectors and three functions of them."""
 
+from collections.abc import Callable
 from typing import NamedTuple, Protocol
 
+import numpy as np
+
+from pymc_epl.core.orders.spaces import OrderSpace
 from pymc_epl.core.targets.order_block import OrderBlock
 from pymc_epl.core.types import Bools, Floats, Ints
+
+Gradient = Callable[[Floats], tuple[float, Floats]]  # a log density, and its gradient
 
 
 class JointState(NamedTuple):
@@ -27,6 +33,31 @@ class Joint(Protocol):
 
     def parameters(self, x: Floats, orders: Ints) -> Floats:
         """The logits and the values of `p_top` that the blocks point into."""
+
+
+def with_values(x: Floats, coordinates: Ints, point: Floats) -> Floats:
+    result = x.copy()
+    result[coordinates] = point
+    return result
+
+
+def conditional(joint: Joint, x: Floats, orders: Ints, coordinates: Ints) -> Gradient:
+    """The density of some coordinates, with the others held."""
+
+    def gradient(point: Floats) -> tuple[float, Floats]:
+        value, grad = joint.gradient(with_values(x, coordinates, point), orders)
+        return value, grad[coordinates]
+
+    return gradient
+
+
+def spaces_at(joint: Joint, state: JointState) -> list[OrderSpace]:
+    parameters = joint.parameters(state.x, state.orders)
+    return [block.space(parameters) for block in joint.blocks]
+
+
+def extreme_orders(spaces: list[OrderSpace]) -> list[Ints]:
+    return [np.concatenate([space.extremes()[end] for space in spaces]) for end in (0, -1)]
 
 
 def with_density(joint: Joint, state: JointState) -> tuple[JointState, float]:

@@ -9,7 +9,6 @@ from pymc_epl.core.observations import Observations
 from pymc_epl.core.targets.mixture import Mixture, MixtureState
 from pymc_epl.core.targets.posterior import PosteriorState
 from pymc_epl.core.types import Floats
-from pymc_epl.moves._base import Adaptive
 from pymc_epl.moves._mixture_gibbs import update_together
 from pymc_epl.step.graph.conjugate import ConjugateVariable
 from pymc_epl.step.graph.mixtures import MixturePlan
@@ -98,11 +97,7 @@ class MixtureSweep:
         else:
             mixture, state = self.mixture, chain.state
         for move in chain.whole_moves:
-            [kernel] = move.kernels
-            if tuning and isinstance(kernel, Adaptive):
-                kernel.adapt(mixture, state, sweep, rng)
-            if sweep % move.every == 0:
-                state, stats[move.statistic] = kernel(mixture, state, rng)
+            state, stats[move.statistic] = move.run_whole(mixture, state, sweep, tuning, rng)
 
         counts = mixture.draw_counts(state, rng)
         log_w: Floats = state.log_w

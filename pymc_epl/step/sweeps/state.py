@@ -7,6 +7,7 @@ import numpy as np
 
 from pymc_epl.core.targets.mixture import MixtureState
 from pymc_epl.core.targets.posterior import PosteriorState
+from pymc_epl.moves._base import Adaptive
 from pymc_epl.step.sweeps.guard import GuardChain
 from pymc_epl.step.sweeps.watch import Watch
 
@@ -16,6 +17,14 @@ class Scheduled:
     statistic: str
     every: int
     kernels: list[Any]  # one per block, or a single one for the whole model
+
+    def run_whole(
+        self, target: Any, state: Any, sweep: int, tuning: bool, rng: np.random.Generator
+    ) -> tuple[Any, float]:
+        [kernel] = self.kernels
+        if tuning and isinstance(kernel, Adaptive):
+            kernel.adapt(target, state, sweep, rng)
+        return kernel(target, state, rng) if sweep % self.every == 0 else (state, np.nan)
 
 
 @dataclass

@@ -197,10 +197,6 @@ class Sweep:
             self._check_start(joint, point)
         state = joint.read(point)
         for move in chain.joint_moves:
-            [kernel] = move.kernels
-            if tuning and isinstance(kernel, Adaptive):
-                kernel.adapt(joint, state, chain.n_sweeps, rng)
-            if chain.n_sweeps % move.every == 0:
-                state, stats[move.statistic] = kernel(joint, state, rng)
+            state, stats[move.statistic] = move.run_whole(joint, state, chain.n_sweeps, tuning, rng)
         joint.write(state, point)
         return with_density(joint, state)[1]
