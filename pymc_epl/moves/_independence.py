@@ -50,9 +50,9 @@ class IndependenceSampler:
 
     def _propose(self, rng: np.random.Generator) -> tuple[Floats, Ints, float]:
         if not self.drawn:
-            points, guides = self.proposal.draw(_BATCH, rng)
-            densities = self.proposal.log_densities(points, guides).tolist()
-            self.drawn = list(zip(points, guides, densities, strict=True))
+            points, orders = self.proposal.draw(_BATCH, rng)
+            densities = self.proposal.log_densities(points, orders).tolist()
+            self.drawn = list(zip(points, orders, densities, strict=True))
         return self.drawn.pop()
 
     def __call__(
@@ -64,8 +64,8 @@ class IndependenceSampler:
             return state, []
         weight, outcomes = marginal.log_density(joint, state) - own.item(), []
         for _ in range(self.tries):
-            point, guide, density = self._propose(rng)
-            candidate = marginal.placed(state, point, guide)
+            point, orders, density = self._propose(rng)
+            candidate = marginal.placed(state, point, orders)
             proposed = marginal.log_density(joint, candidate) - density
             outcomes.append(accepts(proposed - weight, rng))
             if outcomes[-1]:

@@ -68,7 +68,7 @@ class _Map:
         offset = np.einsum("ij,j->i", self.cov_factor[mode], white) if self.is_shaped else white
         return with_values(x, self.coordinates, self.means[mode] + offset)
 
-    def guide(self, orders: Ints, mode: int) -> Ints:
+    def orders_at(self, orders: Ints, mode: int) -> Ints:
         result = orders.copy()
         result[self.positions] = self.orders[mode]
         return result
@@ -117,8 +117,8 @@ def _jump(
         joint,
         [joint.blocks[index] for index in maps.laplace.blocks],
         state,
-        JointState(state.x, maps.guide(state.orders, source)),
-        JointState(x, maps.guide(state.orders, target)),
+        JointState(state.x, maps.orders_at(state.orders, source)),
+        JointState(x, maps.orders_at(state.orders, target)),
         rng,
     )
     correction += maps.log_heights[source] - maps.log_heights[target]
@@ -228,7 +228,7 @@ class JointJump(Adaptive):
         """Take a draw from the best mode, if the chain is plainly far below it."""
         size = len(whole.coordinates)
         noise = rng.standard_normal(size) * (1.0 if whole.is_shaped else 0.01)
-        draw = JointState(whole.placed(state.x, 0, noise), whole.guide(state.orders, 0))
+        draw = JointState(whole.placed(state.x, 0, noise), whole.orders_at(state.orders, 0))
         (state, density), (draw, proposed) = with_density(joint, state), with_density(joint, draw)
         gain = proposed - density - (0.0 if whole.is_shaped else size / 2)
         return draw if gain > plain_gain(size) else state

@@ -18,7 +18,7 @@ from pymc_epl.core.modes.mixture import (
 from pymc_epl.core.modes.mixture_search import find_mixture_modes
 from pymc_epl.core.modes.search import NEGLIGIBLE
 from pymc_epl.core.modes.student import StudentMixture
-from pymc_epl.core.modes.supports import SupportProblem, log_supports
+from pymc_epl.core.modes.supports import SupportProblem
 from pymc_epl.core.targets.mixture import Mixture, MixtureState
 from pymc_epl.core.targets.posterior import Posterior, PosteriorState
 from pymc_epl.core.types import Floats, Ints
@@ -122,7 +122,7 @@ class WholeJump(Adaptive):
                 self.restart = self.modes[0].state
 
     def _affinities(self, mixture: Mixture, state: MixtureState) -> Floats:
-        each = self.proposal.log_densities(log_supports(mixture.flatten(state))[None])[0][0]
+        each = self.proposal.log_densities(mixture.flatten(state)[None])[0][0]
         for index, component in enumerate(mixture.components):
             each -= _ORDER_PENALTY * component.space.distances(
                 state.orders[index], self.orders[:, index]

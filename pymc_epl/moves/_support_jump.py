@@ -68,9 +68,8 @@ def _mixture(fits: list[OrderFit], summed: list[float]) -> StudentMixture:
     log_masses = np.array([fit.log_evidence for fit in fits])
     if summed:
         # Each fit also stands for the unfitted orders whose supports are like its own.
-        centres = np.array([log_supports(mean) for mean in means])
         by_evidence = StudentMixture(softmax(log_masses / 2) + 1e-9, means, covariances)
-        log_masses = np.log(by_evidence.weights) + summed - by_evidence.log_densities(centres)[1]
+        log_masses = np.log(by_evidence.weights) + summed - by_evidence.log_densities(means)[1]
     return StudentMixture(softmax(0.9 * log_masses) + 0.02 / len(fits), means, covariances)
 
 

@@ -9,12 +9,14 @@ it is too thin.
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 from scipy.special import softmax
 
 from pymc_epl.core.modes.laplace import OrderFit, curvature
-from pymc_epl.core.targets.joint import Joint, JointState
+from pymc_epl.core.modes.student import StudentMixture
+from pymc_epl.core.targets.joint import Joint, JointState, conditional
 from pymc_epl.core.types import Floats, Ints
 
 _MOST_FITS = 32
@@ -54,9 +56,9 @@ class Marginal:
                 is_carried[block.span] = True
         return cls(coordinates, summed, np.flatnonzero(is_carried))
 
-    def placed(self, state: JointState, point: Floats, guide: Ints) -> JointState:
+    def placed(self, state: JointState, point: Floats, drawn: Ints) -> JointState:
         x, orders = state.x.copy(), state.orders.copy()
-        x[self.coordinates], orders[self.carried] = point, guide[self.carried]
+        x[self.coordinates], orders[self.carried] = point, drawn[self.carried]
         return JointState(x, orders)
 
     def log_density(self, joint: Joint, state: JointState) -> float:
@@ -76,9 +78,8 @@ class Marginal:
         parameters, orders = joint.parameters(state.x, state.orders), state.orders.copy()
         for block in (joint.blocks[index] for index in self.summed):
             space = block.space(parameters)
-            orders[block.span] = space.draw(
-                space.table(block.rows, block.logits(parameters))[0], rng
-            )[0]
+            table = space.table(block.rows, block.logits(parameters))[0]
+            orders[block.span] = space.draw(table, rng)[0]
         return JointState(state.x, orders)
 
 
@@ -87,77 +88,55 @@ class IndependenceProposal:
     weights: Floats
     means: Floats
     covariances: Floats
-    guides: Ints  # each component's vector of orders
-    carried: Ints  # the entries of a guide that come with every draw of its component
-
-    @property
-    def freedom(self) -> float:
-        return 6.0 + self.means.shape[1] / 2
+    orders: Ints  # a vector for each component
+    carried: Ints  # the entries of that vector that come with every draw of its component
 
     @cached_property
-    def _roots(self) -> tuple[Floats, Floats]:
+    def _mixture(self) -> StudentMixture:
+        size = self.means.shape[1]
         # Rounding must not undo a narrow ridge.
-        cov_factor = np.linalg.cholesky(self.covariances * (1 + 1e-9 * np.eye(self.means.shape[1])))
-        return cov_factor, np.linalg.inv(cov_factor)
+        covariances = self.covariances * (1 + 1e-9 * np.eye(size))
+        return StudentMixture(self.weights, self.means, covariances, freedom=6.0 + size / 2)
 
     def draw(self, n_draws: int, rng: np.random.Generator) -> tuple[Floats, Ints]:
-        """Points, and their guides."""
-        chosen = rng.choice(len(self.weights), n_draws, p=self.weights)
-        white = rng.standard_normal((n_draws, self.means.shape[1]))
-        white /= np.sqrt(rng.chisquare(self.freedom, (n_draws, 1)) / self.freedom)
-        offsets = np.einsum("nij,nj->ni", self._roots[0][chosen], white)
-        return self.means[chosen] + offsets, self.guides[chosen]
+        """Points, and their components' orders."""
+        points, components = self._mixture.draw(n_draws, rng)
+        return points[:, :-1].copy(), self.orders[components]
 
-    def each(self, points: Floats, orders: Ints) -> tuple[Floats, Floats]:
-        """By component and point: the weighted log density less a constant, and the distance."""
-        whiten, size = self._roots[1], self.means.shape[1]
-        white = (points - self.means[:, None]) @ whiten.mT
-        distances = np.einsum("cni,cni->cn", white, white)
-        heights = np.log(self.weights) + np.log(np.einsum("cii->ci", whiten)).sum(axis=1)
-        each = heights[:, None] - (self.freedom + size) / 2 * np.log1p(distances / self.freedom)
+    def each(self, points: Floats, orders: Ints) -> Floats:
+        """The weighted log density, by component and point."""
+        each = self._mixture.log_densities(np.ascontiguousarray(points))[0].T
         if len(self.carried):
-            differs = self.guides[:, None, self.carried] != orders[:, self.carried]
+            differs = self.orders[:, None, self.carried] != orders[:, self.carried]
             each[differs.any(axis=2)] = -np.inf
-        return each, distances
+        return each
 
     def log_densities(self, points: Floats, orders: Ints) -> Floats:
-        return _log_total(self.each(points, orders)[0])
+        return _log_total(self.each(points, orders))
 
-    def joined(
-        self, weight: float, mean: Floats, covariance: Floats, guide: Ints
-    ) -> "IndependenceProposal":
-        return IndependenceProposal(
+    def joined(self, weight: float, mean: Floats, covariance: Floats, orders: Ints) -> Self:
+        return type(self)(
             np.append((1 - weight) * self.weights, weight),
             np.vstack([self.means, mean]),
             np.concatenate([self.covariances, covariance[None]]),
-            np.vstack([self.guides, guide]),
+            np.vstack([self.orders, orders]),
             self.carried,
         )
 
-    def refitted(
-        self, prior: "IndependenceProposal", points: Floats, orders: Ints, weights: Floats
-    ) -> "IndependenceProposal":
+    def refitted(self, prior: Self, points: Floats, orders: Ints, weights: Floats) -> Self:
         """One step of EM on weighted draws. A component that few support stays near its `prior`."""
-        each, distances = self.each(points, orders)
+        each = self.each(points, orders)
         shares, size = np.exp(each - _log_total(each)) * weights, points.shape[1]
         masses = shares.sum(axis=1) + 1e-100
         shares /= masses[:, None]
         support = shares.sum(axis=1) ** 2 / ((shares**2).sum(axis=1) + 1e-100)
-        shares *= (self.freedom + size) / (self.freedom + distances) * support[:, None]
+        shares *= self._mixture.latent_precisions(each.T).T * support[:, None]
         means = (shares @ points + size * prior.means) / (shares.sum(axis=1)[:, None] + size)
         offsets, firmness = points - means[:, None], 5 + size**2 / 3
         scatter = (offsets * shares[..., None]).mT @ offsets + firmness * prior.covariances
         covariances = scatter / (support + firmness)[:, None, None]
         masses += 0.01 / len(masses)
         return replace(self, weights=masses / masses.sum(), means=means, covariances=covariances)
-
-
-def _precision(joint: Joint, marginal: Marginal, state: JointState) -> Floats:
-    def gradient(point: Floats) -> tuple[float, Floats]:
-        value, grad = joint.gradient(*marginal.placed(state, point, state.orders)[:2])
-        return value, grad[marginal.coordinates]
-
-    return curvature(gradient, state.x[marginal.coordinates])
 
 
 def _first_proposal(
@@ -180,9 +159,9 @@ def _first_proposal(
         means.append(x[marginal.coordinates])
         covariances.append(covariance)
     weights = softmax([0.8 * fit.log_evidence for fit in fits]) + 0.05 / len(fits)
-    guides = np.array([fit.rho for fit in fits])
+    orders = np.array([fit.rho for fit in fits])
     return IndependenceProposal(
-        weights / weights.sum(), np.array(means), np.array(covariances), guides, marginal.carried
+        weights / weights.sum(), np.array(means), np.array(covariances), orders, marginal.carried
     )
 
 
@@ -203,32 +182,33 @@ def fit_proposal(
     for _ in range(_ROUNDS):
         # A mode that looks light so far gets more than its share, in case it is only ill fitted.
         used.append(replace(proposal, weights=softmax(0.6 * np.log(proposal.weights))))
-        new, guides = used[-1].draw(_DRAWS, rng)
+        new, new_orders = used[-1].draw(_DRAWS, rng)
         states = (
-            marginal.placed(JointState(rest, guide), point, guide)
-            for point, guide in zip(new, guides, strict=True)
+            marginal.placed(JointState(rest, drawn), point, drawn)
+            for point, drawn in zip(new, new_orders, strict=True)
         )
         values = np.array([marginal.log_density(joint, state) for state in states])
         if not np.isfinite(values).any():
             return proposal, 0.0
         # Every draw is weighed as if it came from all the rounds' proposals together.
         earlier = np.logaddexp(proposed, used[-1].log_densities(points, orders))
-        each = np.array([old.log_densities(new, guides) for old in used])
+        each = np.array([old.log_densities(new, new_orders) for old in used])
         proposed, heights = np.append(earlier, _log_total(each)), np.append(heights, values)
-        points, orders = np.vstack([points, new]), np.vstack([orders, guides])
+        points, orders = np.vstack([points, new]), np.vstack([orders, new_orders])
 
         flows = np.outer(
-            softmax(values - each[-1]), softmax(proposal.log_densities(new, guides) - each[-1])
+            softmax(values - each[-1]), softmax(proposal.log_densities(new, new_orders) - each[-1])
         )
         acceptance = float(np.minimum(flows, flows.T).sum())
         for _ in range(0 if acceptance > _GOOD_ENOUGH else _NEW_COMPONENTS):
             thin = np.argmax(2 * heights - proposed - proposal.log_densities(points, orders))
             state = marginal.placed(JointState(rest, orders[thin]), points[thin], orders[thin])
             state = marginal.with_orders(joint, state, rng)
-            parent = proposal.each(points[[thin]], orders[[thin]])[0].argmax()
+            parent = proposal.each(points[[thin]], orders[[thin]]).argmax()
             # The curvature here, kept from being flatter than the nearest component is wide.
             ridge = np.diag(1 / np.diag(proposal.covariances[parent]))
-            covariance = np.linalg.inv(_precision(joint, marginal, state) + ridge)
+            gradient = conditional(joint, state.x, state.orders, marginal.coordinates)
+            covariance = np.linalg.inv(curvature(gradient, points[thin]) + ridge)
             proposal, prior = (
                 old.joined(0.1, points[thin], covariance, state.orders) for old in (proposal, prior)
             )

@@ -1,6 +1,7 @@
-"""A mixture of multivariate Student-t laws on log-ratios of supports: the jump's proposal.
+"""A mixture of multivariate Student-t laws: the proposal of every jump and importance sampler.
 
-Points are log supports, of which only the differences from the last one count.
+A point may have one more entry than the means, from which the others are measured. So log supports
+stand for their ratios to the last one. Draws have that entry, at zero.
 """
 
 import math
@@ -33,9 +34,10 @@ def _log_densities(
     each, total = np.empty((len(points), n_components)), np.empty(len(points))
     offset = np.empty(size)
     for point in range(len(points)):
+        reference = points[point, size] if points.shape[1] > size else 0.0
         for component in range(n_components):
             for axis in range(size):
-                offset[axis] = points[point, axis] - points[point, size] - means[component, axis]
+                offset[axis] = points[point, axis] - reference - means[component, axis]
             spread = 1.0 + _squared_distance(whiten, component, offset) / freedom
             each[point, component] = constants[component] - (freedom + size) / 2 * math.log(spread)
         total[point] = log_sum(each[point])
@@ -58,13 +60,15 @@ def _placed(noise: Floats, components: Ints, means: Floats, cov_factor: Floats) 
 
 
 class StudentMixture:
-    def __init__(self, weights: Floats, means: Floats, covariances: Floats) -> None:
+    def __init__(
+        self, weights: Floats, means: Floats, covariances: Floats, freedom: float | None = None
+    ) -> None:
         self.weights = weights / weights.sum()
         self.means = np.ascontiguousarray(means)
         self.covariances = covariances
         size = means.shape[1]
         # Tails heavy enough to be safe, yet the radius stays close to a Gaussian's in any size.
-        self.freedom = freedom = 20.0 + 4.0 * size
+        self.freedom = freedom = freedom or 20.0 + 4.0 * size
         self.cov_factor = np.linalg.cholesky(covariances)
         self._whiten = np.ascontiguousarray(np.linalg.inv(self.cov_factor))
         self._constants = (
@@ -78,6 +82,11 @@ class StudentMixture:
     def log_densities(self, points: Floats) -> tuple[Floats, Floats]:
         """Each component's weighted log density at each point, and the mixture's."""
         return _log_densities(points, self.means, self._whiten, self._constants, self.freedom)
+
+    def latent_precisions(self, each: Floats) -> Floats:
+        """From the components' log densities: the weight that EM gives a point in each of them."""
+        total = self.freedom + self.means.shape[1]
+        return total / self.freedom * np.exp(2 * (each - self._constants) / total)
 
     def draw(self, n_draws: int, rng: np.random.Generator) -> tuple[Floats, Ints]:
         """Points, and the components that made them."""
@@ -114,7 +123,7 @@ class StudentMixture:
             covariances[members] = change @ covariances[members] @ change.T
         trust = 0.8 * n_effective / (n_effective + 50)
         weights = trust * usage + (1 - trust) * self.weights
-        return type(self)(weights, means, covariances)
+        return type(self)(weights, means, covariances, self.freedom)
 
 
 def _clusters(shares: Floats) -> list[Ints]:
