@@ -140,6 +140,32 @@ def step_assignment() -> tuple[pm.Model | None, set[Any]]:
     return None, set()
 
 
+class StatsDtypes:
+    """The `stats_dtypes` of a step that can record `lp`, and does if `pm.sample` runs it last.
+
+    PyMC keeps the last step's `model_logp` alone, yet stores zeros for any other that declares one,
+    and tells no step where it stands. It reads this as it joins the steps, so that is when the last
+    one takes the statistic over. Should that fail, `log_posterior` is still recorded.
+    """
+
+    def __get__(self, step: Any, owner: type) -> list[dict[str, Any]]:
+        if step is None:
+            return []
+        compound = (find_caller("__init__") or (0, {}))[1].get("self")
+        if isinstance(compound, pm.CompoundStep) and find_caller("sample"):
+            step.stats_dtypes_shapes.pop("model_logp", None)
+            if compound.methods[-1] is step:
+                step.stats_dtypes_shapes["model_logp"] = (np.float64, ())
+                compound.stats_dtypes[:] = [
+                    {name: dtype for name, dtype in own.items() if name != "model_logp"}
+                    for own in compound.stats_dtypes
+                ]
+        return [{name: dtype for name, (dtype, _) in step.stats_dtypes_shapes.items()}]
+
+    def __set__(self, step: Any, value: Any) -> None:
+        """They follow from `stats_dtypes_shapes`."""
+
+
 def sampling_plan() -> tuple[int | None, bool]:
     """The number of draws, which PyMC 5 tells no step, and whether this is one of its workers.
 

@@ -15,7 +15,7 @@ from pytensor.graph.basic import Variable
 from pytensor.graph.traversal import ancestors
 from pytensor.tensor.sharedvar import TensorSharedVariable
 
-from pymc_epl._compat import outside_sampler, step_assignment
+from pymc_epl._compat import StatsDtypes, outside_sampler, step_assignment
 from pymc_epl.distributions.enrolment import enrol
 from pymc_epl.distributions.epl import EPLRV
 from pymc_epl.distributions.marginal import MarginalEPLRV
@@ -64,6 +64,7 @@ class EPLStep(BlockedStep):
     """
 
     name = "epl"
+    stats_dtypes = StatsDtypes()
     _state_class = EPLStepState
     _shared: list[tuple[list[Any], Any]] | None = None  # None in a past release's pickle
 
@@ -99,8 +100,8 @@ class EPLStep(BlockedStep):
         self._owned = owned
         self.vars = [model.rvs_to_values[rv] for rv in owned]
         self._prepare(structure)
-        self.stats_dtypes_shapes = dict.fromkeys(self._blank_stats, (np.float64, ()))
-        self.stats_dtypes = [dict.fromkeys(self._blank_stats, np.float64)]
+        names = [*self._blank_stats, *(["model_logp"] if self._sweep.is_alone else [])]
+        self.stats_dtypes_shapes = dict.fromkeys(names, (np.float64, ()))
         self.set_rng(rng)
 
     def _read_model(self) -> Structure:
@@ -112,8 +113,6 @@ class EPLStep(BlockedStep):
         self._sweep = Sweep(structure, self._owned, self._moves)
         self._fresh = cloudpickle.dumps(self._sweep.fresh_chain)
         names = [*self._sweep.statistics, "log_posterior", "unvisited_mass"]
-        # ArviZ's `lp`, unless another step may write one.
-        names += ["model_logp"] if self._sweep.is_alone else []
         self._blank_stats = dict.fromkeys(names, math.nan) | self._sweep.constants
         roots = [*model.basic_RVs, *model.potentials, *model.rvs_to_values.values()]
         shared = [node for node in ancestors(roots) if isinstance(node, TensorSharedVariable)]
@@ -150,7 +149,7 @@ class EPLStep(BlockedStep):
         self._follow_data()
         point, stats = dict(point), self._blank_stats.copy()
         self._sweep.run(self._chain, point, stats, self.tune, self.rng)
-        if self._sweep.is_alone:
+        if "model_logp" in self.stats_dtypes_shapes:  # ArviZ's `lp`
             stats["model_logp"] = stats["log_posterior"]
         return point, [stats]
 

@@ -118,6 +118,34 @@ def test_statistics(dirichlet):
     assert all(0 <= idata.sample_stats[f"accept_{name}"].mean() <= 1 for name in names)
 
 
+@pytest.mark.parametrize(
+    "kind", ["list", "mixture", "nuts first", "nuts last", "by hand", "metropolis"]
+)
+@pytest.mark.filterwarnings("ignore:A mode where", "ignore:.*use of fork")
+def test_lp_is_the_density_of_the_draw(kind):
+    options = {"tune": 5, "chains": 2, "idata_kwargs": {"include_transformed": True}}
+    if kind == "list":
+        model = gamma_model(ORDERINGS, among=["forward", "backward"])
+    elif kind == "mixture":
+        model = epl.build_model(epl.Rankings.from_orderings(ORDERINGS), components=2)
+    else:
+        with pm.Model() as model:
+            x = None if kind == "nuts last" else pm.Normal("x")
+            epl.EPL(
+                "y", pm.Gamma("p", 1, 1, shape=4), epl.ReferenceOrder("rho", 4), observed=ORDERINGS
+            )
+            x = pm.Normal("x") if x is None else x
+            if kind == "by hand":
+                options |= {"step": [pm.NUTS([x]), epl.EPLStep()], "cores": 2}
+            elif kind == "metropolis":
+                options["step"] = pm.Metropolis([x])
+    idata, density = sample(model, 5, **options), model.compile_logp(mode="FAST_COMPILE")
+    assert idata.sample_stats["lp"].dims == ("chain", "draw")
+    for at in np.ndindex(2, 5):
+        point = {v.name: idata.posterior[v.name].values[at] for v in model.value_vars}
+        assert idata.sample_stats["lp"].values[at] == pytest.approx(density(point))
+
+
 @pytest.mark.filterwarnings("ignore:A mode where")
 def test_chains_start_apart_unless_told_otherwise():
     model = gamma_model(oracle.simulate(np.ones(9), range(9), 5, np.random.default_rng(0)))
