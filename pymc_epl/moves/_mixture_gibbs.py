@@ -1,4 +1,7 @@
-"""`AugmentedGibbs` and `OrderGibbs` for all the components of a mixture at once."""
+"""`AugmentedGibbs` and `OrderGibbs` for all the components of a mixture at once.
+
+The sushi benchmark needs this twin of theirs: it spares a copy of the rankings for each component.
+"""
 
 import numpy as np
 

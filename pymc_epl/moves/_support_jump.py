@@ -11,7 +11,7 @@ from pymc_epl.core.modes.laplace import OrderFit
 from pymc_epl.core.modes.search import Modes
 from pymc_epl.core.modes.student import StudentMixture
 from pymc_epl.core.modes.supports import find_modes, log_supports
-from pymc_epl.core.targets.batch import jump_and_draw, jump_and_draw_anywhere
+from pymc_epl.core.targets.batch import jump_and_draw
 from pymc_epl.core.targets.posterior import Posterior, PosteriorState
 from pymc_epl.core.types import Floats, Ints
 from pymc_epl.moves._base import Adaptive, accepts, plain_gain
@@ -256,27 +256,22 @@ class SupportJump(Adaptive):
         self, posterior: Posterior, state: PosteriorState, sweeps: range, rng: np.random.Generator
     ) -> SweepBatch:
         """These sweeps of this move and `OrderGibbs` at once, or those before it next adapts."""
-        space, prior = posterior.space, posterior.support_prior
         due = [sweep for sweep in (_SETTLED, *_REFITS) if self.tuning and sweep > sweeps.start]
         n_sweeps = min([*due, sweeps.stop]) - sweeps.start
         points = np.vstack([state.log_p, self.mixture.draw(n_sweeps * self.tries, rng)[0]])
-        trials = (
+        held, rho, log_joint, log_scale = jump_and_draw(
+            posterior,
             points,
             self.mixture.log_densities(points)[1],
             -rng.standard_exponential((n_sweeps, self.tries)),
-            plain_gain(space.n_items) if self.tuning else math.inf,
+            plain_gain(posterior.space.n_items) if self.tuning else math.inf,
+            rng,
         )
-        if space.log_choice is None:
-            held, rho, log_joint, log_scale = jump_and_draw_anywhere(posterior, *trials, rng)
-        else:
-            model = posterior.rows.blocks, space.log_choice, prior.shape, prior.log_rate
-            uniforms = rng.random((n_sweeps, space.n_items))
-            held, rho, log_joint, log_scale = jump_and_draw(*model, *trials, uniforms)
         accepted = held == np.arange(1, len(points)).reshape(held.shape)
         self.n_tried += accepted.size
         self.n_accepted += int(accepted.sum())
         if self.tuning and len(self.visited) < _MOST_KEPT:
             self.n_moved += int(accepted.sum())
             self.visited.extend(points[held.ravel()])
-        log_joint += prior.constant
+        log_joint += posterior.support_prior.constant
         return SweepBatch(points[held[:, -1]], rho, log_joint, log_scale, accepted.mean(axis=1))

@@ -117,7 +117,7 @@ class Mixture:
         rows = self.rows
         if found := self._quick_memberships(state):
             members = np.multiply(found[0].T, rows.counts, order="C")
-            if self.has_few_open_sets:
+            if self.has_few_open_sets:  # a third quicker, which the sushi benchmark's search needs
                 visits, wins = count_open_sets(rows.rows, members, state.orders)
                 supports = normalise(state.log_p)[0]
                 return found[1], members, wins - supports * exposures(visits, supports)
