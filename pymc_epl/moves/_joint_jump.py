@@ -22,7 +22,7 @@ from pymc_epl.moves._independence import IndependenceSampler
 _SEARCHES = (60, 300)  # tuning sweeps at which a hierarchy's modes are found again
 _WHOLE_TRIES = 2
 _MOST_GROUPS = 64
-_LARGEST_PROPOSAL = 32  # coordinates; twice as many where the maps are seldom accepted
+_LARGEST = 32  # coordinates of a sampler; twice as many where the maps are seldom accepted
 _MOST_SAMPLERS = 6
 _USELESS, _AMPLE = 0.02, 0.35  # a sampler's acceptance rates
 _SLIGHT = 7.0  # nats below the best fit, at which another is not worth a sampler
@@ -69,9 +69,7 @@ class _Map:
         return with_values(x, self.coordinates, self.means[mode] + offset)
 
     def orders_at(self, orders: Ints, mode: int) -> Ints:
-        result = orders.copy()
-        result[self.positions] = self.orders[mode]
-        return result
+        return with_values(orders, self.positions, self.orders[mode])
 
 
 def _carry_orders(
@@ -129,20 +127,22 @@ def _jump(
     return (candidate, True) if accepts(proposed - density + correction, rng) else (state, False)
 
 
-def _independence_samplers(
+def _samplers(
     joint: Joint,
     mixtures: list[list[JointLaplaceMixture]],
     anchor: JointState,
     largest: int,
     rng: np.random.Generator,
 ) -> list[IndependenceSampler]:
-    """For what is small and has rival fits: the whole model, or failing that its groups."""
+    """Independence samplers for what is small and has rival fits: the model, or else its groups."""
 
     def is_worthy(laplace: JointLaplaceMixture, coordinates: Ints, slack: float) -> bool:
         best, *others = laplace.modes.fits + laplace.modes.minor
         has_rival = any(fit.log_evidence > best.log_evidence - slack for fit in others)
         return has_rival and len(coordinates) <= largest
 
+    if not mixtures:
+        return []
     [whole], linked, samplers = mixtures[0], np.flatnonzero(joint.linked), []
     # Fits that hold the scales may rank the modes amiss.
     if is_worthy(whole, linked, _SLIGHT * (1 + 3 * (len(linked) > len(whole.coordinates)))):
@@ -151,15 +151,9 @@ def _independence_samplers(
         best = whole.modes.fits[0]
         centre = JointState(with_values(anchor.x, whole.coordinates, best.mode), best.rho)
         if not (samplers and samplers[0].acceptance > _AMPLE and len(joint.blocks) == 2):
-            groups = [
-                laplace
-                for laplace in mixtures[1]
-                if is_worthy(laplace, laplace.coordinates, _SLIGHT)
-            ]
-            samplers += [
-                IndependenceSampler(joint, laplace, laplace.coordinates, centre, rng)
-                for laplace in groups
-            ]
+            for own in mixtures[1]:
+                if is_worthy(own, own.coordinates, _SLIGHT):
+                    samplers.append(IndependenceSampler(joint, own, own.coordinates, centre, rng))
     return [sampler for sampler in samplers if sampler.acceptance > _USELESS]
 
 
@@ -169,7 +163,7 @@ class JointJump(Adaptive):
         self.coordinates, self.held = np.flatnonzero(moving), np.flatnonzero(joint.linked & ~moving)
         self.scales: list[Floats] = []  # the held coordinates in recent sweeps
         self.samplers: list[IndependenceSampler] = []
-        self.largest = _LARGEST_PROPOSAL
+        self.largest = _LARGEST
         self.crossings: list[bool] = []  # the outcomes of the whole model's map while tuning
         self._search(joint, start, rng)
 
@@ -178,11 +172,7 @@ class JointJump(Adaptive):
             mixtures = find_joint_modes(joint, anchor, self.coordinates, rng)
             if not self.samplers or min(sampler.rate for sampler in self.samplers) < _AMPLE:
                 with contextlib.suppress(np.linalg.LinAlgError):  # the maps can do without
-                    self.samplers = (
-                        _independence_samplers(joint, mixtures, anchor, self.largest, rng)
-                        if mixtures
-                        else []
-                    )
+                    self.samplers = _samplers(joint, mixtures, anchor, self.largest, rng)
         found = [[_Map(joint, laplace) for laplace in own] for own in mixtures]
         self.whole = found[0][0] if found else None
         self.groups = [[maps for maps in own if len(maps.means) > 1] for own in found[1:]]
@@ -191,10 +181,7 @@ class JointJump(Adaptive):
 
     def _seldom_crosses(self, joint: Joint) -> bool:
         """Whether a larger proposal would fit, and rival modes are crossed but seldom."""
-        if (
-            self.whole is None
-            or not _LARGEST_PROPOSAL < joint.linked.sum() <= 2 * _LARGEST_PROPOSAL
-        ):
+        if self.whole is None or not _LARGEST < joint.linked.sum() <= 2 * _LARGEST:
             return False
         has_rival = np.exp(self.whole.log_weights).max() < 0.85
         return has_rival and sum(self.crossings) < _AMPLE * len(self.crossings)
@@ -203,7 +190,7 @@ class JointJump(Adaptive):
         self.scales = [*self.scales[-39:], state.x[self.held]]
         is_stuck = sweep == _SEARCHES[-1] and self._seldom_crosses(target)
         if is_stuck:
-            self.largest = 2 * _LARGEST_PROPOSAL
+            self.largest = 2 * _LARGEST
         if is_stuck or (sweep in _SEARCHES and (len(self.held) or len(target.discrete))):
             x = with_values(state.x, self.held, np.median(self.scales, axis=0))
             self._search(target, JointState(x, state.orders), rng)
@@ -241,11 +228,11 @@ class JointJump(Adaptive):
         if self.tuning and self.restarts_left:
             self.restarts_left -= 1
             state = self._restart(joint, self.whole, state, rng)
-        mixtures = [self.whole] * (1 if self.samplers else _WHOLE_TRIES)
+        tries = [self.whole] * (1 if self.samplers else _WHOLE_TRIES)
         if self.groups:
-            mixtures += some_of(self.groups[rng.integers(len(self.groups))], _MOST_GROUPS, rng)
+            tries += some_of(self.groups[rng.integers(len(self.groups))], _MOST_GROUPS, rng)
         outcomes = []
-        for maps in mixtures:
+        for maps in tries:
             if result := _jump(joint, maps, state, rng):
                 state = result[0]
                 outcomes.append(result[1])

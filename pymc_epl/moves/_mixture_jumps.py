@@ -42,16 +42,12 @@ def mirror_jump(
     space = posterior.space
     if not (posterior.rows.is_complete or posterior.rows.can_impute):
         return state, math.nan
-    rows = posterior.rows.completed(state.log_p[None], state.rho, rng)
-    posterior, state = (
-        Posterior(rows, space, posterior.support_prior),
-        PosteriorState(state.log_p, state.rho),
-    )
+    posterior, state = posterior.imputed(state, rng), PosteriorState(state.log_p, state.rho)
     kind = rng.random()
     uses_table, sign = posterior.can_sum and kind < 0.75, 1.0 if kind < 0.25 else -1.0
     rho, correction = space.mirror(state.rho), 0.0
     if uses_table:
-        table, total = space.table(rows, sign * state.log_p[None])
+        table, total = space.table(posterior.rows, sign * state.log_p[None])
         rho, weight = space.draw(table, rng)
         correction = total - weight
     if space.log_prior(rho) == -math.inf:
@@ -62,18 +58,15 @@ def mirror_jump(
     points = forward.draw(1, rng)[0]
     candidate = PosteriorState(points[0], rho)
     if uses_table:
-        table, total = space.table(rows, sign * points)
+        table, total = space.table(posterior.rows, sign * points)
         correction += space.weight(table, state.rho) - total
     correction += (
         reverse.log_densities(state.log_p[None])[1][0] - forward.log_densities(points)[1][0]
     )
     moved = accepts(posterior.log_joint(candidate) - posterior.log_joint(state) + correction, rng)
+    held = candidate if moved else state
     # What was cached belongs to the imputed rankings.
-    return (
-        (PosteriorState(candidate.log_p, rho), 1.0)
-        if moved
-        else (PosteriorState(state.log_p, state.rho), 0.0)
-    )
+    return PosteriorState(held.log_p, held.rho), float(moved)
 
 
 class WholeJump(Adaptive):

@@ -37,20 +37,13 @@ def _components(modes: Modes, limit: int) -> list[OrderFit]:
     return [modes.fits[index] for index in np.argsort(priorities)[::-1][:limit]]
 
 
-def _imputed(posterior: Posterior, state: PosteriorState, rng: np.random.Generator) -> Posterior:
-    rows = posterior.rows.completed(state.log_p[None], state.rho, rng)
-    return Posterior(rows, posterior.space, posterior.support_prior)
-
-
 def _can_sum_if_imputed(posterior: Posterior, fit: OrderFit, rng: np.random.Generator) -> bool:
     rows = posterior.rows
     if posterior.can_sum or rows.is_complete or not rows.can_impute:
         return False
     is_cheap = rows.imputation_cost < 4 * rows.cost + 100_000
-    return (
-        is_cheap
-        and _imputed(posterior, PosteriorState(log_supports(fit.mode), fit.rho), rng).can_sum
-    )
+    state = PosteriorState(log_supports(fit.mode), fit.rho)
+    return is_cheap and posterior.imputed(state, rng).can_sum
 
 
 def _log_marginal(posterior: Posterior, fit: OrderFit, rng: np.random.Generator) -> float:
@@ -58,7 +51,7 @@ def _log_marginal(posterior: Posterior, fit: OrderFit, rng: np.random.Generator)
     state = PosteriorState(log_supports(fit.mode), fit.rho)
     if posterior.can_sum:
         return posterior.log_marginal(state)
-    imputed = _imputed(posterior, state, rng)
+    imputed = posterior.imputed(state, rng)
     return fit.log_joint + imputed.log_marginal(state) - imputed.log_joint(state)
 
 
@@ -198,9 +191,8 @@ class SupportJump(Adaptive):
         affinities = self.located[1]
         source = self.orders[pick(affinities, rng.random())]
         log_p, target, _ = self._propose(rng)
-        candidate = PosteriorState(
-            log_p, posterior.space.transport(state.rho, source, self.orders[target])
-        )
+        rho = posterior.space.transport(state.rho, source, self.orders[target])
+        candidate = PosteriorState(log_p, rho)
         gain = posterior.log_joint(candidate) - posterior.log_joint(state)
         onward = self._affinities(posterior, candidate)
         if not self._takes(gain, log_sum(affinities) - log_sum(onward), rng):
@@ -211,10 +203,8 @@ class SupportJump(Adaptive):
     def _try_imputed(
         self, posterior: Posterior, state: PosteriorState, rng: np.random.Generator
     ) -> PosteriorState:
-        imputed, own = (
-            _imputed(posterior, state, rng),
-            PosteriorState(state.log_p, state.rho, state.prior),
-        )
+        imputed = posterior.imputed(state, rng)
+        own = PosteriorState(state.log_p, state.rho, state.prior)
         for _ in range(_IMPUTED_TRIES):
             moved = self._try_summed(imputed, own, rng)
             self.n_imputed += 1

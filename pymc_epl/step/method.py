@@ -24,6 +24,7 @@ from pymc_epl.moves._base import Move, checked_moves
 from pymc_epl.step.graph.ownership import conjugate_variables
 from pymc_epl.step.graph.queries import Compiler, Point, op_name
 from pymc_epl.step.graph.structure import Structure, has_conjugate_family, is_order
+from pymc_epl.step.sweeps.state import Iteration
 from pymc_epl.step.sweeps.whole import Sweep
 
 
@@ -148,7 +149,9 @@ class EPLStep(BlockedStep):
     def step(self, point: Point) -> tuple[Point, list[dict[str, float]]]:
         self._follow_data()
         point, stats = dict(point), self._blank_stats.copy()
-        self._sweep.run(self._chain, point, stats, self.tune, self.rng)
+        self._sweep.run(
+            self._chain, Iteration(self._chain.n_sweeps, point, stats, self.tune, self.rng)
+        )
         if "model_logp" in self.stats_dtypes_shapes:  # ArviZ's `lp`
             stats["model_logp"] = stats["log_posterior"]
         return point, [stats]

@@ -35,9 +35,9 @@ class Joint(Protocol):
         """The logits and the values of `p_top` that the blocks point into."""
 
 
-def with_values(x: Floats, coordinates: Ints, point: Floats) -> Floats:
-    result = x.copy()
-    result[coordinates] = point
+def with_values(vector: np.ndarray, entries: Ints, values: np.ndarray) -> np.ndarray:
+    result = vector.copy()
+    result[entries] = values
     return result
 
 

@@ -129,6 +129,11 @@ class Posterior:
         rho = self.space.resample(self.rows, state.log_p[None], state.rho, rng)
         return PosteriorState(state.log_p, rho, state.prior)
 
+    def imputed(self, state: PosteriorState, rng: np.random.Generator) -> "Posterior":
+        """Given a draw of the unreported places. What the state has cached does not hold for it."""
+        rows = self.rows.completed(state.log_p[None], state.rho, rng)
+        return Posterior(rows, self.space, self.support_prior)
+
     def gradient(self, log_p: Floats, rho: Ints) -> tuple[float, Floats]:
         """`log_joint` and its gradient in `log_p`."""
         prior, prior_grad = self.support_prior.gradient(log_p)

@@ -91,6 +91,11 @@ class Structure:
         }
         self.entangled = self._find_entangled()
 
+    def entry_at(self, start: int) -> tuple[str, int]:
+        """The variable and the flat entry of it at which a single order starts."""
+        order = self.owner_of[start]
+        return order.name, start - self.offsets[order]
+
     def value_of(self, rv: Variable) -> np.ndarray:
         return self.point[self.model.rvs_to_values[rv].name]
 

@@ -1,13 +1,10 @@
 """One sweep of the moves over the blocks of one variable."""
 
-import numpy as np
-
 from pymc_epl.moves._base import Adaptive
 from pymc_epl.moves._order_gibbs import order_gibbs
 from pymc_epl.moves._support_jump import SupportJump
 from pymc_epl.step.graph.conjugate import ConjugateVariable
-from pymc_epl.step.graph.queries import Point
-from pymc_epl.step.sweeps.state import VariableChain
+from pymc_epl.step.sweeps.state import Iteration, VariableChain
 
 _LONGEST_BATCH = 200
 _CHEAP = 2e7  # in `Observations.cost` times items: a batch stays short enough for Ctrl-C
@@ -32,13 +29,8 @@ def can_run_ahead(variable: ConjugateVariable, chain: VariableChain) -> bool:
     )
 
 
-def _run_ahead(
-    variable: ConjugateVariable,
-    chain: VariableChain,
-    sweep: int,
-    point: Point,
-    rng: np.random.Generator,
-) -> None:
+def _run_ahead(variable: ConjugateVariable, chain: VariableChain, now: Iteration) -> None:
+    sweep, point, rng = now.number, now.point, now.rng
     rare = [move.every for move in chain.moves[:-2]]
     end = min(sweep + every - sweep % every for every in [*rare, _LONGEST_BATCH])
     [jump], [posterior], [state] = chain.moves[-2].kernels, variable.posteriors, chain.states
@@ -54,45 +46,35 @@ def _run_ahead(
     chain.ahead = list(draws)[::-1]
 
 
-def _next_ahead(
-    variable: ConjugateVariable, chain: VariableChain, point: Point, stats: dict[str, float]
-) -> float:
-    supports, rho, density, stats[chain.moves[-2].statistic] = chain.ahead.pop()
-    stats[chain.moves[-1].statistic] = 1.0
-    point[variable.name], point[variable.names[1]] = supports, rho
+def _next_ahead(variable: ConjugateVariable, chain: VariableChain, now: Iteration) -> float:
+    supports, rho, density, now.stats[chain.moves[-2].statistic] = chain.ahead.pop()
+    now.stats[chain.moves[-1].statistic] = 1.0
+    now.point[variable.name], now.point[variable.names[1]] = supports, rho
     chain.fingerprint = [supports.tobytes(), rho.tobytes()] if chain.ahead else []
     return density
 
 
-def sweep_conjugate(
-    variable: ConjugateVariable,
-    chain: VariableChain,
-    sweep: int,
-    point: Point,
-    stats: dict[str, float],
-    tuning: bool,
-    rng: np.random.Generator,
-) -> float:
-    """Update `point` and `stats`. Returns the blocks' log density."""
+def sweep_conjugate(variable: ConjugateVariable, chain: VariableChain, now: Iteration) -> float:
+    """Returns the blocks' log density."""
     # What is cached or made ahead lasts only while nobody else has changed the point.
-    if variable.hyperparameters or variable.fingerprint(point) != chain.fingerprint:
-        chain.states, chain.ahead = variable.read(point, check=sweep == 0), []
+    if variable.hyperparameters or variable.fingerprint(now.point) != chain.fingerprint:
+        chain.states, chain.ahead = variable.read(now.point, check=now.number == 0), []
     if chain.ahead:
-        return _next_ahead(variable, chain, point, stats)
+        return _next_ahead(variable, chain, now)
     states, posteriors = chain.states, variable.posteriors
     for move in chain.moves:
-        if tuning and isinstance(move.kernels[0], Adaptive):
+        if now.tuning and isinstance(move.kernels[0], Adaptive):
             for kernel, posterior, state in zip(move.kernels, posteriors, states, strict=True):
-                kernel.adapt(posterior, state, sweep, rng)
+                kernel.adapt(posterior, state, now.number, now.rng)
         if chain.runs_ahead and move.every == 1:
-            _run_ahead(variable, chain, sweep, point, rng)
-            return _next_ahead(variable, chain, point, stats)
-        if sweep % move.every == 0:
+            _run_ahead(variable, chain, now)
+            return _next_ahead(variable, chain, now)
+        if now.number % move.every == 0:
             total = 0.0
             for block, kernel in enumerate(move.kernels):
-                states[block], accepted = kernel(posteriors[block], states[block], rng)
+                states[block], accepted = kernel(posteriors[block], states[block], now.rng)
                 total += accepted
-            stats[move.statistic] = total / len(states)
-    density = variable.write(states, point, rng)
-    chain.fingerprint = variable.fingerprint(point)
+            now.stats[move.statistic] = total / len(states)
+    density = variable.write(states, now.point, now.rng)
+    chain.fingerprint = variable.fingerprint(now.point)
     return density

@@ -122,8 +122,8 @@ class Guard:
         }
 
     def _first(self, point: Point, start: int) -> int:
-        order = self.structure.owner_of[start]
-        return point[order.name].item(start - self.structure.offsets[order])
+        name, entry = self.structure.entry_at(start)
+        return point[name].item(entry)
 
     def _note_conjugate(self, chain: GuardChain, point: Point) -> None:
         if chain.by_block is None:
@@ -184,9 +184,8 @@ class Guard:
     def _claim(self, visits: ModeVisits) -> Claim:
         index = max(visits.unseen, key=visits.masses.__getitem__)
         block = visits.unseen[index][0]
-        order = self.structure.owner_of[visits.starts[block]]
-        entry = visits.starts[block] - self.structure.offsets[order]
-        return Claim(order.name, entry, visits.modes[index].firsts[block], visits.unseen_mass)
+        name, entry = self.structure.entry_at(visits.starts[block])
+        return Claim(name, entry, visits.modes[index].firsts[block], visits.unseen_mass)
 
     def has_checked(self, chain: GuardChain) -> bool:
         """Whether all its audits have been made. That of the whole waits for enough sweeps."""

@@ -14,7 +14,7 @@ from pymc_epl.step.graph.conjugate import ConjugateVariable
 from pymc_epl.step.graph.mixtures import MixturePlan
 from pymc_epl.step.graph.queries import Point, evaluate
 from pymc_epl.step.graph.structure import Structure
-from pymc_epl.step.sweeps.state import MixtureChain
+from pymc_epl.step.sweeps.state import Iteration, MixtureChain
 
 
 class MixtureSweep:
@@ -30,7 +30,7 @@ class MixtureSweep:
         if not plan.owns_weights and structure.free_parents(plan.weights):
             self._read_weights = structure.compiler.reader([plan.weights])
         self.varies = self._read_weights is not None or any(
-            f.hyperparameters for f in self.variables
+            own.hyperparameters for own in self.variables
         )
         # Rankings with weights of their own cannot be collapsed with others.
         n_weight_rows = self._weights.size // len(self._rows_of)
@@ -68,10 +68,8 @@ class MixtureSweep:
     def _write(self, state: MixtureState, point: Point, rng: np.random.Generator) -> float:
         """Returns the log density of the priors."""
         states: list[dict[int, PosteriorState]] = [{} for _ in self.variables]
-        for (variable, row), log_p, rho in zip(
-            self._rows_of, state.log_p, state.orders, strict=True
-        ):
-            states[variable][row] = PosteriorState(log_p, rho)
+        for index, (variable, row) in enumerate(self._rows_of):
+            states[variable][row] = PosteriorState(state.log_p[index], state.orders[index])
         if self.plan.owns_weights:
             states[-1][0] = PosteriorState(state.log_w[0], np.arange(len(self._rows_of)))
         return sum(
@@ -82,22 +80,15 @@ class MixtureSweep:
     def _fingerprint(self, point: Point) -> list[bytes]:
         return [part for variable in self.variables for part in variable.fingerprint(point)]
 
-    def run(
-        self,
-        chain: MixtureChain,
-        sweep: int,
-        point: Point,
-        stats: dict[str, float],
-        tuning: bool,
-        rng: np.random.Generator,
-    ) -> float:
-        """Update `point` and `stats`. Returns the mixture's log density."""
+    def run(self, chain: MixtureChain, now: Iteration) -> float:
+        """Returns the mixture's log density."""
+        sweep, point, stats, rng = now.number, now.point, now.stats, now.rng
         if chain.state is None or self.varies or self._fingerprint(point) != chain.fingerprint:
             mixture, state = self.read(point, check=sweep == 0)
         else:
             mixture, state = self.mixture, chain.state
         for move in chain.whole_moves:
-            state, stats[move.statistic] = move.run_whole(mixture, state, sweep, tuning, rng)
+            state = move.run_whole(mixture, state, now)
 
         counts = mixture.draw_counts(state, rng)
         log_w: Floats = state.log_w

@@ -1,6 +1,7 @@
 """Giving each move a kernel for each of its targets, and a statistic to report to."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from typing import Any
 
 from pymc_epl.moves import AugmentedGibbs, OrderGibbs
 from pymc_epl.moves._base import Move
@@ -10,11 +11,13 @@ from pymc_epl.step.graph.conjugate import ConjugateVariable
 from pymc_epl.step.graph.queries import Point
 from pymc_epl.step.sweeps.defaults import default_moves, mixture_moves
 from pymc_epl.step.sweeps.mixtures import MixtureSweep
-from pymc_epl.step.sweeps.state import MixtureChain, Scheduled
+from pymc_epl.step.sweeps.state import MixtureChain, Scheduled, VariableChain
+
+_Moves = Sequence[Move] | None  # None stands for the default ones
 
 
 class Scheduler:
-    """Searches start at `point`. `moves=None` stands for the default ones."""
+    """Searches start at `point`."""
 
     def __init__(self, point: Point, *, names_supports: bool) -> None:
         self.point = point
@@ -28,37 +31,34 @@ class Scheduler:
         self.statistics.append(name)
         return name
 
-    def for_conjugate(
-        self, variable: ConjugateVariable, moves: Sequence[Move] | None
-    ) -> list[Scheduled]:
+    def _scheduled(self, move: Move, kernels: Iterable[Any], suffix: str = "") -> Scheduled:
+        return Scheduled(self._statistic(move, suffix), move.every, list(kernels))
+
+    def for_conjugate(self, variable: ConjugateVariable, moves: _Moves) -> VariableChain:
         if moves is None:
             moves = default_moves(variable.posteriors, priors_vary=bool(variable.hyperparameters))
         suffix = f"_{variable.supports.name}" if self.names_supports else ""
-        return [
-            Scheduled(
-                self._statistic(move, suffix),
-                move.every,
-                list(map(move._kernel, variable.posteriors)),
-            )
-            for move in moves
-        ]
+        return VariableChain(
+            [
+                self._scheduled(move, map(move._kernel, variable.posteriors), suffix)
+                for move in moves
+            ]
+        )
 
-    def for_mixture(self, sweep: MixtureSweep, moves: Sequence[Move] | None) -> MixtureChain:
+    def for_mixture(self, sweep: MixtureSweep, moves: _Moves) -> MixtureChain:
         mixture, start = sweep.read(self.point, check=False)
         whole_moves, component_moves = mixture_moves(mixture) if moves is None else (moves, moves)
         chain = MixtureChain([], [])
         for move in whole_moves:
             if (kernel := move._mixture_kernel(mixture, start)) is not None:
-                chain.whole_moves.append(
-                    Scheduled(self._statistic(move, "_joint"), move.every, [kernel])
-                )
+                chain.whole_moves.append(self._scheduled(move, [kernel], "_joint"))
         if moves is None and can_update_together(mixture):
             gibbs = AugmentedGibbs(), OrderGibbs()
             chain.together = self._statistic(gibbs[0]), self._statistic(gibbs[1])
             component_moves = [move for move in component_moves if move not in gibbs]
         for move in component_moves:
-            kernels = list(map(move._component_kernel, mixture.components))
-            chain.component_moves.append(Scheduled(self._statistic(move), move.every, kernels))
+            kernels = map(move._component_kernel, mixture.components)
+            chain.component_moves.append(self._scheduled(move, kernels))
         return chain
 
     def for_joint(
@@ -70,8 +70,7 @@ class Scheduler:
             joint.function("parameters")
             kernel = move._joint_kernel(joint, start)
             if kernel is not None:
-                name = self._statistic(move, "_joint" if has_conjugate else "")
-                scheduled.append(Scheduled(name, move.every, [kernel]))
+                scheduled.append(self._scheduled(move, [kernel], "_joint" if has_conjugate else ""))
             elif joint.moved and not has_conjugate:
                 raise ValueError(
                     f"{type(move).__name__} needs Gamma or Dirichlet supports that have an order "

@@ -1,4 +1,4 @@
-"""Everything that changes as a chain runs, apart from the point and the generator."""
+"""Everything that changes as a chain runs, and what each part of a sweep is given."""
 
 from dataclasses import dataclass, field
 from typing import Any
@@ -8,8 +8,20 @@ import numpy as np
 from pymc_epl.core.targets.mixture import MixtureState
 from pymc_epl.core.targets.posterior import PosteriorState
 from pymc_epl.moves._base import Adaptive
+from pymc_epl.step.graph.queries import Point
 from pymc_epl.step.sweeps.guard import GuardChain
 from pymc_epl.step.sweeps.watch import Watch
+
+
+@dataclass(slots=True)
+class Iteration:
+    """The sweep in progress. Its parts update `point` and `stats`."""
+
+    number: int
+    point: Point
+    stats: dict[str, float]
+    tuning: bool
+    rng: np.random.Generator
 
 
 @dataclass
@@ -18,13 +30,13 @@ class Scheduled:
     every: int
     kernels: list[Any]  # one per block, or a single one for the whole model
 
-    def run_whole(
-        self, target: Any, state: Any, sweep: int, tuning: bool, rng: np.random.Generator
-    ) -> tuple[Any, float]:
+    def run_whole(self, target: Any, state: Any, now: Iteration) -> Any:
         [kernel] = self.kernels
-        if tuning and isinstance(kernel, Adaptive):
-            kernel.adapt(target, state, sweep, rng)
-        return kernel(target, state, rng) if sweep % self.every == 0 else (state, np.nan)
+        if now.tuning and isinstance(kernel, Adaptive):
+            kernel.adapt(target, state, now.number, now.rng)
+        if now.number % self.every == 0:
+            state, now.stats[self.statistic] = kernel(target, state, now.rng)
+        return state
 
 
 @dataclass
@@ -51,7 +63,7 @@ class MixtureChain:
 class ChainState:
     variables: list[VariableChain]
     mixtures: list[MixtureChain]
-    joint_moves: list[Scheduled]
+    joint_moves: list[Scheduled] = field(default_factory=list)
     n_sweeps: int = 0
     n_draws: int | None = None
     watch: Watch | None = None

@@ -8,21 +8,20 @@ import numpy as np
 from pytensor.graph.basic import Variable
 
 from pymc_epl.core.modes.scales import moving_coordinates
-from pymc_epl.core.targets.joint import with_density
+from pymc_epl.core.targets.joint import spaces_at, with_density
 from pymc_epl.moves import AugmentedGibbs, ModeJump
 from pymc_epl.moves._base import Adaptive, Move
 from pymc_epl.moves._mixture_jumps import WholeJump
 from pymc_epl.step.graph.compiled import CompiledModel
 from pymc_epl.step.graph.conjugate import ConjugateVariable, check_start, pair_with_orders
 from pymc_epl.step.graph.mixtures import MixturePlan, read_mixtures
-from pymc_epl.step.graph.queries import Point
 from pymc_epl.step.graph.structure import Structure
 from pymc_epl.step.sweeps.conjugate import can_run_ahead, sweep_conjugate
 from pymc_epl.step.sweeps.defaults import GENERAL_MOVES
 from pymc_epl.step.sweeps.guard import Guard
 from pymc_epl.step.sweeps.mixtures import MixtureSweep
 from pymc_epl.step.sweeps.scheduler import Scheduler
-from pymc_epl.step.sweeps.state import ChainState, VariableChain
+from pymc_epl.step.sweeps.state import ChainState, Iteration, Scheduled
 from pymc_epl.step.sweeps.watch import (
     UNSETTLED,
     Claim,
@@ -91,12 +90,8 @@ class Sweep:
 
         scheduler = Scheduler(structure.point, names_supports=len(self.variables) > 1)
         self.fresh_chain = chain = ChainState(
-            [
-                VariableChain(scheduler.for_conjugate(variable, moves))
-                for variable in self.variables
-            ],
+            [scheduler.for_conjugate(variable, moves) for variable in self.variables],
             [scheduler.for_mixture(mixture, moves) for mixture in self.mixtures],
-            [],
         )
         if self.joint is not None:
             wanted = list(GENERAL_MOVES if moves is None else moves)
@@ -124,22 +119,14 @@ class Sweep:
         moving = moving_coordinates(joint, start, np.random.default_rng(0))
         return bool((moving & joint.entries_of(shared)).any())
 
-    def _check_start(self, joint: CompiledModel, point: Point) -> None:
-        state = joint.read(point)
-        parameters = joint.parameters(state.x, state.orders)
-        for block in joint.blocks:
-            name = self.structure.owner_of[block.span.start].name
-            check_start(name, state.orders[block.span], block.space(parameters))
-
     def _claims(self, chain: ChainState) -> list[Claim]:
         """Stop all adaptation, and collect where the searches expect the first choices to be."""
         located: list[tuple[int | None, Any]] = []
         for variable, own in zip(self.variables, chain.variables, strict=True):
             own.fingerprint = []  # draws made ahead while tuning must not be served after it
+            starts = [block.start for block in variable.blocks]
             for move in own.moves:
-                located += zip(
-                    (block.start for block in variable.blocks), move.kernels, strict=True
-                )
+                located += zip(starts, move.kernels, strict=True)
         located += [(0, move.kernels[0]) for move in chain.joint_moves]
         located += [(None, move.kernels[0]) for own in chain.mixtures for move in own.whole_moves]
         claims = []
@@ -149,54 +136,35 @@ class Sweep:
                 if start is None:
                     continue
                 for position, place, mass in kernel.expected_first_places():
-                    order = self.structure.owner_of[start + position]
-                    entry = start + position - self.structure.offsets[order]
-                    claims.append(Claim(order.name, entry, place, mass))
+                    claims.append(Claim(*self.structure.entry_at(start + position), place, mass))
         return claims
 
-    def run(
-        self,
-        chain: ChainState,
-        point: Point,
-        stats: dict[str, float],
-        tuning: bool,
-        rng: np.random.Generator,
-    ) -> None:
-        """Advance the chain by one sweep, in `point` and `stats`."""
-        sweep = chain.n_sweeps
-        if not tuning and chain.watch is None:
+    def run(self, chain: ChainState, now: Iteration) -> None:
+        if not now.tuning and chain.watch is None:
             chain.watch = Watch(self._claims(chain), chain.n_draws)
         density = 0.0
         for index, variable in enumerate(self.variables):
-            density += sweep_conjugate(
-                variable, chain.variables[index], sweep, point, stats, tuning, rng
-            )
+            density += sweep_conjugate(variable, chain.variables[index], now)
         for mixture, own in zip(self.mixtures, chain.mixtures, strict=True):
-            density += mixture.run(own, sweep, point, stats, tuning, rng)
+            density += mixture.run(own, now)
         if self.joint is not None:
-            density = self._run_jointly(self.joint, chain, point, stats, tuning, rng)
-        stats["log_posterior"] = density
-        watch = chain.watch
+            density = self._run_jointly(self.joint, chain.joint_moves, now)
+        now.stats["log_posterior"] = density
+        watch, point = chain.watch, now.point
         is_last = watch is not None and watch.countdown == 1
         missed = self.guard.missed(chain.guard, point, watch is None, is_last)
         if watch is not None:
             is_checked = not self.mixtures and self.guard.has_checked(chain.guard)
-            stats["unvisited_mass"] = reported(watch.unvisited_mass(point, missed), is_checked)
+            now.stats["unvisited_mass"] = reported(watch.unvisited_mass(point, missed), is_checked)
         chain.n_sweeps += 1
 
-    def _run_jointly(
-        self,
-        joint: CompiledModel,
-        chain: ChainState,
-        point: Point,
-        stats: dict[str, float],
-        tuning: bool,
-        rng: np.random.Generator,
-    ) -> float:
-        if chain.n_sweeps == 0 and chain.joint_moves:
-            self._check_start(joint, point)
-        state = joint.read(point)
-        for move in chain.joint_moves:
-            state, stats[move.statistic] = move.run_whole(joint, state, chain.n_sweeps, tuning, rng)
-        joint.write(state, point)
+    def _run_jointly(self, joint: CompiledModel, moves: list[Scheduled], now: Iteration) -> float:
+        state = joint.read(now.point)
+        if now.number == 0 and moves:
+            for block, space in zip(joint.blocks, spaces_at(joint, state), strict=True):
+                name = self.structure.owner_of[block.span.start].name
+                check_start(name, state.orders[block.span], space)
+        for move in moves:
+            state = move.run_whole(joint, state, now)
+        joint.write(state, now.point)
         return with_density(joint, state)[1]
