@@ -10,6 +10,7 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 import xarray as xr
+from pymc.step_methods.compound import CompoundStep
 from pytensor.compile.mode import Mode
 from pytensor.graph.op import Op
 
@@ -152,7 +153,7 @@ class StatsDtypes:
         if step is None:
             return []
         compound = (find_caller("__init__") or (0, {}))[1].get("self")
-        if isinstance(compound, pm.CompoundStep) and find_caller("sample"):
+        if isinstance(compound, CompoundStep) and find_caller("sample"):
             step.stats_dtypes_shapes.pop("model_logp", None)
             if compound.methods[-1] is step:
                 step.stats_dtypes_shapes["model_logp"] = (np.float64, ())
