@@ -28,10 +28,12 @@ print(json.dumps([seconds, ess, int(peak) / 1e6]))
 """
 
 
-def top_3(n_items: int, n: int, rho: np.ndarray | None = None) -> epl.Rankings:
+def top_3(n_items: int, n: int, rho: np.ndarray | None = None, n_fringe: int = 0) -> epl.Rankings:
     rng = np.random.default_rng(0)
     rho = np.arange(n_items)[::-1] if rho is None else rho
-    orderings = simulate(rng.normal(0, 0.7, n_items), rho, n, rng)
+    orderings = simulate(
+        rng.normal(0, 0.7, n_items) + 1.5 * (np.arange(n_items) < n_fringe), rho, n, rng
+    )
     orderings[:, 3:] = -1
     return epl.Rankings.from_orderings(orderings)
 
@@ -39,6 +41,13 @@ def top_3(n_items: int, n: int, rho: np.ndarray | None = None) -> epl.Rankings:
 def load(name: str) -> epl.Rankings:
     if name == "simulated":
         return top_3(25, 200_000)
+    if name == "fringe":  # nine candidates get next to no votes
+        return top_3(25, 194_000, n_fringe=9)
+    if name == "long":
+        rng = np.random.default_rng(0)
+        orderings = simulate(rng.normal(0, 0.7, 14), np.arange(14)[::-1], 64_000, rng)
+        orderings[np.arange(14) >= rng.integers(1, 15, (len(orderings), 1))] = -1
+        return epl.Rankings.from_orderings(orderings)
     return epl.read_rankings(data_file(f"ballots/{name}"), unranked="below", ties="drop")
 
 
@@ -55,7 +64,7 @@ def import_seconds() -> float:
 def elections() -> None:
     unit = import_seconds()
     report("The unit: importing PyMC", f"{unit:.1f} s")
-    for name in ("san_francisco_6.toi", "dublin_north.soi", "simulated"):
+    for name in ("san_francisco_6.toi", "dublin_north.soi", "simulated", "long", "fringe"):
         command = [sys.executable, "-c", WHOLE_FIT, sys.path[0], name]
         output = subprocess.run(command, capture_output=True, check=True).stdout
         seconds, ess, peak = json.loads(output)

@@ -118,6 +118,15 @@ def rankers() -> None:
     report("Peak memory of a fit and its summary", memory, "12x")
 
 
+def tastes() -> None:
+    rng = np.random.default_rng(0)
+    logits = np.linspace(1, -1, 5) + rng.normal(size=(200, 5))
+    data = epl.Rankings.from_orderings(simulate(logits, np.arange(5), 200, rng))
+    run = fitted(data, formula="item + (0 + item | ranker)", order="forward", warm=False)
+    ess = least_ess(run, ["sd_item|ranker"]) / 2
+    report(f"200 rankers with a ranking each, {run}: the sd's ESS in 2,000", f"{ess:.0f}", "200")
+
+
 def calibration() -> None:
     sys.path.insert(0, str(Path(__file__).parents[1]))
     from tests.formulas.calibration import p_values
@@ -127,4 +136,4 @@ def calibration() -> None:
 
 
 if __name__ == "__main__":
-    main([regression, groups, rankers, calibration], sys.argv[1:])
+    main([regression, groups, rankers, tastes, calibration], sys.argv[1:])

@@ -3,12 +3,14 @@
 Each fit is timed whole, with warm caches, and is run longer until it has the effective draws asked.
 """
 
+import itertools
 import math
 import multiprocessing
 import resource
 import sys
 import warnings
 from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
 from typing import Any
 
 import arviz as az
@@ -18,10 +20,11 @@ import pymc as pm
 from common import Timed, best_time, data_file, main, report, timed
 
 import pymc_epl as epl
-from pymc_epl.core.fixed.density import Density, informative_rows
+from pymc_epl.inference.race_density import RaceDensity, informative_rows
 
 warnings.filterwarnings("ignore", message=".*(forward|never meet|misspelt)")
 PAIRS: dict[str, Any] = {"layout": "pairs", "columns": ["left", "right", "winner"]}
+SUPPORTS = "dirichlet", "pooled"
 LARGE = 10_000, 300_000
 
 
@@ -55,10 +58,11 @@ def battles() -> None:
 
     bootstrap(10)
     peer = timed(lambda: bootstrap(1000))
-    ours = fit_until(epl.read_rankings(table, **PAIRS), 1000)
     report("battles: evalica, 1,000 bootstraps", str(peer))
-    report(f"battles: fit, {ours.result}", str(ours))
-    report("battles: times as fast", peer.over(ours), "5x; aim for 20x")
+    for supports in SUPPORTS:
+        ours = fit_until(epl.read_rankings(table, **PAIRS), 1000, supports=supports)
+        report(f"battles, {supports}: fit, {ours.result}", str(ours))
+        report(f"battles, {supports}: times as fast", peer.over(ours), "20x")
 
 
 def races() -> None:
@@ -81,9 +85,11 @@ def races() -> None:
             n_items = data.n_items
             peer = timed(lambda n=n_items, x=lists: choix.ilsr_rankings(n, x, alpha=0.01))
             report(f"f1, {n_items} items: choix, ilsr_rankings", str(peer))
-        ours = fit_until(data, 400, order="forward")
-        report(f"f1, unplaced {unplaced}: fit, {ours.result}", str(ours))
-        report(f"f1, unplaced {unplaced}: time over choix's", ours.over(peer), "at most 2x")
+        for supports in SUPPORTS:
+            ours = fit_until(data, 400, order="forward", supports=supports)
+            case = f"f1, unplaced {unplaced}, {supports}"
+            report(f"{case}: fit, {ours.result}", str(ours))
+            report(f"{case}: time over choix's", ours.over(peer), "at most 2x")
 
 
 def random_pairs(n_items: int, n_pairs: int) -> pd.DataFrame:
@@ -95,7 +101,7 @@ def random_pairs(n_items: int, n_pairs: int) -> pd.DataFrame:
 
 
 def _large_fit() -> tuple[Timed, Timed, Timed, float]:
-    options = {"progressbar": False, "random_seed": 1, "draws": 250}
+    options = {"progressbar": False, "random_seed": 1, "draws": 250, "supports": "dirichlet"}
     epl.fit(epl.read_rankings(random_pairs(1100, 20_000), **PAIRS), **options)
     table = random_pairs(*LARGE)
     read = timed(lambda: epl.read_rankings(table, **PAIRS))
@@ -133,7 +139,7 @@ def scaling() -> None:
     seconds = []
     for n_items in (1_000, 10_000, 100_000):
         data = epl.read_rankings(random_pairs(n_items, 30 * n_items), **PAIRS)._ragged
-        density = Density(data, informative_rows(data), np.arange(n_items))
+        density = RaceDensity(data, informative_rows(data), np.arange(n_items), True)
         point = np.random.default_rng(0).normal(size=n_items)
         seconds.append(best_time(lambda d=density, x=point: d(x, False), number=1))
         ratio = f", {seconds[-1] / seconds[-2]:.1f}x" if len(seconds) > 1 else ""
@@ -141,5 +147,22 @@ def scaling() -> None:
         report(measure, f"{1e3 * seconds[-1]:.3g} ms{ratio}", "at most 12x" * bool(ratio))
 
 
+def cores() -> None:
+    data = epl.read_rankings(random_pairs(2000, 60_000), **PAIRS)
+    options = {"progressbar": False, "random_seed": 1}
+    epl.fit(data, draws=5, tune=5, **options)
+    one, two = (timed(lambda n=n: epl.fit(data, cores=n, **options)) for n in (1, 2))
+    report(f"2,000 items, pooled: one core ({one}) over two ({two})", one.over(two), "1.7x")
+
+
+def coverage() -> None:
+    sys.path.insert(0, str(Path(__file__).parents[1]))
+    from tests.inference.test_pooled import LAWS, leaders_covered
+
+    for law, spread in itertools.product(LAWS, (0.3, 1, 2)):
+        share = np.mean([leaders_covered(law, spread, seed) for seed in range(50)])
+        report(f"The three leaders' 94% intervals, {law}, sd {spread}", f"{share:.2f}", "0.88")
+
+
 if __name__ == "__main__":
-    main([battles, races, large, scaling], sys.argv[1:])
+    main([battles, races, large, scaling, cores, coverage], sys.argv[1:])

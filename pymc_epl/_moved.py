@@ -16,6 +16,7 @@ MOVED = {
     "analysis.loo": "analysis.checks.loo",
     "analysis.predictive": "analysis.checks.predictive",
     "analysis.reading": "analysis.draws.reading",
+    "analysis.draws.likings": "analysis.draws.utilities",
     "analysis.given_order": "analysis.tables.given_order",
     "analysis.orders": "analysis.tables.orders",
     "analysis.pointwise": "analysis.tables.pointwise",

@@ -23,6 +23,7 @@ from pymc_epl.analysis.tables.preferences import (
     rank_probabilities,
     top_k_probabilities,
 )
+from pymc_epl.analysis.tables.score import score
 
 _moved.keep_old_paths("analysis")
 
@@ -45,6 +46,7 @@ __all__ = [
     "rank_probabilities",
     "read_draws",
     "save",
+    "score",
     "stage_place_probabilities",
     "supports",
     "top_choice_probabilities",

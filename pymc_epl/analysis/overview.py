@@ -15,11 +15,10 @@ from pymc_epl.analysis.checks import predictive
 from pymc_epl.analysis.checks.coefficients import coefficient_problems
 from pymc_epl.analysis.checks.convergence import diagnostics
 from pymc_epl.analysis.draws import population
-from pymc_epl.analysis.draws.design import has_formula, stored_design
 from pymc_epl.analysis.draws.reading import read_draws
 from pymc_epl.analysis.draws.record import Draws
 from pymc_epl.analysis.draws.scope import Scope
-from pymc_epl.analysis.draws.standard import NOTE_KEY, why_no_order
+from pymc_epl.analysis.draws.standard import NOTE_KEY, is_pooled, why_no_order
 from pymc_epl.analysis.tables import given_order
 from pymc_epl.analysis.tables.coefficients import MIXED_SIGNS, coefficients, positive_is_better
 from pymc_epl.analysis.tables.leaderboard import Leaderboard
@@ -29,6 +28,7 @@ from pymc_epl.analysis.tables.preferences import expected_ranks, n_ranked
 from pymc_epl.core.ragged import MANY_ITEMS
 from pymc_epl.core.text import printable
 from pymc_epl.data.cells import quote
+from pymc_epl.design.stored import has_formula, stored_design
 
 _MIXTURE = "a mixture with more components"
 ORDER_IN_DOUBT = (
@@ -285,6 +285,8 @@ def summary_of(board: Leaderboard, *, top: int = 5, checks: bool = True) -> Summ
     description = f"{draws!r}."
     if is_formula := has_formula(draws.groups):
         description += f" Formula: {stored_design(draws.groups).outline.formula}."
+    if is_pooled(draws.groups):
+        description += " Log supports are pooled, with a spread that is learnt."
     is_large = draws.n_items > MANY_ITEMS
     if (n_shown := n_ranked(draws)) < draws.n_items and not is_large:
         description += (

@@ -15,9 +15,9 @@ import xarray as xr
 
 from pymc_epl._compat import IS_PYMC_5, groups_of, result_from
 from pymc_epl.analysis import labels
-from pymc_epl.analysis.draws.design import has_formula
 from pymc_epl.analysis.draws.record import without_repeats
-from pymc_epl.analysis.draws.standard import ORDERS_KEY
+from pymc_epl.analysis.draws.standard import ORDERS_KEY, is_pooled
+from pymc_epl.design.stored import SHOWN, has_formula
 from pymc_epl.distributions.observed import stored_name
 from pymc_epl.distributions.ragged import is_stored
 
@@ -26,9 +26,11 @@ _ORDER_DIMS = "chain", "draw", "stage"
 _VERSION_KEY, _FEATURES_KEY = "epl_format_version", "epl_features"
 # What a reader of version 1 would misread, and how to tell that the stored groups have it.
 _FEATURES: dict[str, Callable[[dict[str, xr.Dataset]], bool]] = {
+    "factors": lambda groups: SHOWN in groups.get("constant_data", ()),
     "formula": has_formula,
     "labels": lambda groups: any(labels.KEY in group.attrs for group in groups.values()),
     "orders": lambda groups: any(ORDERS_KEY in group.attrs for group in groups.values()),
+    "pooled": is_pooled,
     "ragged": is_stored,
     "tiers": lambda groups: _has_design(groups, "tiers"),
     "weights": lambda groups: _has_design(groups, "weights"),

@@ -15,7 +15,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pymc_epl._compat import groups_of
-from pymc_epl.analysis.draws.design import Design, stored_design
 from pymc_epl.analysis.storage import load, save
 from pymc_epl.batch.checkpoint import Checkpoint, Record, choose_seed
 from pymc_epl.batch.executors import check_executor, run_all
@@ -27,7 +26,9 @@ from pymc_epl.batch.staleness import (
 )
 from pymc_epl.batch.worker import Warned, run_task
 from pymc_epl.data import Rankings
-from pymc_epl.models import chains
+from pymc_epl.design.design import FactorDesign
+from pymc_epl.design.stored import stored_design
+from pymc_epl.models import memory
 from pymc_epl.models.sampling import INTERRUPT, stopped_by, warnings_not_raised
 from pymc_epl.models.standard import fit
 
@@ -36,7 +37,7 @@ class _Job(NamedTuple):
     name: Any
     data: Rankings
     formula: Any = None  # as `fit` is to be given it
-    design: Design | None = None
+    design: FactorDesign | None = None
     warned: Warned | None = None
     error: Exception | None = None
 
@@ -68,11 +69,11 @@ def _check_room(jobs: list[_Job], options: dict[str, Any]) -> None:
     for job in jobs:
         if job.design is not None:
             outline = job.design.outline
-            width += sum(term.size for term in outline.terms)
+            width += outline.n_columns
             width += job.data.n_items * max(len(outline.order_groups), 1)
         elif job.error is None:
             width += 2 * n_components * job.data.n_items
-    size, limit = 8.0 * n_chains * n_draws * width, chains.memory_left()
+    size, limit = 8.0 * n_chains * n_draws * width, memory.memory_left()
     if size > limit:
         raise ValueError(
             f"The results, of {n_chains} x {n_draws:,} draws each, would take {size / 1e9:,.1f} GB "

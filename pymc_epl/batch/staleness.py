@@ -17,10 +17,11 @@ from pytensor.graph.traversal import ancestors
 from pytensor.tensor.random.type import RandomType
 
 from pymc_epl._compat import UNCOMPILED
-from pymc_epl.analysis.draws.design import Design
 from pymc_epl.core.ragged import are_draws
 from pymc_epl.data import Rankings
 from pymc_epl.data.covariates import as_labels
+from pymc_epl.design.conditions import variables_of
+from pymc_epl.design.design import Design, FactorDesign
 
 _CUSTOM = CustomDistRV, CustomSymbolicDistRV
 _PROBES = -30.0, -2.0, -0.3, 0.01, 0.4, 0.9, 3.0, 50.0
@@ -96,9 +97,7 @@ def column_digests(data: Rankings, design: Design | None) -> dict[str, str]:
     rankers = np.arange(len(data)) if data._rankers is None else data._rankers
     columns = {"ranker": as_labels(rankers).tolist()}
     if design is not None:
-        frame, outline = data.to_frame(), design.outline
-        factors = [own for term in outline.terms for own in (*term.factors, *term.by)]
-        names = {name for own in (*factors, *outline.offsets) for name in own.variables}
+        frame, names = data.to_frame(), set(variables_of(design.outline.factors))
         for name in sorted(names - {"ranker", "item"}):
             own = frame[name]
             is_numeric = own.dtype.kind in "biuf"
@@ -109,24 +108,31 @@ def column_digests(data: Rankings, design: Design | None) -> dict[str, str]:
 def _layout(design: Design) -> list[Any]:
     """Without the terms' names, whose spelling may differ between releases."""
     terms = [
-        [term.size, term.groups, [(own.levels, own.coding, own.reference) for own in term.factors]]
+        [len(term.labels), [(own.levels, own.coding, own.reference) for own in term.factors]]
         for term in design.outline.terms
     ]
-    return [
-        terms,
-        design.outline.order_groups,
-        design.order_group.tolist(),
-        design.values.shape[1:],
-    ]
+    return [terms, design.outline.order_groups, design.order_group.tolist()]
 
 
-def is_same_design(stored: Design, wanted: Design) -> bool:
+def _is_close(one: np.ndarray, other: np.ndarray) -> bool:
     """Up to rounding, which differs between machines."""
+    return bool((np.abs(one - other) <= 1e-9 * np.ptp(one, axis=0) + 1e-14 * np.abs(one)).all())
+
+
+def is_same_design(stored: Design, wanted: FactorDesign) -> bool:
+    """For the items that were shown. Version 0.2 had groups for the others too."""
     if _layout(stored) != _layout(wanted):
         return False
-    old, new = np.unique([stored.profile, wanted.profile], axis=1)
-    pairs = (stored.values[old], wanted.values[new]), (stored.offset[old], wanted.offset[new])
-    return np.array_equal(stored.columns[old], wanted.columns[new]) and all(
-        (np.abs(one - other) <= 1e-9 * np.ptp(one, axis=(0, 1)) + 1e-14 * np.abs(one)).all()
-        for one, other in pairs
-    )
+    cells = np.divmod(wanted.shown, len(wanted.outline.items))
+    for index, (old, new) in enumerate(
+        zip(stored.outline.terms, wanted.outline.terms, strict=True)
+    ):
+        (columns, values), (own, amounts) = (
+            x.term_entries(index, *cells) for x in (stored, wanted)
+        )
+        known, width = {tuple(levels): at for at, levels in enumerate(old.groups)}, len(new.labels)
+        groups = np.array([known.get(tuple(levels), -1) for levels in new.groups] or [0])
+        own = groups[own // width] * width + own % width
+        if not (np.array_equal(columns, own) and _is_close(values, amounts)):
+            return False
+    return _is_close(stored.offset(*cells), wanted.offset(*cells))

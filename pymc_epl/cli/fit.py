@@ -31,7 +31,7 @@ def _data(arguments: argparse.Namespace) -> tuple[Rankings, str]:
 
 
 def _sample(data: Rankings, arguments: argparse.Namespace) -> Any:
-    names = ("order", "formula", "order_by", "draws", "tune", "thin", "chains", "cores")
+    names = ("order", "formula", "order_by", "supports", "draws", "tune", "thin", "chains", "cores")
     given = {name: getattr(arguments, name) for name in names}
     logger = logging.getLogger("pymc")
     with contextlib.ExitStack() as stack:

@@ -68,6 +68,11 @@ def _fit(parser: argparse.ArgumentParser) -> None:
         action="extend",
         help="allow only these reference orders: forward, backward, or places such as 5,1,2,4,3",
     )
+    model.add_argument(
+        "--supports",
+        choices=["pooled", "dirichlet"],
+        help="the supports' prior; by default pooled for pairs and races, and else the paper's",
+    )
     model.add_argument("--formula", help="what explains the likings, as in 'price + item:age'")
     model.add_argument(
         "--order-by", metavar="NAME", help="a covariate whose groups each get an order"
@@ -76,7 +81,7 @@ def _fit(parser: argparse.ArgumentParser) -> None:
         ("components", 1, 1, "components of a mixture (default 1)"),
         ("draws", 1, None, "draws a chain"),
         ("tune", 0, None, "tuning sweeps a chain"),
-        ("thin", 1, None, "steps for each draw that is kept, under a fixed order"),
+        ("thin", 1, None, "steps for each draw that is kept"),
         ("chains", 1, None, "chains"),
         ("cores", 1, None, "processes"),
     ):

@@ -22,7 +22,7 @@ class _Notice(event.Listener):
 
     def on_start(self, started: Any) -> None:
         home = str(started.data["dispatcher"].py_func.__module__)
-        if self.is_due and home.startswith("pymc_epl.core."):
+        if self.is_due and home.startswith("pymc_epl."):
             self.is_due = False
             _log.warning(
                 "pymc-epl is compiling its kernels, which may take a minute. %s", self.remark

@@ -13,9 +13,8 @@ from pymc_epl.core.types import Bools, Floats, Indices, Ints
 MANY_ITEMS = 1_000  # past this, nothing with an entry for each pair of items is made unasked
 MOST_DENSE_CELLS = 100_000_000
 DRAWS_NEED_FIT = (
-    'These rankings were read with ties="draw", which only the standard model covers: one '
-    "population, the forward order and no formula. Use epl.fit(data) or epl.build_model(data), "
-    'or read them with ties="drop".'
+    'These rankings were read with ties="draw", which needs one population and the forward '
+    'order. Use epl.fit(data) or epl.build_model(data), or read them with ties="drop".'
 )
 
 

@@ -16,6 +16,10 @@ def stored_name(observed: str, field: str) -> str:
     return f"{observed}_epl_{field}"
 
 
+# Marks pooled supports in `constant_data`: whether orders are constrained, then any listed ones.
+POOLED = stored_name("y", "pooled")
+
+
 def _constant(name: str, field: str, values: np.ndarray, dims: Any) -> TensorVariable:
     model = pm.modelcontext(None)
     constant = pt.constant(values, name=model.name_for(stored_name(name, field)))

@@ -14,13 +14,17 @@ from pymc_epl.analysis.draws.record import Draws
 from pymc_epl.analysis.draws.standard import PROBLEM_KEY
 from pymc_epl.core.arguments import whole_number
 from pymc_epl.data import Rankings
+from pymc_epl.models.engine import OPTIONS
 from pymc_epl.models.sampling import (
     INTERRUPT,
+    check_names,
     check_options,
     stopped_by,
     warnings_not_raised,
 )
-from pymc_epl.models.standard import build_model, fit
+from pymc_epl.models.standard import describe, fit
+from pymc_epl.models.step_options import given
+from pymc_epl.models.supports import Standard
 
 
 def _fit_each(plans: dict[str, Callable[[], Draws]]) -> tuple[dict[str, Draws], list[str]]:
@@ -68,7 +72,8 @@ def compare_models(
     plain : bool, default True
         Whether to add Plackett-Luce with the forward order and with the backward order.
     **sample_kwargs
-        For `fit`: `order`, `formula`, `order_by`, `priors`, and the keywords of `pm.sample`.
+        For `fit`: `order`, `formula`, `order_by`, `priors`, `supports`, and the keywords of
+        `pm.sample`.
 
     Returns
     -------
@@ -91,11 +96,20 @@ def compare_models(
     options |= terms | {"order_by": sample_kwargs.pop("order_by", None)}
     if options["order_by"] is not None and terms["formula"] is None:
         terms["formula"] = "item"
+    options["supports"] = sample_kwargs.pop("supports", None)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # The fits give them again.
-        for size in sizes:
-            model = build_model(data, components=size, **options)
-            check_options(model, sample_kwargs | {"thin": None})
+        described = [describe(data, sample_kwargs, components=size, **options) for size in sizes]
+        for own in described:
+            check_names(
+                own.names + ["tie"] * (own.tie_sizes is not None), own.optional_names, sample_kwargs
+            )
+            if not given(sample_kwargs).keys() <= OPTIONS:
+                check_options(own.model(), sample_kwargs)
+    # All rivals get one prior, or the table would compare priors too.
+    if described[0].design is None:
+        is_pooled = all(isinstance(own, Standard) and own.is_pooled for own in described)
+        options["supports"] = terms["supports"] = "pooled" if is_pooled else "dirichlet"
 
     def fitted(**model: Any) -> Draws:
         return read_draws(fit(data, **sample_kwargs | model))

@@ -36,6 +36,12 @@ class OrderChoice(NamedTuple):
     def space(self, n_items: int) -> OrderSpace:
         return marked_space(self.attributes, n_items)
 
+    def check(self, data: Rankings) -> None:
+        """Refuse rankings that these orders cannot take. The two plain ones take any."""
+        is_plain = self.orders is not None and (np.abs(np.diff(self.orders)) == 1).all()
+        if data._rows is None or not is_plain:
+            check_supported(data._dense, self.space(data.n_items))
+
 
 def _why_forward(data: Rankings, *, is_grouped: bool) -> str:
     if are_draws(data._record) or 'ties="draw"' in data._reading.choices:
@@ -63,7 +69,7 @@ def choose_orders(
     if reason := _why_forward(data, is_grouped=is_grouped):
         note = f"{reason}, so the fit takes the forward order (best first)."
         if not are_draws(data._record):
-            warnings.warn(f'{note} Pass order="forward" to say so yourself.', stacklevel=3)
+            warnings.warn(f'{note} Pass order="forward" to say so yourself.', stacklevel=4)
         return OrderChoice(constrained, forward, note)
     free = OrderChoice(constrained, None)
     try:
@@ -72,7 +78,7 @@ def choose_orders(
         if not constrained:
             raise
         note = f"{_TOO_LARGE} Choose it yourself with order=."
-        warnings.warn(note, stacklevel=3)
+        warnings.warn(note, stacklevel=4)
         return OrderChoice(constrained, read_orders(_PLAIN, data.n_items, "order"), note)
     return free
 
@@ -91,5 +97,5 @@ def warn_if_slow(data: Rankings, choice: OrderChoice, n_sweeps: int, n_component
             f"A free reference order may take some {float(f'{minutes:.1g}'):,.0f} minutes here, as "
             "it sums over the ways to fill each ranking's unreported or tied places. "
             'order=["forward", "backward"] is far quicker, and suits most ballots.',
-            stacklevel=3,
+            stacklevel=4,
         )

@@ -9,12 +9,14 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator
 from typing import Any, NoReturn
 
+import numpy as np
 import pymc as pm
 from pymc.backends.base import MultiTrace
 
-from pymc_epl._compat import trace_of
+from pymc_epl._compat import groups_of, result_from, trace_of
 from pymc_epl.analysis.checks.convergence import ConvergenceWarning
 from pymc_epl.analysis.draws.standard import PROBLEM_KEY
+from pymc_epl.core.arguments import whole_number
 from pymc_epl.models import step_options
 
 _STOPPED_KEY = "epl_stopped_by"
@@ -56,7 +58,6 @@ def warnings_not_raised() -> Iterator[None]:
 
 
 def check_options(model: pm.Model, options: dict[str, Any]) -> None:
-    check_names([rv.name for rv in model.free_RVs], options)
     step_options.check_known(model, options)
     if step_options.is_outside(options) and model.discrete_value_vars:
         sampler = options["nuts_sampler"]
@@ -66,13 +67,10 @@ def check_options(model: pm.Model, options: dict[str, Any]) -> None:
             "call pm.sample."
         )
     if options.get("thin") is not None:
-        raise ValueError(
-            "`thin` is for the compiled sampler: one population, a fixed order or a list of them, "
-            "and no formula or option for PyMC's steps. Leave it out, and ask for fewer `draws`."
-        )
+        whole_number("thin", options["thin"])
 
 
-def check_names(variables: list[str], options: dict[str, Any]) -> None:
+def check_names(variables: list[str], optional: tuple[str, ...], options: dict[str, Any]) -> None:
     """Refuse the keywords of `pm.sample` that would give a result that nothing here can read."""
     remedy = "or call pm.sample yourself on epl.build_model(data)."
     step_options.check_values(options)
@@ -82,7 +80,7 @@ def check_names(variables: list[str], options: dict[str, Any]) -> None:
             f"Leave it out, {remedy}"
         )
     names, needed = options.get("var_names"), sorted(variables)
-    if names is not None and sorted(names) != needed:
+    if names is not None and sorted(x for x in names if x not in optional) != needed:
         raise ValueError(
             f"var_names is {names!r}, but the checks and tables need exactly {needed}. "
             f"Leave it out, {remedy}"
@@ -157,8 +155,21 @@ def stopped_by(posterior: Any) -> str | None:
 
 
 def sample(model: pm.Model, options: dict[str, Any], trace: Any = None) -> Any:
-    """`pm.sample`. If it stops early or fails at the end, what it drew, with a warning."""
-    options = _DEFAULTS | step_options.for_steps(model, step_options.given(options))
+    """`pm.sample`, with `thin`. If it stops early or fails, what it drew, with a warning."""
+    options = step_options.given(options)
+    if (thin := options.pop("thin", 1)) == 1:
+        return _sample(model, options, trace)
+    options["draws"] = thin * options.get("draws", _DEFAULTS["draws"])
+    groups = groups_of(_sample(model, options, trace))
+    for name, group in groups.items():
+        if "draw" in group.dims and not name.startswith("warmup"):
+            kept = np.arange(min(thin, group.sizes["draw"]) - 1, group.sizes["draw"], thin)
+            groups[name] = group.isel(draw=kept).assign_coords(draw=np.arange(len(kept)))
+    return result_from(groups)
+
+
+def _sample(model: pm.Model, options: dict[str, Any], trace: Any) -> Any:
+    options = _DEFAULTS | step_options.for_steps(model, options)
     if step_options.is_outside(options):
         return pm.sample(model=model, **options)  # It gives no draws until it has them all.
     progress, failure = _Progress(options), None

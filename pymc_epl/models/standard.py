@@ -1,29 +1,34 @@
 """The standard model, and its fit in one call."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import partial
 from numbers import Integral
 from typing import Any
 
-import numpy as np
 import pymc as pm
 
-from pymc_epl.analysis.checks.convergence import warn_if_unreliable
-from pymc_epl.analysis.draws.design import Design
+from pymc_epl._compat import groups_of
+from pymc_epl.analysis.checks.coefficients import coefficient_problems
+from pymc_epl.analysis.checks.convergence import ConvergenceWarning, warn_if_unreliable
+from pymc_epl.analysis.draws.by_formula import read_by_formula
 from pymc_epl.analysis.draws.relabel import relabel
-from pymc_epl.analysis.draws.repeats import ignored_repeats
 from pymc_epl.analysis.draws.standard import reading_marks
-from pymc_epl.core.orders.limits import check_supported
 from pymc_epl.data import Rankings
-from pymc_epl.distributions.epl import EPL
-from pymc_epl.distributions.observed import register_design, register_rankers
-from pymc_epl.distributions.reference_order import ReferenceOrder
-from pymc_epl.models import many
-from pymc_epl.models.chains import check_trace, memory_left
+from pymc_epl.design.repeats import ignored_repeats
+from pymc_epl.models import engine, sampling
+from pymc_epl.models.description import Description
+from pymc_epl.models.engine_step import EngineStep
 from pymc_epl.models.formulas import asks_for_formula
-from pymc_epl.models.orders import OrderChoice, choose_orders, warn_if_slow
-from pymc_epl.models.sampling import check_options, sample, survived, warnings_not_raised
+from pymc_epl.models.memory import check_memory, check_trace, memory_left
+from pymc_epl.models.orders import choose_orders, warn_if_slow
+from pymc_epl.models.step_options import given, without
+from pymc_epl.models.supports import Standard, choose_supports
 from pymc_epl.models.trace import standard_trace
+
+_RANKERS_CHECKED = 30
+# These are about PyMC's own steps, so they get them.
+_FOR_OTHER_STEPS = {"step", "nuts_sampler", "nuts", "init", "initvals", "start", "epl"}
 
 
 def _check(data: Rankings, components: int) -> None:
@@ -44,48 +49,60 @@ def _check(data: Rankings, components: int) -> None:
         )
 
 
-def _model(data: Rankings, choice: OrderChoice, components: int) -> pm.Model:
-    if components == 1 and many.needs_ragged_model(data, choice.orders):
-        return many.ragged_model(data)
-    batch, dense = {"component": range(components)} if components > 1 else {}, data._dense
-    check_supported(dense, choice.space(data.n_items))
-    with pm.Model(coords={**data.coords, **batch}) as model:
-        p = pm.Dirichlet("p", np.ones(data.n_items), dims=(*batch, "item"))
-        rho = ReferenceOrder(
-            "rho",
-            data.n_items,
-            constrained=choice.constrained,
-            among=choice.orders,
-            dims=(*batch, "stage"),
+def describe(
+    data: Rankings,
+    options: dict[str, Any],
+    *,
+    constrained: bool = True,
+    components: int = 1,
+    order: Any = None,
+    formula: str | None = None,
+    order_by: str | None = None,
+    priors: Any = None,
+    supports: str | None = None,
+) -> Description:
+    _check(data, components)
+    choice = choose_orders(data, order, constrained=constrained, is_grouped=order_by is not None)
+    if asks_for_formula(formula, order_by, priors, components, supports):
+        from pymc_epl.models.formulas.model import Formula
+
+        return Formula(data, choice, formula, order_by, priors)
+    supports = choose_supports(data, choice, components, supports, options)
+    return Standard(data, choice, components, supports)
+
+
+def _sampler(description: Description, options: dict[str, Any]) -> Callable[[], Any]:
+    """What will draw the posterior, once every option has been checked."""
+    data, choice = description.data, description.choice
+    ties = ["tie"] * (description.tie_sizes is not None)
+    sampling.check_names(description.names + ties, description.optional_names, options)
+    n_sweeps = sum(options.get(x) or 1000 for x in ("tune", "draws")) * (options.get("chains") or 4)
+    is_paper_model = isinstance(description, Standard) and not description.is_pooled
+    if options.keys() <= engine.OPTIONS:
+        settings = engine.settings_of(description, options)
+        # `EPLStep` holds every draw until it ends, so thinning spares it nothing.
+        can_thin = not is_paper_model or (
+            choice.orders is not None and description.n_components == 1
         )
-        observations = {"observed": dense.orderings, "dims": ("ranker", "place")}
-        design = register_design("y", dense, observations["dims"], with_mask=False)
-        register_rankers("y", data)
-        if not dense.available.all():
-            shown = np.array(dense.available)
-            design["available"] = pm.Data("available", shown, dims=("ranker", "item"))
-        if components == 1:
-            EPL("y", p, rho, **design, **observations)
-        else:
-            w = pm.Dirichlet("w", np.ones(components), dims="component")
-            design = {name: values[:, None] for name, values in design.items()}
-            pm.Mixture("y", w, EPL.dist(p, rho, **design), **observations)
-    return model
-
-
-def _check_run(
-    model: pm.Model, data: Rankings, choice: OrderChoice, components: int, options: dict[str, Any]
-) -> None:
-    check_options(model, options)
-    n_tune, n_draws = (options.get(name) or 1000 for name in ("tune", "draws"))
-    n_chains = options.get("chains") or 4
+        check_memory(settings["chains"], settings["draws"], description.width, can_thin=can_thin)
+        if (target := description.target(options)) is not None:
+            warn_if_slow(data, choice, n_sweeps, 1)
+            return partial(engine.sample, description, target, settings)
+    model = description.model()
+    sampling.check_options(model, options)
     check_trace(model, len(data), options)
-    warn_if_slow(data, choice, (n_tune + n_draws) * n_chains, components)
-
-
-def _warn_of_repeats(data: Rankings, design: Design | None) -> None:
-    if problem := ignored_repeats(data._repeated_rankers, design):
-        warnings.warn(problem, stacklevel=3)
+    warn_if_slow(data, choice, n_sweeps, description.n_components)
+    # PyMC has `EPLStep` for the paper's model, and only NUTS for the others.
+    has_other_steps = is_paper_model or options.keys() & _FOR_OTHER_STEPS
+    if not has_other_steps and (target := description.target(options)) is not None:
+        options = without(options, ["compile_kwargs", "backend"], "its sampler compiles no graph")
+        accept = options.pop("target_accept", description.target_accept)
+        step = EngineStep(
+            model.value_vars, model=model, description=description, target=target, accept=accept
+        )
+        options = {"tune": description.n_tune} | options | {"step": step}
+    trace = standard_trace(model) if is_paper_model else None
+    return partial(sampling.sample, model, options, trace)
 
 
 def build_model(
@@ -97,6 +114,7 @@ def build_model(
     formula: str | None = None,
     order_by: str | None = None,
     priors: Mapping[str, Any] | None = None,
+    supports: str | None = None,
 ) -> pm.Model:
     """The model of Mollica and Tardella (2018), or a mixture of such models.
 
@@ -125,14 +143,22 @@ def build_model(
     priors : mapping, optional
         By term: a scale, or a distribution such as ``pm.Normal.dist(0, 10)``. That of a group term
         is the prior of its sd.
+    supports : {"pooled", "dirichlet"}, optional
+        The prior of ``p``. Pooled log supports are ``spread * z``, with generalised logistic ``z``
+        and a half-normal ``spread``. That is the default for pairs, and for other subsets
+        under one known order. Otherwise it is the paper's Dirichlet(1).
     """
-    _check(data, components)
-    choice = choose_orders(data, order, constrained=constrained, is_grouped=order_by is not None)
-    if asks_for_formula(formula, order_by, priors, components):
-        from pymc_epl.models.formulas.model import formula_model
-
-        return formula_model(data, choice, formula, order_by, priors)[0]
-    return _model(data, choice, components)
+    return describe(
+        data,
+        {},
+        constrained=constrained,
+        components=components,
+        order=order,
+        formula=formula,
+        order_by=order_by,
+        priors=priors,
+        supports=supports,
+    ).model()
 
 
 def fit(
@@ -144,18 +170,18 @@ def fit(
     formula: str | None = None,
     order_by: str | None = None,
     priors: Mapping[str, Any] | None = None,
+    supports: str | None = None,
     **sample_kwargs: Any,
 ) -> Any:
     """Sample `build_model`, and warn if the result cannot be trusted.
 
     Parameters
     ----------
-    data, constrained, components, order, formula, order_by, priors
+    data, constrained, components, order, formula, order_by, priors, supports
         As for `build_model`.
     **sample_kwargs
         For `pm.sample`. The default is four chains in one process, as a draw usually costs less
-        than sending it between processes. One population under a fixed order is sampled by
-        compiled Hamiltonian steps, which also take `thin`.
+        than sending it between processes. `thin` keeps one draw in so many.
 
     Returns
     -------
@@ -168,30 +194,34 @@ def fit(
     else the draws so far; a warning and `summary` say so. Warnings are shown and never raised.
     `var_names` that leave a variable out, and ``return_inferencedata=False``, are refused at once.
     """
-    _check(data, components)
-    choice = choose_orders(data, order, constrained=constrained, is_grouped=order_by is not None)
-    if asks_for_formula(formula, order_by, priors, components):
-        from pymc_epl.models.formulas.fitting import fit_formula
-        from pymc_epl.models.formulas.model import formula_model
-
-        model, design = formula_model(data, choice, formula, order_by, priors)
-        _check_run(model, data, choice, components, sample_kwargs)
-        _warn_of_repeats(data, design)
-        return fit_formula(model, design, data, choice, sample_kwargs)
-    rows = many.compiled_rows(data, choice.orders, sample_kwargs) if components == 1 else None
-    if rows is None:
-        model = _model(data, choice, components)
-        _check_run(model, data, choice, components, sample_kwargs)
-    _warn_of_repeats(data, None)
-    with warnings_not_raised():
-        if rows is None or choice.orders is None:
-            idata = sample(model, sample_kwargs, standard_trace(model))
-        else:
-            idata = many.sample_compiled(data, rows, choice.orders, sample_kwargs)
-        idata.posterior.attrs |= choice.attributes | reading_marks(data)
+    options = given(sample_kwargs)
+    description = describe(
+        data,
+        options,
+        constrained=constrained,
+        components=components,
+        order=order,
+        formula=formula,
+        order_by=order_by,
+        priors=priors,
+        supports=supports,
+    )
+    draw = _sampler(description, options)
+    if problem := ignored_repeats(data._repeated_rankers, description.design):
+        warnings.warn(problem, stacklevel=2)
+    with sampling.warnings_not_raised():
+        idata = draw()
+        idata.posterior.attrs |= description.attributes | reading_marks(data)
         if components > 1:
-            with survived("relabelling the components with epl.relabel", idata):
+            with sampling.survived("relabelling the components with epl.relabel", idata):
                 relabel(idata)
-        with survived("checking them with epl.analysis.diagnostics", idata):
-            warn_if_unreliable(idata)
+        with sampling.survived("checking them with epl.analysis.diagnostics", idata):
+            groups = groups_of(idata)
+            warn_if_unreliable(
+                idata
+                if description.design is None
+                else read_by_formula(groups, most_rankers=_RANKERS_CHECKED)
+            )
+            for problem in coefficient_problems(groups):
+                warnings.warn(problem, ConvergenceWarning, stacklevel=2)
     return idata

@@ -1,54 +1,53 @@
 """Hamiltonian steps on the supports, for posteriors that are too far from their Laplace fit."""
 
-import math
+from typing import Any
 
 import numpy as np
 
-from pymc_epl.core.targets.posterior import Posterior, State
+from pymc_epl.core.targets.posterior import Posterior, PosteriorState
 from pymc_epl.core.types import Floats
-from pymc_epl.moves._base import accepts
+from pymc_epl.inference.gaussians import DenseFactor
+from pymc_epl.inference.hmc import Laplace, StepSize, hmc_step
 
-_DURATION = 1.6  # a quarter of a whitened Gaussian's period, which forgets the start
-_MOST_STEPS = 24
-_WANTED_ACCEPTANCE = 0.75
+_TARGET_ACCEPT = 0.75
 
 
 class Hamiltonian:
-    """Neal (2011), *MCMC using Hamiltonian dynamics*. The order stays as it is."""
+    """The order stays as it is."""
 
     def __init__(self, n_dimensions: int) -> None:
-        self.step_size = n_dimensions**-0.25
-        self.n_adapted = 0
+        self.step_size = StepSize(n_dimensions, _TARGET_ACCEPT)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.step_size = state["step_size"]
+        if not isinstance(self.step_size, StepSize):  # as earlier releases pickled it
+            self.step_size = StepSize(1, _TARGET_ACCEPT)
+            self.step_size.value = state["step_size"]
 
     def __call__(
         self,
         posterior: Posterior,
-        state: State,
-        colour: Floats,
+        state: PosteriorState,
+        fit: tuple[Floats, Floats],
         tuning: bool,
         rng: np.random.Generator,
-    ) -> State:
-        """`colour` is a root of the log-ratios' covariance. It may depend on the order alone."""
+    ) -> PosteriorState:
+        """`fit` is the log-ratios' mean and a root of their covariance, given the order alone."""
+        mean, root = fit
+        last = state.log_p[-1]
 
-        def gradient(log_p: Floats) -> tuple[float, Floats]:
-            value, slope = posterior.gradient(log_p, state.rho)
-            # Not BLAS, whose rounding can depend on its threads, and so on `cores`.
-            return value, np.einsum("ij,i->j", colour, slope[:-1])
+        def density(ratios: Floats, with_value: bool = True) -> tuple[float, Floats]:
+            with np.errstate(all="ignore"):
+                value, gradient = posterior.gradient(np.append(ratios + last, last), state.rho)
+            return value, np.ascontiguousarray(gradient[:-1])
 
-        step = self.step_size * rng.uniform(0.6, 1.2)
-        log_p, momentum = state.log_p.copy(), rng.standard_normal(len(colour))
-        value, force = gradient(log_p)
-        energy = np.sum(momentum**2) / 2 - value
-        with np.errstate(all="ignore"):
-            for _ in range(min(math.ceil(_DURATION / step), _MOST_STEPS)):
-                momentum += step / 2 * force
-                log_p[:-1] += step * np.einsum("ij,j->i", colour, momentum)
-                value, force = gradient(log_p)
-                momentum += step / 2 * force
-            log_ratio = energy - (np.sum(momentum**2) / 2 - value)
-        if tuning:
-            self.n_adapted += 1
-            chance = math.exp(min(log_ratio, 0.0)) if math.isfinite(log_ratio) else 0.0
-            change = (chance - _WANTED_ACCEPTANCE) / (self.n_adapted + 3) ** 0.6
-            self.step_size = min(self.step_size * math.exp(change), _DURATION)
-        return State(log_p, state.rho) if accepts(log_ratio, rng) else state
+        laplace = Laplace(mean, DenseFactor(np.linalg.inv(root @ root.T)))
+        point = state.log_p[:-1] - last
+        start = laplace.state(point, *density(point))
+        moved, info = hmc_step(density, laplace, start, self.step_size.value, rng)
+        self.step_size.update(info, tuning=tuning)
+        return (
+            state
+            if moved is start
+            else PosteriorState(np.append(moved.point + last, last), state.rho)
+        )

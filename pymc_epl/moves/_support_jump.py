@@ -224,9 +224,8 @@ class SupportJump(Adaptive):
         attempt = self._try_transported if self.carries else self._try_summed
         if self.uses_hmc and self.hamiltonian is not None:
             nearest = posterior.space.distances(state.rho, self.orders).argmin()
-            state = self.hamiltonian(
-                posterior, state, self.mixture.cov_factor[nearest], self.tuning, rng
-            )
+            fit = self.mixture.means[nearest], self.mixture.cov_factor[nearest]
+            state = self.hamiltonian(posterior, state, fit, self.tuning, rng)
         if self.imputes:
             state = self._try_imputed(posterior, state, rng)
         accepted = 0

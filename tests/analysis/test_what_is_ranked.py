@@ -11,8 +11,8 @@ import pytest
 
 import pymc_epl as epl
 from pymc_epl._compat import groups_of, result_from
-from pymc_epl.analysis.draws.conditions import CONDITIONS
 from pymc_epl.analysis.draws.standard import why_no_order
+from pymc_epl.design.conditions import CONDITIONS
 from pymc_epl.models.orders import choose_orders
 from tests import oracle
 from tests.analysis.results import around, constant, own, standard

@@ -7,9 +7,8 @@ import numpy as np
 import pandas as pd
 
 import pymc_epl as epl
-from pymc_epl.models.formulas.model import formula_model
-from pymc_epl.models.formulas.sampler.step import FormulaStep
-from pymc_epl.models.orders import choose_orders
+from pymc_epl.models.engine_step import EngineStep
+from pymc_epl.models.standard import describe
 
 QUIET = {"progressbar": False, "random_seed": 1}
 
@@ -77,13 +76,13 @@ def log_likelihood(frame, likings, order):
     return total
 
 
-def stepper(data, formula, order=None, order_by=None, priors=None, constrained=True):
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        choice = choose_orders(data, order, constrained=constrained)
-    model, design = formula_model(data, choice, formula, order_by, priors)
-    options = {"design": design, "data": data._dense, "target_accept": 0.85}
-    return model, FormulaStep(model.value_vars, model=model, **options)
+def stepper(data, formula, order=None, order_by=None, priors=None, **options):
+    options |= {"formula": formula, "order": order, "order_by": order_by, "priors": priors}
+    with warnings.catch_warnings(action="ignore"):
+        description = describe(data, {}, **options)
+    model, target = description.model(), description.target({})
+    parts = {"model": model, "description": description, "target": target, "accept": 0.85}
+    return model, EngineStep(model.value_vars, **parts)
 
 
 def run(model, step, n_draws, seed=0, n_tune=100):

@@ -12,7 +12,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import pymc_epl as epl
-from pymc_epl.analysis.draws.recipes import follow
+from pymc_epl.design.recipes import follow
 from pymc_epl.models.formulas.evaluation import Evaluator
 from pymc_epl.models.formulas.layout import make_design
 from pymc_epl.models.formulas.parsing import parse

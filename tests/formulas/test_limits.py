@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import pymc_epl as epl
-from pymc_epl.models import chains
+from pymc_epl.models import memory
 from tests.formulas.cases import grid, read
 
 
@@ -18,7 +18,7 @@ def data():
 
 @pytest.fixture(autouse=True)
 def little_memory(monkeypatch):
-    monkeypatch.setattr(chains, "memory_limit", lambda: 5e8)
+    monkeypatch.setattr(memory, "memory_limit", lambda: 5e8)
     tracemalloc.start()
     yield
     peak = tracemalloc.get_traced_memory()[1]

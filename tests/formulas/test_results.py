@@ -13,17 +13,17 @@ from scipy.special import log_softmax
 import pymc_epl as epl
 from pymc_epl._compat import groups_of
 from pymc_epl.analysis.checks.coefficients import coefficient_problems
-from pymc_epl.analysis.draws import likings
+from pymc_epl.analysis.draws import utilities
 from pymc_epl.analysis.draws.by_formula import for_new_ranker
-from pymc_epl.analysis.draws.design import stored_design
-from pymc_epl.analysis.draws.newcomers import Newcomer
-from pymc_epl.analysis.draws.recipes import follow
 from pymc_epl.cli import main
+from pymc_epl.design.new_rows import Newcomer
+from pymc_epl.design.recipes import follow
+from pymc_epl.design.stored import stored_design
 from pymc_epl.models.formulas import parsing
 from pymc_epl.models.formulas.layout import make_design
 from tests.formulas.cases import QUIET, grid, ranked, read
 
-FIXTURE = Path(__file__).parents[1] / "release" / "fixtures" / "formula"
+FIXTURES = Path(__file__).parents[1] / "release" / "fixtures"
 FORMULA = "scale(x) + np.log(price) + (1 | item) + (0 + x | region)"
 SHORT = QUIET | {"draws": 400, "tune": 100, "chains": 2}
 ORDERS = {0: (0, 1, 2, 3), 1: (3, 2, 1, 0)}
@@ -81,11 +81,11 @@ def test_the_evidence_points_to_loo(loaded):
 
 
 def test_supports_computed_on_demand_are_those_of_the_model(idata, table, monkeypatch):
-    monkeypatch.setattr(likings, "_EAGER_CELLS", 0)
+    monkeypatch.setattr(utilities, "_EAGER_CELLS", 0)
     model = epl.build_model(read(table), formula=FORMULA, order_by="region")
     lazy, exact = epl.analysis.read_draws(idata), epl.analysis.read_draws(idata, model=model)
     for part, other in zip(lazy.parts, exact.parts, strict=True):
-        assert isinstance(part.log_p, likings.LogSupports) and part.label == other.label
+        assert isinstance(part.log_p, utilities.LogSupports) and part.label == other.label
         assert np.allclose(part.log_p[1, 7][part.sources], other.log_p[1, 7][other.sources])
         assert np.allclose(part.p, other.p)
     scores = epl.analysis.compare({"lazy": lazy, "exact": exact})["elpd"]
@@ -161,16 +161,17 @@ def test_code_that_cannot_be_stored_is_refused_only_for_new_values(table):
 def test_a_damaged_design_and_a_stuck_coefficient_are_reported(loaded):
     groups = groups_of(loaded)
     constants, posterior = groups["constant_data"], groups["posterior"]
-    damaged = constants.assign(y_epl_columns=constants["y_epl_columns"] + 100)
+    damaged = constants.assign(y_epl_by_item_2=constants["y_epl_by_item_2"] + 100)
     with pytest.raises(ValueError, match="damaged"):
         stored_design(groups | {"constant_data": damaged})
     apart = posterior.assign({"b_scale(x)": posterior["b_scale(x)"] + 9 * posterior["chain"]})
     assert "scale(x)" in coefficient_problems(groups | {"posterior": apart})[0]
 
 
-def test_a_stored_fit_opens_and_predicts_as_it_did():
-    stored = epl.analysis.load(FIXTURE / "result.nc")
-    expected = json.loads((FIXTURE / "expected.json").read_text())
+@pytest.mark.parametrize("form", ["formula", "factors"])
+def test_a_stored_fit_opens_and_predicts_as_it_did(form):
+    stored = epl.analysis.load(FIXTURES / form / "result.nc")
+    expected = json.loads((FIXTURES / form / "expected.json").read_text())
     means = epl.analysis.coefficients(stored)["mean"].to_dict()
     assert means == pytest.approx(expected["coefficients"])
     new = for_new_ranker(epl.analysis.read_draws(stored), None, expected["covariates"])

@@ -13,9 +13,9 @@ from scipy.special import betaln, expit, softmax
 import pymc_epl as epl
 from pymc_epl._compat import UNCOMPILED
 from pymc_epl.analysis.draws.chain_statistics import effective_size
-from pymc_epl.models.formulas.sampler import atlas, gaussians
-from pymc_epl.models.formulas.sampler.chain import Chain
-from pymc_epl.models.formulas.sampler.orders import TopOrBottomOrders
+from pymc_epl.inference import gaussians, laplace
+from pymc_epl.inference.chain import Chain
+from pymc_epl.inference.orders import TopOrBottomOrders
 from tests.formulas import calibration
 from tests.formulas.cases import grid, log_likelihood, ranked, read, run, stepper, top_or_bottom
 
@@ -114,7 +114,7 @@ def test_pooled_orders_and_group_effects_match_enumeration(kind, order, jumps_on
     priors = {"price": 0.3, "x|region": 1.5}
     model, step = stepper(data, "price + (0 + x | region)", order, "region", priors)
     draws, weights = run(model, step, 6000), exact.sum(axis=(0, 1))
-    assert len(step._charts) == 3
+    assert len(step.modes.alone) == 2
     for group in range(2):
         for rho, share in zip(orders, exact.sum(axis=(1 - group, 2)), strict=True):
             assert_mean((draws["rho"][:, group] == rho).all(axis=-1), share)
@@ -140,15 +140,19 @@ def test_priors_that_are_not_normal_are_sampled_as_they_are():
     assert_mean(np.exp(draws["sd_1|item_log__"]), weights @ sd)
 
 
-@pytest.mark.parametrize("is_large", [True, False])
-def test_an_sd_is_right_by_the_moves_of_large_and_of_small_models(is_large, monkeypatch):
+@pytest.mark.parametrize("moves", ["large", "small", "joint"])
+def test_an_sd_is_right_by_the_moves_of_large_and_of_small_models(moves, monkeypatch):
     data, rng = small("complete", 3), np.random.default_rng(0)
     sd = np.abs(rng.normal(size=100_000))
     effects = sd[:, None] * rng.normal(size=(len(sd), 3))
     weights = softmax(log_likelihood(data.to_frame(), np.tile(effects, len(data)), (0, 1, 2)))
-    if is_large:
-        monkeypatch.setattr(atlas, "MOST_DENSE", 0)
-    else:
+    if moves != "small":
+        monkeypatch.setattr(laplace, "MOST_DENSE", 0)
+    if moves == "joint":  # the only move of the sd
+        monkeypatch.setattr(
+            Chain, "update_sds", lambda own, _: own.noncentred or own.start_noncentred(2)
+        )
+    elif moves == "small":
         monkeypatch.setattr(Chain, "_redraw_sd", lambda chain, at: None)
     draws = run(*stepper(data, "(1 | item)", "forward"), 2500)
     assert_mean(np.exp(draws["sd_1|item_log__"]), weights @ sd)
@@ -163,18 +167,18 @@ def test_the_sampler_and_the_model_have_one_density():
     assert np.ptp(exact) > 1 and np.ptp(exact - draws["log_posterior"]) < 1e-8
 
 
-def test_a_sparse_whitening_is_that_of_its_precision():
+def test_a_sparse_factor_is_that_of_its_precision():
     rng = np.random.default_rng(0)
     root = sparse.random_array((150, 150), density=0.01, format="csr", random_state=0)
     information, prior, slope = root @ root.T, rng.uniform(0.5, 2, 150), rng.normal(size=150)
     precision = information.toarray() + np.diag(prior)
-    assert not gaussians.is_dense(information)
-    whitening = gaussians.Whitening(information, prior)
-    colouring = np.array([whitening.coloured(row) for row in np.eye(150)]).T
-    assert np.allclose(colouring @ colouring.T @ precision, np.eye(150))
-    assert np.allclose(whitening.white(colouring @ slope), slope)
-    assert np.allclose(whitening.white_slope(slope), colouring.T @ slope)
-    assert whitening.log_determinant == pytest.approx(np.linalg.slogdet(precision)[1] / 2)
+    factor = gaussians.cov_factor(information, prior)
+    assert isinstance(factor, gaussians.SparseFactor)
+    matrix = np.array([factor.deviation(row) for row in np.eye(150)]).T
+    assert np.allclose(matrix @ matrix.T @ precision, np.eye(150))
+    assert np.allclose(factor.position(matrix @ slope), slope)
+    assert np.allclose(factor.force(slope), matrix.T @ slope)
+    assert factor.log_determinant == pytest.approx(np.linalg.slogdet(precision)[1] / 2)
 
 
 @pytest.mark.parametrize("order", [(5, 4, 3, 2, 1, 0), (0, 5, 1, 4, 2, 3), (5, 0, 4, 1, 3, 2)])

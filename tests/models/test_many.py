@@ -18,9 +18,9 @@ import pymc_epl as epl
 from pymc_epl._compat import UNCOMPILED
 from pymc_epl.analysis.checks import loo
 from pymc_epl.cli import main
-from pymc_epl.core.fixed.chain import Chain
-from pymc_epl.core.fixed.density import Density, informative_rows
-from pymc_epl.models import chains
+from pymc_epl.inference.chain import Chain
+from pymc_epl.models import memory
+from pymc_epl.models.standard import describe
 from tests.draws_oracle import drawn_probability, weak_orders
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*(forward order|never meet|Too few effective)")
@@ -88,14 +88,14 @@ def test_seeds_decide_the_draws_and_threads_do_not(capsys):
 
 @pytest.mark.parametrize(("stop", "shape"), [(80, (1, 29)), (200, (1, 100)), (20, None)])
 def test_an_interrupt_keeps_the_draws(monkeypatch, stop, shape):
-    glide, counter = Chain.glide, itertools.count(1)
+    step, counter = Chain.hamiltonian, itertools.count(1)
 
     def interrupted(chain):
         if next(counter) == stop:
             signal.raise_signal(signal.SIGINT)
-        glide(chain)
+        return step(chain)
 
-    monkeypatch.setattr(Chain, "glide", interrupted)
+    monkeypatch.setattr(Chain, "hamiltonian", interrupted)
     if shape is None:
         with pytest.raises(KeyboardInterrupt):
             epl.fit(pairs(6, 200), **QUICK)
@@ -107,9 +107,9 @@ def test_an_interrupt_keeps_the_draws(monkeypatch, stop, shape):
 
 
 def test_draws_that_would_not_fit_are_refused_with_a_remedy(monkeypatch):
-    monkeypatch.setattr(chains, "memory_limit", lambda: 400_000)
+    monkeypatch.setattr(memory, "memory_limit", lambda: 400_000)
     with pytest.raises(ValueError, match=r"GB of memory.*draws=250, thin=4"):
-        epl.fit(pairs(6, 200))
+        epl.fit(pairs(6, 200), supports="dirichlet")
 
 
 def test_many_items_need_no_square_and_no_table_of_rankings(tmp_path):
@@ -156,14 +156,19 @@ def test_the_model_has_the_density_that_is_sampled(with_draws):
         data = epl.read_rankings(table, layout="ranks", ties="draw", weights="weight")
     else:
         data = pairs(1100, 9000)
-    model, rng, gaps = epl.build_model(data), np.random.default_rng(0), []
-    logp = model.compile_fn(model.logp(), mode=UNCOMPILED)
-    density = Density(data._ragged, informative_rows(data._ragged), np.arange(data.n_items))
-    for point in rng.normal(size=(2, len(density.wins))):
+    description = describe(data, {}, supports="dirichlet")
+    model, target, gaps = description.model(), description.target({}), []
+    logp, likelihood = model.compile_fn(model.logp(), mode=UNCOMPILED), target.likelihood
+    arranged, precision = (
+        likelihood.arrange(np.arange(data.n_items)[None]),
+        target.prior.precision([]),
+    )
+    for point in np.random.default_rng(0).normal(size=(2, len(precision))):
         logits, log_ties = np.split(point, [data.n_items])
         values = {"p_simplex__": (logits - logits.mean())[:-1]}
         values |= {"tie_log__": log_ties} if with_draws else {}
-        gaps.append(logp(values) - density(point)[0] - density.shift(point) ** 2 / 2)
+        own = likelihood.value(arranged, point) - likelihood.auxiliary(arranged, point)
+        gaps.append(logp(values) - own - target.prior.value(point, precision))
     assert gaps[0] == pytest.approx(gaps[1], abs=1e-6)
 
 
@@ -176,7 +181,6 @@ def test_draws_are_never_taken_for_hidden_ties(drawn):
     for refused in (
         lambda: epl.fit(data, order="backward"),
         lambda: epl.fit(data, components=2),
-        lambda: epl.fit(data, formula="item"),
         lambda: epl.EPL("y", np.ones(4), observed=data),
         lambda: epl.analysis.predictive_checks(drawn),
         lambda: epl.analysis.evidence(drawn),
@@ -252,7 +256,7 @@ def test_puddings_match_the_published_estimates(data_dir):
     data = epl.read_rankings(
         data_dir / "puddings.csv", layout="pairs", columns=columns, ties="draw"
     )
-    posterior = epl.fit(data, progressbar=False, random_seed=1).posterior
+    posterior = epl.fit(data, supports="dirichlet", progressbar=False, random_seed=1).posterior
     published = {"p": [0.1388, 0.1730, 0.1617, 0.1654, 0.1587, 0.2024], "tie": [0.7468]}
     for name, values in published.items():
         mean, sd = posterior[name].mean(["chain", "draw"]), posterior[name].std(["chain", "draw"])
@@ -264,12 +268,13 @@ def test_puddings_match_the_published_estimates(data_dir):
 def test_intervals_cover(n_items, n_sets, tie):
     """3,000 intervals each, so two points are over four standard errors."""
     rng, covered = np.random.default_rng(0), []
+    options = QUICK | {"draws": 400, "supports": "dirichlet"}
     for _ in range(n_sets):
         p = softmax(np.log(rng.exponential(size=n_items)))
         names = [f"i{i}" for i in range(n_items)]
         table = games(p, 12 * n_items, rng, tie)
         data = epl.read_rankings(table, **PAIRS, items=names, ties="draw")
-        board = epl.analysis.leaderboard(epl.fit(data, **QUICK | {"draws": 400})).loc[names]
+        board = epl.analysis.leaderboard(epl.fit(data, **options)).loc[names]
         truth = {"strength": np.log(p) - np.log(p).mean(), "rank": 1 + np.argsort(np.argsort(-p))}
         covered.append(
             [

@@ -56,9 +56,9 @@ def test_options_that_the_compiled_sampler_cannot_use():
     options = {"mp_ctx": "spawn", "blas_cores": "auto", "compute_convergence_checks": True}
     idata, idle = fitted(order=BOTH, thin=1, **options)
     assert idle == ["compute_convergence_checks", "mp_ctx"]
-    assert "every mode was not checked" in diagnostics(idata).unchecked[0]
+    assert not diagnostics(idata).unchecked
     short = diagnostics(idata.isel(draw=range(5)))
-    assert set(short.quantities["verdict"]) == {"not checked"} and len(short.unchecked) == 2
+    assert set(short.quantities["verdict"]) == {"not checked"} and len(short.unchecked) == 1
 
 
 def test_groups_are_checked_unless_an_older_release_stored_them():

@@ -131,7 +131,8 @@ def test_each_part_of_the_jump_on_tiers(part):
     model, points = designed_case("tied")
     step = epl.EPLStep(model=model, moves=[ModeJump()])
     [jump] = step._sweep.fresh_chain.variables[0].moves[0].kernels
-    jump.uses_hmc, jump.imputes, jump.hamiltonian.step_size = part == "hmc", part == "imputes", 1.5
+    jump.uses_hmc, jump.imputes = part == "hmc", part == "imputes"
+    jump.hamiltonian.step_size.value = 1.5
     if part != "transported":
         jump._try_transported = lambda *_: None
     step._fresh = cloudpickle.dumps(step._sweep.fresh_chain)

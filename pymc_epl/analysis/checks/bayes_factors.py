@@ -1,5 +1,6 @@
 """Is plain Plackett-Luce enough? The evidence of the fitted model, and of the two plain orders."""
 
+import functools
 import math
 import warnings
 from typing import Any
@@ -7,19 +8,21 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import pymc as pm
+from scipy.special import logsumexp, softmax
 
 from pymc_epl.analysis.checks.convergence import ConvergenceWarning
 from pymc_epl.analysis.checks.importance import Estimate, estimate_evidence
+from pymc_epl.analysis.checks.pooled_evidence import pooled_evidence
 from pymc_epl.analysis.draws.by_name import PASS_THE_MODEL
-from pymc_epl.analysis.draws.design import has_formula
 from pymc_epl.analysis.draws.reading import read_draws
 from pymc_epl.analysis.draws.record import Draws, values_of
-from pymc_epl.analysis.draws.standard import is_standard, marked_space
+from pymc_epl.analysis.draws.standard import is_pooled, is_standard, marked_space, pooled_orders
 from pymc_epl.core.observations import Observations
 from pymc_epl.core.orders.listed import Listed
 from pymc_epl.core.ragged import MANY_ITEMS, as_dense
 from pymc_epl.core.targets.posterior import Posterior, SupportPrior
 from pymc_epl.core.types import Ints
+from pymc_epl.design.stored import has_formula
 from pymc_epl.step.graph.conjugate import ConjugateVariable, pair_with_orders
 from pymc_epl.step.graph.structure import Structure
 
@@ -80,11 +83,40 @@ def _total(targets: Targets, rng: np.random.Generator) -> Estimate:
     return Estimate(math.fsum(values), math.hypot(*errors))
 
 
+def _conjugate_rows(draws: Draws, rng: np.random.Generator) -> dict[str, Estimate]:
+    targets = _standard_target(draws) if draws.model is None else _model_targets(draws)
+    models = {
+        "fitted": targets,
+        "forward": _with_order(targets, is_forward=True),
+        "backward": _with_order(targets, is_forward=False),
+    }
+    return {name: _total(own, rng) for name, own in models.items() if own}
+
+
+def _pooled_rows(draws: Draws, rng: np.random.Generator) -> dict[str, Estimate]:
+    listed, forward = pooled_orders(draws.groups, draws.n_items), np.arange(draws.n_items)
+    added = [] if draws.model is None else [*draws.model.basic_RVs, *draws.model.potentials]
+    extra = {own.name for own in added} - {"rho", "z", "spread", "y"}
+    if listed is None or extra:
+        case = "a free order" if listed is None else f"`{min(extra)}`"
+        raise ValueError(f"The evidence of pooled supports with {case} is not computed. {_USE_LOO}")
+
+    @functools.cache
+    def under(*order: int) -> Estimate:
+        return pooled_evidence(draws.ragged, np.array(order), rng)
+
+    values, errors = np.transpose([under(*own) for own in listed.tolist()])
+    error = float(np.linalg.norm(softmax(values) * errors))
+    rows = {"fitted": Estimate(float(logsumexp(values) - math.log(len(values))), error)}
+    return rows | {"forward": under(*forward.tolist()), "backward": under(*forward[::-1].tolist())}
+
+
 def evidence(idata: Any, *, random_seed: Any = 0, model: pm.Model | None = None) -> pd.DataFrame:
     """The log evidence, and Bayes factors against the forward and the backward order.
 
     The two plain models keep the fitted model's prior on the supports. The supports are
-    integrated out by importance sampling around the modes, to an error of about 0.01.
+    integrated out by importance sampling around the modes, to an error of about 0.01. Pooled
+    supports need a known order, or a list.
 
     Parameters
     ----------
@@ -112,13 +144,7 @@ def evidence(idata: Any, *, random_seed: Any = 0, model: pm.Model | None = None)
         raise ValueError(f"The evidence is not computed {case}. {_USE_LOO}")
     if draws.model is None and not is_standard(draws.groups):
         raise ValueError(f"The evidence needs the prior, which the result lacks. {PASS_THE_MODEL}")
-    targets = _standard_target(draws) if draws.model is None else _model_targets(draws)
-    models = {
-        "fitted": targets,
-        "forward": _with_order(targets, is_forward=True),
-        "backward": _with_order(targets, is_forward=False),
-    }
-    rows = {name: _total(own, rng) for name, own in models.items() if own}
+    rows = _pooled_rows(draws, rng) if is_pooled(draws.groups) else _conjugate_rows(draws, rng)
     table = pd.DataFrame(
         list(rows.values()), pd.Index(list(rows), name="model"), ["log_evidence", "mcse"]
     )

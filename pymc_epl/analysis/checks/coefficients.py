@@ -5,9 +5,9 @@ import xarray as xr
 
 from pymc_epl.analysis.checks.convergence import MAX_R_HAT, MIN_ESS
 from pymc_epl.analysis.draws.chain_statistics import MIN_DRAWS, effective_size, r_hat
-from pymc_epl.analysis.draws.design import has_formula
 from pymc_epl.analysis.tables.coefficients import coefficient_draws
 from pymc_epl.core.text import printable
+from pymc_epl.design.stored import has_formula
 
 _MOST_JUDGED = 30
 

@@ -215,8 +215,12 @@ def _problems(draws: Draws, quantities: pd.DataFrame) -> Iterator[str]:
         )
     yield from _missed_modes(draws, remedy)
     diverging = draws.statistic("diverging")
-    if diverging is not None and diverging.any():
-        yield f"NUTS diverged in {diverging.sum():.0f} draws. Raise `target_accept`."
+    stats = draws.groups.get("sample_stats", ())
+    # Our own paths are often long on purpose, and their short ones reach where those diverge.
+    is_own = {"log_posterior", "n_steps"} <= set(stats) and "tree_depth" not in stats
+    if diverging is not None and diverging.mean() > _RARE * is_own:
+        sampler = "Hamiltonian steps" if is_own else "NUTS"
+        yield f"{sampler} diverged in {diverging.sum():.0f} draws. Raise `target_accept`."
 
 
 def diagnostics(idata: Any, *, model: pm.Model | None = None) -> Diagnostics:

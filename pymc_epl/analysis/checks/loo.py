@@ -44,10 +44,11 @@ def log_likelihood_by_kind(draws: Draws) -> tuple[Floats, Ints]:
 def _pieces(draws: Draws) -> Iterator[Draws]:
     """The fit with a run of its rankers at a time, if their likelihoods would not fit at once."""
     data, part, most = draws.data, draws.parts[0], _MAX_CELLS // _FEWEST_DRAWS
-    if not isinstance(data, Ragged) or len(Observations.distinct(data)[1]) <= most:
+    is_whole = not isinstance(data, Ragged) or len(draws.parts) > 1
+    if is_whole or len(Observations.distinct(data, part.sources)[1]) <= most:
         yield draws
         return
-    counted = np.flatnonzero(data.is_telling & (data.weights is None or data.weights > 0))
+    counted = np.flatnonzero(draws.ragged.is_telling & (data.weights is None or data.weights > 0))
     for own in np.array_split(counted, len(counted) // most + 1):
         piece = replace(part, rankers=np.arange(len(own)), sources=part.sources[own])
         yield replace(draws, data=data.take(own), parts=(piece,))

@@ -7,14 +7,17 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from pymc_epl.analysis.draws.by_name import observed_data
-from pymc_epl.analysis.draws.design import Design, Outline, Term, direction, stored_design
-from pymc_epl.analysis.draws.likings import LogSupports, with_supports
-from pymc_epl.analysis.draws.newcomers import Newcomer, NewRows
-from pymc_epl.analysis.draws.record import Draws, Part, make_part, values_of
+from pymc_epl.analysis.draws.by_name import rankings_of
+from pymc_epl.analysis.draws.record import Draws, Part, make_part, values_of, without_repeats
+from pymc_epl.analysis.draws.utilities import DesignRows, LogSupports, with_supports
 from pymc_epl.core.dense import Dense
-from pymc_epl.core.orders.algebra import from_choices, is_constrained, is_permutation
+from pymc_epl.core.orders.algebra import direction, from_choices, is_constrained, is_permutation
+from pymc_epl.core.ragged import are_draws
 from pymc_epl.core.types import Floats, Ints
+from pymc_epl.design.design import Design
+from pymc_epl.design.new_rows import Newcomer, NewRows
+from pymc_epl.design.stored import stored_design
+from pymc_epl.design.terms import Outline, Term
 
 
 def term_draws(posterior: xr.Dataset, term: Term) -> Floats:
@@ -33,7 +36,7 @@ def _orders(posterior: xr.Dataset, outline: Outline) -> Ints:
     """By (chain, draw, group, stage)."""
     rho = values_of(posterior, "rho")
     shape = *rho.shape[:2], max(len(outline.order_groups), 1), len(outline.items)
-    if rho.size != np.prod(shape) or not is_permutation(rho).all():
+    if rho.size != np.prod(shape) or not is_permutation(without_repeats(rho)).all():
         raise ValueError("`rho` does not hold an order for each group. Pass the whole result.")
     return rho.reshape(shape)
 
@@ -44,7 +47,7 @@ def _part(label: Hashable, rho: Ints, outline: Outline, data: Any, **rows: Any) 
     return make_part(
         label,
         rho,
-        np.zeros((*rho.shape[:2], 1, rho.shape[-1])),
+        np.zeros((1, 1, 1, rho.shape[-1])),
         data,
         is_fixed=orders is not None and len(orders) == 1,
         is_unrestricted=not (
@@ -62,19 +65,25 @@ def flat_coefficients(posterior: xr.Dataset, outline: Outline) -> Floats:
 
 def read_by_formula(groups: dict[str, xr.Dataset], *, most_rankers: int | None = None) -> Draws:
     """`most_rankers` thins each part, which only a check may ask."""
-    design = stored_design(groups)
-    coefficients = flat_coefficients(groups["posterior"], design.outline)
-    return draws_of_design(groups, design, coefficients, most_rankers)
+    design, posterior = stored_design(groups), groups["posterior"]
+    data, items = rankings_of(groups, "y", len(design.outline.items)), tuple(design.outline.items)
+    draws = Draws(
+        groups, items, data, (), ties=values_of(posterior, "tie") if are_draws(data) else None
+    )
+    coefficients = flat_coefficients(posterior, design.outline)
+    return with_design(draws, design, coefficients, np.empty((0, 0)), most_rankers)
 
 
-def draws_of_design(
-    groups: dict[str, xr.Dataset],
+def with_design(
+    draws: Draws,
     design: Design,
     coefficients: Floats,
+    shifts: Floats,
     most_rankers: int | None = None,
 ) -> Draws:
-    outline, posterior = design.outline, groups["posterior"]
-    data, orders = observed_data(groups, "y", len(outline.items)), _orders(posterior, outline)
+    """With the parts that this design gives. `shifts` add to each item's utility, by flat draw."""
+    outline, posterior = design.outline, draws.groups["posterior"]
+    orders, (firsts, profile) = _orders(posterior, outline), design.profiles()
     labels: list[Any] = [*outline.order_groups] or [None]
     if outline.order_groups and "order_group" in posterior.coords:
         labels = posterior["order_group"].values.tolist()
@@ -82,21 +91,20 @@ def draws_of_design(
     for index, label in enumerate(labels):
         rankers = np.flatnonzero(design.order_group == index)
         rankers = rankers[:: len(rankers) // most_rankers + 1] if most_rankers else rankers
-        rows, sources = np.unique(design.profile[rankers], return_inverse=True)
+        rows, sources = np.unique(profile[rankers], return_inverse=True)
         rho = orders[:, :, index]
-        log_p = LogSupports(
-            coefficients,
+        signs, shape = (
             direction(rho, rho.shape[-1]).ravel(),
-            (design.columns[rows], design.values[rows], design.offset[rows]),
-            (*rho.shape[:2], len(rows), len(outline.items)),
+            (*rho.shape[:2], len(rows), draws.n_items),
         )
-        part = _part(label, rho, outline, data, rankers=rankers, sources=sources)
-        parts.append(with_supports(part, log_p, len(labels)))
-    return Draws(groups, tuple(outline.items), data, tuple(parts))
+        log_p = LogSupports(coefficients, signs, DesignRows(design, firsts[rows]), shape, shifts)
+        part = _part(label, rho, outline, draws.data, rankers=rankers, sources=sources)
+        parts.append(with_supports(part, log_p, len(labels), has_draws=draws.ties is not None))
+    return replace(draws, parts=tuple(parts))
 
 
 def _contribution(posterior: xr.Dataset, term: Term, new: NewRows, rng: Any) -> Floats:
-    """To the likings, by (chain, draw, item). A group that was not seen is drawn afresh."""
+    """To the utilities, by (chain, draw, item). A group that was not seen is drawn afresh."""
     columns, values, n_fresh = new.entries(term)
     coefficients = term_draws(posterior, term)
     if term.by:
@@ -106,18 +114,23 @@ def _contribution(posterior: xr.Dataset, term: Term, new: NewRows, rng: Any) -> 
     return (coefficients[..., columns] * values).sum(axis=-1)
 
 
-def _order_of(posterior: xr.Dataset, new: NewRows, rng: Any) -> Ints:
-    """That of a group which was not seen is drawn from what the groups have in common."""
-    outline = new.outline
-    orders = _orders(posterior, outline)
-    if outline.order_by is None:
-        return orders[:, :, 0]
-    label, *others = set(new.labels(outline.order_by))
+def _group_of(new: NewRows) -> str | None:
+    if (name := new.outline.order_by) is None:
+        return None
+    label, *others = set(new.labels(name))
     if others:
         raise ValueError(
-            f"`covariates` gives one ranker both {label!r} and {others[0]!r} as "
-            f"{outline.order_by!r}, which sets the order. Give one value."
+            f"`covariates` gives one ranker both {label!r} and {others[0]!r} as {name!r}, which "
+            "sets the order. Give one value."
         )
+    return label
+
+
+def order_of(posterior: xr.Dataset, outline: Outline, label: str | None, rng: Any) -> Ints:
+    """That of a group which was not seen is drawn from what the groups have in common."""
+    orders = _orders(posterior, outline)
+    if label is None:
+        return orders[:, :, 0]
     if label in outline.order_groups:
         return orders[:, :, outline.order_groups.index(label)]
     if outline.orders is None:
@@ -140,13 +153,15 @@ def for_rows(draws: Draws, new: NewRows) -> Draws:
     """One part with one row of supports. `rho` keeps the fitted number of stages."""
     outline, posterior = new.outline, draws.groups["posterior"]
     rng = np.random.default_rng(0)
-    liking: Any = sum(_contribution(posterior, term, new, rng) for term in outline.terms)
-    liking = liking + sum(new.values(factor)[:, 0] for factor in outline.offsets)
-    rho = _order_of(posterior, new, rng)
-    logits = (direction(rho, rho.shape[-1])[..., None] * liking)[:, :, None]
+    utility: Any = sum(_contribution(posterior, term, new, rng) for term in outline.terms)
+    utility = utility + sum(new.values(factor)[:, 0] for factor in outline.offsets)
+    rho = order_of(posterior, outline, _group_of(new), rng)
+    logits = (direction(rho, rho.shape[-1])[..., None] * utility)[:, :, None]
     n_shown = max(part.n_shown for part in draws.parts)
     places = np.arange(rho.shape[-1])[None]
     nobody = Dense(np.where(places < n_shown, places, -1), places < n_shown)
     part = _part(None, rho, outline, nobody)
     log_p = logits - np.logaddexp.reduce(logits, axis=-1, keepdims=True)
-    return Draws(draws.groups, tuple(new.items), nobody, (replace(part, log_p=log_p),))
+    return Draws(
+        draws.groups, tuple(new.items), nobody, (replace(part, log_p=log_p),), ties=draws.ties
+    )

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from pymc_epl.analysis.draws.record import Draws, item_names, make_part, values_of, without_repeats
-from pymc_epl.analysis.draws.standard import is_standard, marked_space
+from pymc_epl.analysis.draws.standard import is_pooled, is_standard, marked_space, pooled_space
 from pymc_epl.analysis.draws.underflow import flushed
 from pymc_epl.core.dense import Dense
 from pymc_epl.core.modes.supports import SupportProblem
@@ -55,6 +55,14 @@ def observed_data(groups: dict[str, xr.Dataset], var_name: str | None, n_items: 
     orderings = check_orderings(values, n_items=n_items, available=available)
     design = [None if own is None else own.values for own in (tiers, weights)]
     return Dense.of(orderings, available, *design)
+
+
+def rankings_of(
+    groups: dict[str, xr.Dataset], var_name: str | None, n_items: int
+) -> Dense | Ragged:
+    if ragged.is_stored(groups):
+        return ragged.stored_rankings(groups, n_items)
+    return observed_data(groups, var_name, n_items)
 
 
 def _logits(posterior: xr.Dataset, name: str, *, is_log: bool) -> Floats:
@@ -110,12 +118,11 @@ def read_by_name(
             f"{orders.shape[2:]}, so the result does not say who follows which. {PASS_THE_MODEL}"
         )
     space, is_ragged = marked_space(posterior.attrs, n_items), ragged.is_stored(groups)
-    data: Dense | Ragged
-    if is_ragged:
-        data = ragged.stored_rankings(groups, n_items)
-        space = space if is_standard(groups) else Listed(np.arange(n_items))
-    else:
-        data = observed_data(groups, var_name, n_items)
+    data = rankings_of(groups, var_name, n_items)
+    if is_pooled(groups):
+        space = pooled_space(groups, n_items)
+    elif is_ragged and not is_standard(groups):
+        space = Listed(np.arange(n_items))
     logits = logits.reshape(*whole[:2], -1, n_items)
     orders = np.broadcast_to(orders.reshape(*whole[:2], -1, n_items), logits.shape)
     labels: list[Any] = [None]
@@ -141,7 +148,7 @@ def read_by_name(
 def read_by_convention(groups: dict[str, xr.Dataset], var_name: str | None) -> Draws:
     """A result of `fit`, or one with nothing in it but variables named as the arguments of EPL."""
     names = set(groups["posterior"].data_vars)
-    if is_standard(groups) or ragged.is_stored(groups):
+    if is_standard(groups) or is_pooled(groups) or ragged.is_stored(groups):
         return read_by_name(groups, var_name, "p", None, "rho", "w" if "w" in names else None)
     if names not in ({"p", "rho"}, {"logit_p", "rho"}):
         raise ValueError(

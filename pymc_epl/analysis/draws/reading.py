@@ -9,9 +9,9 @@ from pymc_epl._compat import groups_of
 from pymc_epl.analysis.draws.by_formula import read_by_formula
 from pymc_epl.analysis.draws.by_model import observed_rankings, read_by_model
 from pymc_epl.analysis.draws.by_name import read_by_convention, read_by_name
-from pymc_epl.analysis.draws.design import has_formula
 from pymc_epl.analysis.draws.record import Draws
 from pymc_epl.analysis.draws.standard import is_standard
+from pymc_epl.design.stored import has_formula
 from pymc_epl.distributions.ragged import is_stored
 
 
@@ -66,7 +66,7 @@ def read_draws(
         return read_by_name(groups, var_name, p, logit_p, rho, w)
     if is_named or not isinstance(rho, str | None):
         raise ValueError("The model settles the supports and the order. Give it or them, not both.")
-    if model is None and var_name in (None, "y") and has_formula(groups):
+    if (model is None or is_stored(groups)) and var_name in (None, "y") and has_formula(groups):
         return read_by_formula(groups)
     if is_stored(groups):  # Its model holds the rankings in a potential, and says no more.
         return read_by_convention(groups, var_name)

@@ -134,7 +134,9 @@ class Draws:
     @property
     def set_sizes(self) -> Ints:
         """How many items a stage can pick at once."""
-        return np.ones(1, int) if self.ties is None else np.append(1, self.ragged.tie_sizes)
+        if self.ties is None:
+            return np.ones(1, int)
+        return np.append(1, self.groups["posterior"]["tie_size"].values).astype(int)
 
     def log_ties(self, samples: Ints) -> Floats:
         """By (flat draw, size of a tie)."""

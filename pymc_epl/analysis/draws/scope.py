@@ -1,6 +1,5 @@
 """What a leaderboard ranks: the items themselves, on equal terms, for the whole population."""
 
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,13 +7,15 @@ import pandas as pd
 from scipy import sparse
 
 from pymc_epl.analysis.draws import population
-from pymc_epl.analysis.draws.by_formula import draws_of_design, flat_coefficients
-from pymc_epl.analysis.draws.conditions import Conditions, is_sampled, split_variables
-from pymc_epl.analysis.draws.design import Design, Factor, Outline, has_formula, stored_design
-from pymc_epl.analysis.draws.newcomers import NewRows
+from pymc_epl.analysis.draws.by_formula import flat_coefficients, with_design
 from pymc_epl.analysis.draws.record import Draws
 from pymc_epl.core.types import Bools, Floats
 from pymc_epl.data.cells import quote
+from pymc_epl.design.conditions import Conditions, is_sampled, split_variables
+from pymc_epl.design.design import Design
+from pymc_epl.design.new_rows import NewRows
+from pymc_epl.design.stored import has_formula, stored_design
+from pymc_epl.design.terms import Factor, Outline
 
 _OWN_MODEL = (
     "The leaderboard averages the fitted rankers, with their groups and covariates as they were. "
@@ -108,26 +109,6 @@ class _Adjustment:
         return False
 
 
-def _adjusted(design: Design, is_kept: Bools, offset: Floats) -> Design:
-    """With the kept terms, and one more column for each item. Equal profiles are merged."""
-    terms, n_profiles = design.outline.terms, len(design.offset)
-    is_kept = is_kept.repeat([term.size for term in terms])
-    slots, shape = is_kept[design.columns[0, 0]], (*design.offset.shape, 1)
-    own = np.broadcast_to(len(is_kept) + np.arange(shape[1])[:, None], shape)
-    arrays = (
-        np.concatenate([design.columns[..., slots], own], axis=-1),
-        np.concatenate([design.values[..., slots], np.ones(shape)], axis=-1),
-        np.broadcast_to(offset, design.offset.shape),
-    )
-    keys = np.hstack([array.reshape(n_profiles, -1) for array in arrays])
-    keys = np.ascontiguousarray(keys).view(np.dtype((np.void, keys[0].nbytes))).ravel()
-    _, firsts, kinds = np.unique(keys, return_index=True, return_inverse=True)
-    columns, values, offset = (np.ascontiguousarray(array[firsts]) for array in arrays)
-    return design._replace(
-        columns=columns, values=values, offset=offset, profile=kinds[design.profile]
-    )
-
-
 def _once(names: list[Any]) -> tuple[str, ...]:
     return tuple(dict.fromkeys(names))
 
@@ -138,10 +119,11 @@ def _formula_scope(draws: Draws, design: Design) -> Scope:
     is_kept, keeps_offsets = found.kept_terms(), found.keeps_offsets()
     if not (is_kept.all() and keeps_offsets):
         coefficients = flat_coefficients(draws.groups["posterior"], outline)
-        means = coefficients @ sparse.hstack(found.means, format="csr").T
-        design = _adjusted(design, is_kept, design.offset if keeps_offsets else found.offset)
-        adjusted = draws_of_design(draws.groups, design, np.hstack([coefficients, means]))
-        draws = replace(draws, parts=adjusted.parts)
+        shifts, means = np.empty((0, 0)), sparse.hstack(found.means, format="csr")
+        if means.nnz or not keeps_offsets:
+            shifts = np.ascontiguousarray(coefficients @ means.T + found.offset)
+        left_out = frozenset([*np.flatnonzero(~is_kept).tolist(), *[-1] * (not keeps_offsets)])
+        draws = with_design(draws, design.without(left_out), coefficients, shifts)
     groups = [own for term in outline.terms if is_sampled(outline, term) for own in term.by]
     sampled = [name for name in split_variables(outline, groups)[1] if name not in found.held]
     doubt = ""

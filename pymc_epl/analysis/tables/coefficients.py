@@ -8,11 +8,12 @@ import xarray as xr
 
 from pymc_epl._compat import groups_of
 from pymc_epl.analysis.draws.by_formula import term_draws
-from pymc_epl.analysis.draws.design import direction, stored_design
 from pymc_epl.analysis.draws.population import reported_directions, reported_places
 from pymc_epl.analysis.draws.record import Draws, values_of
 from pymc_epl.analysis.tables.given_order import interval
+from pymc_epl.core.orders.algebra import direction
 from pymc_epl.core.types import Floats
+from pymc_epl.design.stored import stored_design
 
 _SURE = 0.95
 MIXED_SIGNS = (

@@ -13,13 +13,13 @@ from scipy.sparse.csgraph import connected_components
 from pymc_epl.analysis.draws import population
 from pymc_epl.analysis.draws.reading import read_draws
 from pymc_epl.analysis.draws.record import Draws
-from pymc_epl.analysis.draws.repeats import ignored_repeats
 from pymc_epl.analysis.draws.scope import design_of, scope_of
 from pymc_epl.analysis.tables.bootstrap import bootstrap_p_best
 from pymc_epl.analysis.tables.standings import standings
 from pymc_epl.analysis.tables.wording import percent
 from pymc_epl.core.text import printable
 from pymc_epl.data.cells import quote
+from pymc_epl.design.repeats import ignored_repeats
 
 BOOTSTRAP = "p_best_bootstrap"
 _DISAGREEMENT = 0.4  # between the leader's two probabilities of being the best

@@ -1,7 +1,6 @@
 """Each ranking's likelihood at each draw, and the mixture memberships that follow from it."""
 
-from collections.abc import Iterator
-from dataclasses import replace
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -10,34 +9,72 @@ import pymc as pm
 from scipy.special import softmax
 
 from pymc_epl.analysis.draws.reading import read_draws
-from pymc_epl.analysis.draws.record import Draws
+from pymc_epl.analysis.draws.record import Draws, Part
+from pymc_epl.analysis.draws.utilities import LogSupports
 from pymc_epl.analysis.tables.given_order import interval
-from pymc_epl.core.likelihood.draws import drawn_log_likelihoods
+from pymc_epl.core.cells import Cells
 from pymc_epl.core.observations import Observations
-from pymc_epl.core.ragged import Ragged, are_draws
+from pymc_epl.core.orders.algebra import resized
+from pymc_epl.core.ragged import Ragged
 from pymc_epl.core.types import Floats, Ints
+from pymc_epl.inference.likelihood import CellLikelihood
+
+PartLikelihood = Callable[[int, int], Floats]  # each distinct ranking's, at a chain and a draw
+
+
+def _by_table(draws: Draws, part: Part) -> tuple[PartLikelihood, Ints]:
+    """Also each ranker's kind."""
+    rows, _, kinds = Observations.distinct(draws.data.take(part.rankers), part.sources)
+    return lambda *at: rows.each_log_likelihood(part.log_p[at], part.rho[at])[0], kinds
+
+
+def _by_design(draws: Draws, part: Part) -> tuple[PartLikelihood, Ints]:
+    """Without a support for any item that was not shown."""
+    data, log_p = draws.ragged.take(part.rankers), part.log_p
+    if isinstance(log_p, LogSupports):
+        entries = log_p.design.entries(part.sources[data.cells[0]], data.items.astype(np.int64))
+        cells, points = Cells.of(data, entries, log_p.coefficients.shape[1]), log_p.coefficients
+    else:
+        cells, points = Cells.of_items(data), log_p.reshape(-1, draws.n_items)
+    each = RankingProbabilities(data, cells, draws.set_sizes[1:])
+
+    def at(chain: int, draw: int) -> Floats:
+        sample = np.array([chain * draws.shape[1] + draw])
+        return each(np.append(points[sample], draws.log_ties(sample)), part.rho[chain, draw][None])
+
+    return at, each.kinds
+
+
+class RankingProbabilities:
+    """The log probability of each distinct ranking. `kinds` gives each ranking's among them."""
+
+    def __init__(
+        self, data: Ragged, cells: Cells, tie_sizes: Ints, groups: Ints | None = None
+    ) -> None:
+        groups = np.zeros(data.n_rankers, np.int64) if groups is None else groups
+        self._n_stages = max(2, int(data.lengths.max()))
+        options: dict[str, Any] = {"tie_sizes": tie_sizes, "keeps_all": True}
+        self._data = CellLikelihood(data, cells, groups, self._n_stages, **options)
+        self.kinds = self._data.kinds
+
+    def __call__(self, point: Floats, orders: Ints) -> Floats:
+        return self._data.each(self._data.arrange(np.array(resized(orders, self._n_stages))), point)
 
 
 class Pointwise:
     """Works on the distinct rankings. `kinds` gives each ranker's among them."""
 
     def __init__(self, draws: Draws) -> None:
-        self.draws = draws
-        sources = np.zeros(draws.n_rankers, dtype=np.int64)
-        owners = np.zeros_like(sources)
-        for index, part in enumerate(draws.parts):
-            sources[part.rankers], owners[part.rankers] = part.sources, index
-        keys = sources * len(draws.parts) + owners
-        if are_draws(data := draws.data):
-            sources = keys = data.n_placed
-        rows, first, self.kinds = Observations.distinct(data, keys)
-        is_ragged = isinstance(data, Ragged)
-        self.is_telling = Ragged.of(data).is_telling if is_ragged else rows.is_telling[self.kinds]
-        self.n_kinds, rows = len(first), replace(rows, sources=sources[first])
-        self._rows: list[tuple[Ints, Observations]] = []
+        self.draws, self.is_telling = draws, draws.ragged.is_telling
+        self._parts: list[tuple[slice, PartLikelihood]] = []
+        self.kinds, self.n_kinds = np.zeros(draws.n_rankers, np.int64), 0
         for part in draws.parts:
-            is_own = np.isin(first, part.rankers)
-            self._rows.append((np.flatnonzero(is_own), rows.recounted(is_own.astype(int))))
+            is_designed = draws.ties is not None or isinstance(part.log_p, LogSupports)
+            likelihood, kinds = (_by_design if is_designed else _by_table)(draws, part)
+            # A mixture's components share their rankers, and groups have their own.
+            start = self.n_kinds if draws.weights is None else 0
+            self.kinds[part.rankers], self.n_kinds = start + kinds, start + int(kinds.max()) + 1
+            self._parts.append((slice(start, self.n_kinds), likelihood))
 
     def joint_log_probabilities(self, step: int = 1) -> Iterator[Floats]:
         """For every `step`-th draw of each chain, log p(ranking, part) by (part, ranking)."""
@@ -45,15 +82,8 @@ class Pointwise:
         for chain in range(draws.shape[0]):
             for draw in range(0, draws.shape[1], step):
                 table = np.full((len(draws.parts), self.n_kinds), -np.inf)
-                for row, part, (own, rows) in zip(table, draws.parts, self._rows, strict=True):
-                    log_p, rho = part.log_p[chain, draw], part.rho[chain, draw]
-                    if draws.ties is None:
-                        row[own] = rows.each_log_likelihood(log_p, rho)[0]
-                        continue
-                    point = np.append(log_p, np.log(draws.ties[chain, draw]))
-                    row[own] = drawn_log_likelihoods(
-                        rows.rows, rows.sources, rows.counts, point, draws.set_sizes, np.empty(0)
-                    )
+                for row, (own, likelihood) in zip(table, self._parts, strict=True):
+                    row[own] = likelihood(chain, draw)
                 if draws.weights is not None:
                     with np.errstate(divide="ignore"):
                         table += np.log(draws.weights[chain, draw])[:, None]

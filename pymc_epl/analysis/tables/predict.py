@@ -11,11 +11,10 @@ import pymc as pm
 
 from pymc_epl.analysis.draws import population
 from pymc_epl.analysis.draws.by_formula import for_rows
-from pymc_epl.analysis.draws.design import has_formula, stored_design
-from pymc_epl.analysis.draws.newcomers import Newcomer
 from pymc_epl.analysis.draws.reading import read_draws
 from pymc_epl.analysis.draws.record import Draws, Part
 from pymc_epl.analysis.draws.simulate import draw_ranks
+from pymc_epl.analysis.draws.utilities import MOST_COMPUTED
 from pymc_epl.analysis.tables.preferences import place_counts
 from pymc_epl.analysis.tables.wording import ordinals
 from pymc_epl.core.likelihood.draws import draw_tied_places
@@ -23,6 +22,8 @@ from pymc_epl.core.likelihood.places import place_probabilities
 from pymc_epl.core.ragged import MANY_ITEMS
 from pymc_epl.core.types import Floats, Ints
 from pymc_epl.data.cells import clean
+from pymc_epl.design.new_rows import Newcomer
+from pymc_epl.design.stored import has_formula, stored_design
 
 _EXACT_WORK = 1e8
 _SIMULATED_CELLS = 20_000_000
@@ -114,8 +115,9 @@ def _table(draws: Draws, codes: Ints, n_shown: int) -> Floats:
         )
     if not is_exact:
         most_rows = -(-n_simulations // n_cases)
+    n_read = min(most_rows, max(1, MOST_COMPUTED // (n_cases * draws.n_items)))
     table, rng = np.zeros((n_named, n_named)), np.random.default_rng(0)
-    for part, at, logits, shares in population.blocks(draws, samples, most_rows):
+    for part, at, logits, shares in population.blocks(draws, samples, n_read):
         n_rows, weights = logits.shape[1], shares.ravel()
         logits, places = logits.reshape(-1, draws.n_items), _places(part, samples[at], n_shown)
         places, log_ties = places.repeat(n_rows, 0), draws.log_ties(samples[at]).repeat(n_rows, 0)

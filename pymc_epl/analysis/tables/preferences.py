@@ -8,6 +8,7 @@ import pandas as pd
 import pymc as pm
 
 from pymc_epl.analysis.draws.population import (
+    blocks,
     has_unreported,
     is_plain,
     reported_places,
@@ -33,11 +34,11 @@ def n_ranked(draws: Draws, group: Hashable = None) -> int:
     return n_shown if draws.ties is None else int(draws.data.lengths.max())
 
 
-def _drawn_ranks(draws: Draws, samples: Ints, n_shown: int, rng: np.random.Generator) -> Ints:
+def _drawn_ranks(draws: Draws, samples: Ints, logits: Floats, n_shown: int, rng: Any) -> Ints:
     rows, ranks = np.arange(len(samples))[:, None], np.full((len(samples), draws.n_items), -1)
     shown = rng.random(ranks.shape).argpartition(n_shown - 1, axis=1)[:, :n_shown]
-    logits = draws.parts[0].log_p.reshape(-1, draws.n_items)[samples[:, None], shown]
-    ranks[rows, shown] = draw_tied_places(logits, draws.log_ties(samples), draws.set_sizes, rng)
+    ties = draws.log_ties(samples), draws.set_sizes
+    ranks[rows, shown] = draw_tied_places(logits[rows, shown], *ties, rng)
     return ranks
 
 
@@ -53,11 +54,11 @@ def _simulated_ranks(draws: Draws, group: Hashable, random_seed: Any) -> Iterato
     total = int(np.clip(_WORK / n_items**2, _FEWEST_SIMULATIONS, _SIMULATIONS))
     turns = np.resize(rng.permutation(len(parts[0].flat_rho)), total)
     for samples in np.array_split(turns, total * n_items // _BLOCK_CELLS + 1):
-        if draws.ties is not None:
-            yield _drawn_ranks(draws, samples, n_shown, rng)
-            continue
         rankers = rng.choice(population, len(samples), p=shares)
         logits, rho = parameters_of(draws, parts, samples, rankers, rng)
+        if draws.ties is not None:
+            yield _drawn_ranks(draws, samples, logits, n_shown, rng)
+            continue
         available = None
         if n_shown < n_items:
             available = rng.permuted(
@@ -108,9 +109,9 @@ def rank_probabilities(
     draws = read_draws(idata, model=model)
     check_square(draws.n_items, _INSTEAD)
     n_places = n_ranked(draws, group)
-    blocks = _simulated_ranks(draws, group, random_seed)
+    simulated = _simulated_ranks(draws, group, random_seed)
     counts = pd.DataFrame(
-        sum(place_counts(ranks, n_places) for ranks in blocks),
+        sum(place_counts(ranks, n_places) for ranks in simulated),
         pd.Index(draws.items, name="item"),
         ordinals(range(n_places), "place"),
     )
@@ -203,10 +204,12 @@ def _head_to_head(draws: Draws) -> Floats:
     """The chance of a win in a pair that may be drawn."""
     samples = spread_samples(draws, max(200, _WORK / 20 / draws.n_items**2))
     total = np.diag(np.full(draws.n_items, np.nan))
-    supports = draws.parts[0].p.reshape(-1, draws.n_items)
-    for sample, [log_tie] in zip(samples, draws.log_ties(samples), strict=True):
-        odds = np.sqrt(supports[sample] / supports[sample, :, None])
-        total += 1 / (1 + odds * (odds + np.exp(log_tie)))
+    most_rows = max(1, int(_WORK / 20 / draws.n_items**2 / len(samples)))
+    for _, at, logits, shares in blocks(draws, samples, most_rows):
+        for table, own, [log_tie] in zip(logits, shares, draws.log_ties(samples[at]), strict=True):
+            roots = np.exp(table / 2)
+            odds = roots[:, None] / roots[:, :, None]
+            total += np.tensordot(own, 1 / (1 + odds * (odds + np.exp(log_tie))), 1)
     return total / len(samples)
 
 

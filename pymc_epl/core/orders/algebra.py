@@ -5,6 +5,7 @@ K-1 booleans, true for a top choice: the first K-1 entries of W in Mollica and T
 """
 
 import itertools
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -39,6 +40,18 @@ def from_choices(choices: ArrayLike) -> Ints:
 
 def is_constrained(rho: ArrayLike) -> Bools:
     return np.all(from_choices(to_choices(rho)) == rho, axis=-1)
+
+
+def direction(rho: Any, n_items: int) -> Any:
+    """1 if the first place filled is in the better half, so that liked items go early; else -1."""
+    return 1 - 2 * (2 * rho[..., 0] >= n_items)
+
+
+def resized(rho: Ints, n_stages: int) -> Ints:
+    """A constrained order for a ranking of another length. A longer one repeats the last choice."""
+    if n_stages == rho.shape[-1]:
+        return rho
+    return from_choices(to_choices(rho)[..., np.arange(n_stages - 1).clip(max=rho.shape[-1] - 2)])
 
 
 def enumerate_orders(n_items: int, *, constrained: bool = True) -> Ints:

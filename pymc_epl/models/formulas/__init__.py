@@ -3,7 +3,9 @@
 from typing import Any
 
 
-def asks_for_formula(formula: Any, order_by: Any, priors: Any, components: int) -> bool:
+def asks_for_formula(
+    formula: Any, order_by: Any, priors: Any, components: int, supports: Any
+) -> bool:
     if formula is None and order_by is None:
         if priors is not None:
             raise ValueError(
@@ -14,5 +16,10 @@ def asks_for_formula(formula: Any, order_by: Any, priors: Any, components: int) 
         raise ValueError(
             "A formula takes no mixture components. Leave out `components`, and let rankers differ "
             "by a group term such as (0 + item | region)."
+        )
+    if supports is not None:
+        raise ValueError(
+            "A formula has priors of its own. Leave out `supports`, and pool the items with the "
+            "term (1 | item)."
         )
     return True

@@ -9,10 +9,10 @@ import pandas as pd
 from formulae.categorical import CategoricalBox, Sum, Treatment
 from formulae.transforms import Offset
 
-from pymc_epl.analysis.draws.design import Factor
-from pymc_epl.analysis.draws.recipes import follow
 from pymc_epl.data.cells import clean, quote
 from pymc_epl.data.covariates import as_labels, is_constant_within
+from pymc_epl.design.recipes import follow
+from pymc_epl.design.terms import Factor
 from pymc_epl.models.formulas.expressions import Component
 from pymc_epl.models.formulas.freezing import frozen
 from pymc_epl.models.formulas.limits import TooLarge

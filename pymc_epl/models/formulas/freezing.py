@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from formulae.transforms import TRANSFORMS
 
-from pymc_epl.analysis.draws.recipes import UFUNCS, basis
+from pymc_epl.design.recipes import UFUNCS, basis
 from pymc_epl.models.formulas.arithmetic import COUNTING, OPERATORS, kind_of
 from pymc_epl.models.formulas.running import Run
 

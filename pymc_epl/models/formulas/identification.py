@@ -3,24 +3,13 @@
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 from scipy.linalg import solve_triangular
 
-from pymc_epl.analysis.draws.design import Term
-from pymc_epl.core.types import Floats, Ints
+from pymc_epl.core.types import Ints
 from pymc_epl.data.cells import quote
+from pymc_epl.design.terms import Term
 
 _TOLERANCE = 1e-11
-
-
-def as_matrix(columns: Ints, values: Floats, n_columns: int) -> Any:
-    starts = np.arange(len(columns) + 1) * columns.shape[1]
-    matrix = sparse.csr_array(
-        (values.flatten(), columns.flatten(), starts), (len(columns), n_columns)
-    )
-    matrix.sum_duplicates()
-    matrix.eliminate_zeros()
-    return matrix
 
 
 def cancels(name: str, inner: str, by: str = "") -> ValueError:

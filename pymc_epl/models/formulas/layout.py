@@ -8,12 +8,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from pymc_epl.analysis.draws.design import Design, Outline, Term
-from pymc_epl.core.types import Floats, Ints
+from pymc_epl.core.cells import as_matrix
+from pymc_epl.core.types import Ints
 from pymc_epl.data import Rankings
 from pymc_epl.data.covariates import as_labels, is_constant_within
+from pymc_epl.design.design import FactorDesign, FactorValues
+from pymc_epl.design.terms import Outline, Term
 from pymc_epl.models.formulas.evaluation import Evaluated, Evaluator
-from pymc_epl.models.formulas.identification import as_matrix, cancels, check_independent
+from pymc_epl.models.formulas.identification import cancels, check_independent
 from pymc_epl.models.formulas.limits import check_design, sizes_of
 from pymc_epl.models.formulas.parsing import parse
 
@@ -37,7 +39,7 @@ class Draft(NamedTuple):
 class Prepared(str):
     """A formula with its design for one data set, made where the names that it uses were known."""
 
-    made: tuple[Design, list[Draft]]
+    made: tuple[FactorDesign, list[Draft]]
 
 
 def _identities(factors: list[Evaluated]) -> frozenset[str]:
@@ -107,53 +109,50 @@ def _coded(draft: Draft, keys: Collection[object]) -> Term:
     return Term(draft.name, factors, [], [each.factor for each in draft.by], [], skips_first)
 
 
-class Grid:
-    """Every item for every ranking, since a prediction may show a ranker other items."""
+def _compact(each: Evaluated, evaluator: Evaluator, n_rankings: int) -> FactorValues:
+    """Its values, once for each ranking or item if they depend on nothing else."""
+    names, factor, items = evaluator.items, each.factor, evaluator.item_codes
+    if factor.recipe == ["column", "item"] and factor.levels == list(as_labels(names)):
+        return FactorValues("item", np.arange(len(names)))
+    if each.is_ranker_level:
+        rows = np.searchsorted(evaluator.rankings, np.arange(n_rankings)).clip(max=len(items) - 1)
+        return FactorValues("ranking", each.values[rows])
+    if not (counts := np.bincount(items, minlength=len(names))).all():
+        raise ValueError(
+            f"The item {names[counts.argmin()]!r} is in no ranking, so it has no "
+            f"{factor.name!r}. Leave it out of the items; `predict` takes new ones."
+        )
+    if is_constant_within(each.values, items):
+        return FactorValues("item", each.values[np.unique(items, return_index=True)[1]])
+    return FactorValues("cell", each.values)
 
-    def __init__(self, evaluator: Evaluator, n_rankings: int) -> None:
-        self.evaluator, self.shape = evaluator, (n_rankings, len(evaluator.items))
-        self.size = n_rankings * len(evaluator.items)
-        self.shown = evaluator.rankings * len(evaluator.items) + evaluator.item_codes
 
-    def filled(self, each: Evaluated) -> np.ndarray:
-        """An item that was not shown takes its ranking's value, or else one of its own."""
-        rankings, items = self.evaluator.rankings, self.evaluator.item_codes
-        if len(self.shown) == self.size:
-            return each.values
-        names, factor = self.evaluator.items, each.factor
-        if factor.recipe == ["column", "item"] and factor.levels == list(as_labels(names)):
-            return np.tile(np.arange(len(names)), self.shape[0])
-        rows = np.empty(self.shape, dtype=np.int64)
-        if each.is_ranker_level:
-            rows[:] = np.searchsorted(rankings, np.arange(self.shape[0]))[:, None]
-        else:
-            counts = np.bincount(items, minlength=len(names))
-            if not counts.all():
-                raise ValueError(
-                    f"The item {names[counts.argmin()]!r} is in no ranking, so it has no "
-                    f"{factor.name!r}. Leave it out of the items; `predict` takes new ones."
-                )
-            turns = np.arange(self.shape[0])[:, None] % counts
-            rows[:] = np.argsort(items, kind="stable")[counts.cumsum() - counts + turns]
-        rows.flat[self.shown] = np.arange(len(self.shown))
-        return each.values[rows.ravel()]
+def _labelled(draft: Draft, term: Term, by: list[FactorValues]) -> Term:
+    """With its labels, and the groups that occur. An item has its group even if it is not shown."""
+    labels = term.entries([each.values[:1] for each in draft.factors], 1)[2]
+    if not labels:
+        raise ValueError(f"The term {term.name!r} has a category with one level. Leave it out.")
+    if not by:
+        return replace(term, labels=labels)
+    codes = by if all(own.level == "item" for own in by) else draft.by
+    sizes = [len(factor.levels or ()) for factor in term.by]
+    found = np.unique(np.ravel_multi_index([own.values for own in codes], sizes))
+    groups = [
+        [(factor.levels or [])[level] for factor, level in zip(term.by, own, strict=True)]
+        for own in np.transpose(np.unravel_index(found, sizes))
+    ]
+    return replace(term, labels=labels, groups=groups)
 
-    def entries(self, draft: Draft, term: Term) -> tuple[Term, Ints, Floats]:
-        """The term with its labels and groups, and its columns and values in each cell."""
-        columns, values, labels = term.entries([*map(self.filled, draft.factors)], self.size)
-        if not labels:
-            raise ValueError(f"The term {term.name!r} has a category with one level. Leave it out.")
-        if not draft.by:
-            return replace(term, labels=labels), columns, values
-        sizes = [len(factor.levels or ()) for factor in term.by]
-        flat = np.ravel_multi_index([*map(self.filled, draft.by)], sizes)
-        found, codes = np.unique(flat, return_inverse=True)
-        groups = [
-            [(factor.levels or [])[level] for factor, level in zip(term.by, own, strict=True)]
-            for own in np.transpose(np.unravel_index(found, sizes))
-        ]
-        columns = columns + len(labels) * codes[:, None]
-        return replace(term, labels=labels, groups=groups), columns, values
+
+def _check_measurable(design: FactorDesign, evaluator: Evaluator, weights: Any) -> None:
+    terms = design.outline.terms
+    if fixed := [at for at, term in enumerate(terms) if not term.by]:
+        counted = slice(None) if weights is None else weights[evaluator.rankings] > 0
+        cells = evaluator.rankings[counted], evaluator.item_codes[counted]
+        blocks = [as_matrix(*design.term_entries(at, *cells), terms[at].size) for at in fixed]
+        check_independent(
+            [terms[at] for at in fixed], sparse.hstack(blocks, format="csr"), cells[0]
+        )
 
 
 def _order_groups(
@@ -174,15 +173,9 @@ def _order_groups(
     return found.factor.levels or [], groups
 
 
-def _profiles(*arrays: np.ndarray) -> tuple[Ints, Ints]:
-    """The first ranking with each profile, and each ranking's profile."""
-    rows = np.concatenate([array.reshape(len(array), -1) for array in arrays], axis=1)
-    keys = rows.view(np.dtype((np.void, rows[0].nbytes))).ravel()
-    _, firsts, kinds = np.unique(keys, return_index=True, return_inverse=True)
-    return np.sort(firsts), np.argsort(np.argsort(firsts))[kinds]
-
-
-def make_design(data: Rankings, formula: str, order_by: str | None) -> tuple[Design, list[Draft]]:
+def make_design(
+    data: Rankings, formula: str, order_by: str | None
+) -> tuple[FactorDesign, list[Draft]]:
     """The design, and each of its terms' values in the rows of `to_frame`."""
     if isinstance(formula, Prepared):
         return formula.made
@@ -200,30 +193,20 @@ def make_design(data: Rankings, formula: str, order_by: str | None) -> tuple[Des
             )
         else:
             offsets += factors
-    drafts, grid = _kept(drafts), Grid(evaluator, len(data))
+    drafts = _kept(drafts)
     keys = {draft.key for draft in drafts}
     coded = [_coded(draft, keys) for draft in drafts]
     sizes = {
         term.name: sizes_of(term.factors, [each.values for each in draft.factors])
         for draft, term in zip(drafts, coded, strict=True)
     }
-    check_design(sizes, [t.name for t in coded if not t.by], grid.size, len(frame) - len(data))
-    terms, columns, values = zip(*map(grid.entries, drafts, coded), strict=True)
-    if fixed := [at for at, term in enumerate(terms) if not term.by]:
-        counted = slice(None) if data.weights is None else data.weights[evaluator.rankings] > 0
-        cells = grid.shown[counted]
-        blocks = [as_matrix(columns[at][cells], values[at][cells], terms[at].size) for at in fixed]
-        matrix = sparse.hstack(blocks, format="csr")
-        check_independent([terms[at] for at in fixed], matrix, evaluator.rankings[counted])
-    starts = np.cumsum([0, *(term.size for term in terms[:-1])])
-    arrays: list[Any] = [
-        np.hstack([own + at for own, at in zip(columns, starts, strict=True)]).reshape(
-            *grid.shape, -1
-        ),
-        np.hstack(values).reshape(*grid.shape, -1),
-        sum((grid.filled(each)[:, 0] for each in offsets), np.zeros(grid.size)).reshape(grid.shape),
-    ]
-    firsts, profile = _profiles(*arrays)
+    check_design(sizes, [t.name for t in coded if not t.by], len(frame), len(frame) - len(data))
+    terms, values = [], []
+    for draft, term in zip(drafts, coded, strict=True):
+        own = [_compact(each, evaluator, len(data)) for each in (*draft.factors, *draft.by)]
+        terms.append(_labelled(draft, term, own[len(draft.factors) :]))
+        values += own
+    values += [_compact(each, evaluator, len(data)) for each in offsets]
     labels, groups = _order_groups(evaluator, order_by, len(data))
     used = [*offsets, *(each for draft in drafts for each in (*draft.factors, *draft.by))]
     names = dict.fromkeys(name for each in used for name in each.factor.variables)
@@ -237,7 +220,7 @@ def make_design(data: Rankings, formula: str, order_by: str | None) -> tuple[Des
     outline = Outline(
         formula=formula,
         items=list(data.items),
-        terms=list(terms),
+        terms=terms,
         offsets=[each.factor for each in offsets],
         columns=[*evaluator.frame, "rank"],
         numeric=[name for name, own in variables.items() if own.dtype.kind == "f"],
@@ -245,5 +228,7 @@ def make_design(data: Rankings, formula: str, order_by: str | None) -> tuple[Des
         order_by=order_by and (order_by if order_by in evaluator.frame else order_by.strip("`")),
         order_groups=labels,
     )
-    kept_columns, kept_values, offset = (array[firsts] for array in arrays)
-    return Design(outline, kept_columns, kept_values, offset, profile, groups), drafts
+    shown = evaluator.rankings * data.n_items + evaluator.item_codes
+    design = FactorDesign(outline=outline, order_group=groups, values=tuple(values), shown=shown)
+    _check_measurable(design, evaluator, data.weights)
+    return design, drafts

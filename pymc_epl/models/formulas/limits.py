@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from pymc_epl.models import chains
+from pymc_epl.models import memory
 
 # In bytes, with the copies that are made on the way to a model.
 _ENTRY, _LABEL, _PAIR, _BASIS_CELL = 110, 400, 26, 32
@@ -19,7 +19,7 @@ class TooLarge(ValueError):
 
 
 def _check_room(size: float, what: str, remedy: str) -> None:
-    if size > (limit := chains.memory_left()):
+    if size > (limit := memory.memory_left()):
         raise TooLarge(
             f"{what}, which would take {min(size, 10**30) / 1e9:,.1f} GB, but there are "
             f"{limit / 1e9:,.1f} GB of memory. {remedy}"
@@ -50,10 +50,19 @@ def sizes_of(factors: Sequence[Any], values: Sequence[np.ndarray]) -> tuple[int,
     return math.prod(columns), math.prod(entries)
 
 
+def check_table(n_profiles: int, n_items: int, n_entries: int) -> None:
+    """That of a PyMC model, whose `EPL` takes a support for every item."""
+    _check_room(
+        _ENTRY * n_profiles * n_items * n_entries,
+        f"A PyMC model of this formula has a table of {n_profiles:,} rankings by {n_items:,} items",
+        "Use epl.fit with no option for PyMC's own steps, which needs no such table.",
+    )
+
+
 def check_design(
     sizes: Mapping[str, tuple[int, int]], fixed: Sequence[str], n_cells: int, n_gaps: int
 ) -> None:
-    """`sizes` are by term. A cell is a ranking and an item; a gap, a difference within one."""
+    """`sizes` are by term. A cell is an item in a ranking; a gap, a difference within one."""
     n_fixed = sum(sizes[name][0] for name in fixed)
     if n_fixed > _FEW_COLUMNS:
         widest = max(fixed, key=lambda name: sizes[name][0])

@@ -13,9 +13,9 @@ from pymc.util import check_dist_not_registered
 from pytensor.tensor import TensorVariable
 
 from pymc_epl._compat import UNCOMPILED
-from pymc_epl.analysis.draws.design import Term
 from pymc_epl.core.types import Floats, Ints
 from pymc_epl.data.cells import quote
+from pymc_epl.design.terms import Term
 from pymc_epl.models.formulas.layout import Draft
 from pymc_epl.models.formulas.parsing import Parsed, parse
 

@@ -1,5 +1,6 @@
 """Giving each move a kernel for each of its targets, and a statistic to report to."""
 
+import warnings
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -19,8 +20,8 @@ _Moves = Sequence[Move] | None  # None stands for the default ones
 class Scheduler:
     """Searches start at `point`."""
 
-    def __init__(self, point: Point, *, names_supports: bool) -> None:
-        self.point = point
+    def __init__(self, point: Point, *, names_supports: bool, is_pooled: bool) -> None:
+        self.point, self.is_pooled = point, is_pooled
         self.names_supports = names_supports
         self.statistics: list[str] = []
 
@@ -71,6 +72,10 @@ class Scheduler:
             kernel = move._joint_kernel(joint, start)
             if kernel is not None:
                 scheduled.append(self._scheduled(move, [kernel], "_joint" if has_conjugate else ""))
+            elif self.is_pooled and not has_conjugate:
+                # Such a call ran on `build_model` when its default was Dirichlet, so it still must.
+                name = type(move).__name__
+                warnings.warn(f'{name} needs supports="dirichlet", and is left out.', stacklevel=2)
             elif joint.moved and not has_conjugate:
                 raise ValueError(
                     f"{type(move).__name__} needs Gamma or Dirichlet supports that have an order "

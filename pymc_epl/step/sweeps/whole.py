@@ -9,6 +9,7 @@ from pytensor.graph.basic import Variable
 
 from pymc_epl.core.modes.scales import moving_coordinates
 from pymc_epl.core.targets.joint import spaces_at, with_density
+from pymc_epl.distributions.observed import POOLED
 from pymc_epl.moves import AugmentedGibbs, ModeJump
 from pymc_epl.moves._base import Adaptive, Move
 from pymc_epl.moves._mixture_jumps import WholeJump
@@ -88,7 +89,11 @@ class Sweep:
         if moves and structure.orders and all(isinstance(move, AugmentedGibbs) for move in moves):
             warnings.warn("None of these `moves` changes the reference order.", stacklevel=4)
 
-        scheduler = Scheduler(structure.point, names_supports=len(self.variables) > 1)
+        scheduler = Scheduler(
+            structure.point,
+            names_supports=len(self.variables) > 1,
+            is_pooled=POOLED in structure.model.named_vars,
+        )
         self.fresh_chain = chain = ChainState(
             [scheduler.for_conjugate(variable, moves) for variable in self.variables],
             [scheduler.for_mixture(mixture, moves) for mixture in self.mixtures],

@@ -1,0 +1,190 @@
+"""How well a fit predicts other rankings."""
+
+import math
+import warnings
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pymc as pm
+
+from pymc_epl.analysis.draws import population
+from pymc_epl.analysis.draws.by_formula import order_of, term_draws
+from pymc_epl.analysis.draws.reading import read_draws
+from pymc_epl.analysis.draws.record import Draws, values_of
+from pymc_epl.analysis.draws.scope import design_of
+from pymc_epl.analysis.draws.standard import is_pooled
+from pymc_epl.analysis.tables.pointwise import RankingProbabilities
+from pymc_epl.core.cells import Cells, Entries
+from pymc_epl.core.orders.algebra import direction
+from pymc_epl.core.ragged import Ragged
+from pymc_epl.core.types import Bools, Floats, Ints
+from pymc_epl.data import Rankings
+from pymc_epl.data.covariates import as_labels, is_constant_within
+from pymc_epl.design.new_rows import NewRows
+from pymc_epl.design.terms import Outline
+from pymc_epl.inference.prior import draw_logistic
+
+_WORK = 200_000_000  # draws times shown items
+_FEWEST_DRAWS = 1000
+_MOST_PROFILES = 24
+
+
+def _check_lengths(draws: Draws, data: Ragged) -> None:
+    is_free = all(part.is_top_or_bottom for part in draws.parts)
+    is_long = (data.lengths > draws.n_items) & (not population.is_plain(draws))
+    if (bad := is_long | ((data.lengths < draws.n_items) & (not is_free))).any():
+        raise ValueError(
+            f"Ranking {bad.argmax()} shows {data.lengths[bad.argmax()]} items, but this fit's "
+            f"order is one of {draws.n_items} places and says nothing about that. Leave it out, "
+            'or fit with order="forward".'
+        )
+
+
+def _possible(draws: Draws, data: Ragged) -> Bools:
+    """Whether the model gives each ranking any chance. Ties must mean what they did in the fit."""
+    if data.has_ties and data.are_draws != (draws.ties is not None):
+        wanted = "hidden" if draws.ties is None else "draw"
+        raise ValueError(
+            f'The fit can score ties only as ties="{wanted}". Read these rankings so, or fit '
+            "rankings whose ties were read as these were."
+        )
+    if draws.ties is None:
+        return np.ones(data.n_rankers, bool)
+    if data.has_gaps.any():
+        raise ValueError(
+            f"Ranking {data.has_gaps.argmax()} leaves a place open above one that it fills, which "
+            "the model of draws does not cover. Leave it out."
+        )
+    rankings = data.cells[0][data.places >= 0]
+    tiers = data.starts[rankings] + data.places[data.places >= 0]
+    is_odd = ~np.isin(np.bincount(tiers)[tiers], draws.set_sizes)
+    if is_odd.any():
+        warnings.warn(
+            f"Ranking {rankings[is_odd.argmax()]} has a tie of a size that the fit did not see, "
+            "so the model gives it no chance. Fit rankings that have such a tie.",
+            stacklevel=3,
+        )
+    return np.bincount(rankings[is_odd], minlength=data.n_rankers) == 0
+
+
+def _by_items(
+    draws: Draws, names: tuple[str, ...], data: Ragged, samples: Ints
+) -> Iterator[Floats]:
+    """The log probabilities of the rankings, each with the log of its case's share."""
+    shown, rng = np.unique(data.items), np.random.default_rng(0)
+    codes = pd.Index(as_labels(draws.items)).get_indexer(as_labels(names))
+    fresh = shown[codes[shown] < 0]
+    if len(fresh) and not is_pooled(draws.groups):
+        raise ValueError(
+            f"{names[fresh[0]]!r} is not an item of this fit. Correct its name, or fit with "
+            'supports="pooled", under which new items come from the same population.'
+        )
+    codes[fresh] = draws.n_items + np.arange(len(fresh))
+    data = replace(
+        data, n_items=draws.n_items + len(fresh), items=codes[data.items].astype(np.uint32)
+    )
+    each = RankingProbabilities(data, Cells.of_items(data), draws.set_sizes[1:])
+    if len(fresh):
+        z, spread = (values_of(draws.groups["posterior"], name) for name in ("z", "spread"))
+        z, spread = z.reshape(-1, draws.n_items), spread.ravel()
+    for part, at, logits, shares in population.blocks(draws, samples, _MOST_PROFILES):
+        for sample, table, own in zip(samples[at], logits, shares, strict=True):
+            if len(fresh):
+                others = draw_logistic(len(fresh), rng)
+                table = spread[sample] * np.append(z[sample], others)[None]
+            rho, ties = part.flat_rho[sample], draws.log_ties(sample[None])
+            for row, share in zip(direction(rho, len(rho)) * table, own, strict=True):
+                if share > 0:
+                    yield each(np.append(row, ties), rho[None])[each.kinds] + math.log(share)
+
+
+def _new_rows(outline: Outline, rankings: Rankings, data: Ragged, kept: Ints) -> NewRows:
+    """In the order of the cells of `data`, which holds the `kept` rankings."""
+    frame = rankings.to_frame()
+    keys = frame["ranking"] * rankings.n_items + pd.Index(rankings.items).get_indexer(frame["item"])
+    frame = frame.iloc[np.searchsorted(keys, kept[data.cells[0]] * rankings.n_items + data.items)]
+    # A row's number names nobody, so it matches no fitted ranker.
+    unnamed = ["ranking", "rank", *["ranker"] * (rankings._rankers is None)]
+    new = NewRows(outline, frame["item"].tolist(), frame.drop(columns=unnamed))
+    for name in set(outline.by_item) & set(new.table) if (new.known >= 0).all() else ():
+        fitted = as_labels(outline.by_item[name])[new.known]
+        if np.array_equal(fitted, as_labels(new.table[name])):
+            del new.table[name]  # Stored values then serve, even for a transform of the user's.
+    return new
+
+
+def _by_formula(draws: Draws, new: NewRows, data: Ragged, samples: Ints) -> Iterator[Floats]:
+    outline, posterior, rng = new.outline, draws.groups["posterior"], np.random.default_rng(0)
+    columns, values, pieces, start = [], [], [], 0
+    for term in outline.terms:
+        own, amounts, n_fresh = new.entries(term)
+        columns.append(own + start)
+        values.append(amounts)
+        sds = values_of(posterior, term.sd_variable).ravel() if n_fresh else None
+        pieces.append((term_draws(posterior, term).reshape(-1, term.size), sds, n_fresh))
+        start += term.size + n_fresh
+    offset = sum((new.values(own)[:, 0] for own in outline.offsets), np.zeros(len(new.items)))
+    cells = Cells.of(data, Entries(np.hstack(columns), np.hstack(values), offset), start)
+    labels: Any = [None]
+    groups = None
+    if outline.order_by is not None:
+        named = new.labels(outline.order_by)
+        if not is_constant_within(named, data.cells[0]):
+            raise ValueError(
+                f"{outline.order_by!r} sets the order, so give it one value a ranking."
+            )
+        labels, groups = np.unique(named[data.starts], return_inverse=True)
+    orders = [order_of(posterior, outline, label, rng) for label in labels]
+    each = RankingProbabilities(data, cells, draws.set_sizes[1:], groups)
+    for sample in samples:
+        point = [
+            np.append(fitted[sample], [] if sds is None else sds[sample] * rng.normal(size=n_fresh))
+            for fitted, sds, n_fresh in pieces
+        ]
+        rho = np.array([own[divmod(sample, draws.shape[1])] for own in orders])
+        yield each(np.concatenate([*point, *draws.log_ties(sample[None])]), rho)[each.kinds]
+
+
+def score(idata: Any, data: Rankings, *, model: pm.Model | None = None) -> pd.Series:
+    """The log posterior predictive probability of each ranking of other data.
+
+    Items, rankers and covariates match by name. Under a formula, a ranker or group that was fitted
+    keeps its effects, and a new one comes from the population. So does a new item under pooled
+    supports or ``(1 | item)``. In a mixture, each ranking takes its component by the weights.
+
+    Parameters
+    ----------
+    idata : InferenceData, DataTree or Draws
+    data : Rankings
+        With any covariates that the formula uses. Its weights are not applied.
+    model : pm.Model, optional
+        See `read_draws`. Where its supports differ between rankers, they are averaged over.
+
+    Returns
+    -------
+    Series
+        By ranking, in the order of `data`. Higher is better, and minus the mean is the log loss.
+        Large data use a part of the draws, but no fewer than 1,000.
+    """
+    if not isinstance(data, Rankings):
+        raise TypeError(f"`data` is a {type(data).__name__}. Give Rankings, as from read_rankings.")
+    draws, whole = read_draws(idata, model=model), data._ragged
+    _check_lengths(draws, whole)
+    scores, kept = np.full(len(data), -np.inf), np.flatnonzero(_possible(draws, whole))
+    if len(kept):
+        ragged = replace(whole.take(kept), weights=None)
+        samples = population.spread_samples(draws, max(_FEWEST_DRAWS, _WORK / len(ragged.items)))
+        if (design := design_of(draws)) is None:
+            cases = _by_items(draws, data.items, ragged, samples)
+        else:
+            cases = _by_formula(
+                draws, _new_rows(design.outline, data, ragged, kept), ragged, samples
+            )
+        total = np.full(len(kept), -np.inf)
+        for each in cases:
+            np.logaddexp(total, each, out=total)
+        scores[kept] = total - math.log(len(samples))
+    return pd.Series(scores, pd.RangeIndex(len(data), name="ranking"), name="score")

@@ -1,1 +1,0 @@
-"""Sampling under a known order, at a cost that follows the items shown."""

@@ -1,0 +1,91 @@
+"""A design in a result's `constant_data`, which holds numbers alone."""
+
+import json
+from dataclasses import asdict
+
+import numpy as np
+import xarray as xr
+
+from pymc_epl.core.cells import Entries
+from pymc_epl.design.design import LEVELS, Design, FactorDesign, FactorValues, TabulatedDesign
+from pymc_epl.design.terms import Factor, Outline
+from pymc_epl.distributions.observed import stored_name
+
+_OUTLINE, _ORDER_GROUP, SHOWN = (stored_name("y", x) for x in ("formula", "order_group", "shown"))
+
+
+def _factor_name(level: str, index: int) -> str:
+    return stored_name("y", f"by_{level}_{index}")
+
+
+def stored_arrays(design: FactorDesign) -> dict[str, np.ndarray]:
+    text = np.frombuffer(json.dumps(asdict(design.outline)).encode(), dtype=np.uint8)
+    factors = {_factor_name(own.level, at): own.values for at, own in enumerate(design.values)}
+    return {_OUTLINE: text.copy(), _ORDER_GROUP: design.order_group, SHOWN: design.shown, **factors}
+
+
+def has_formula(groups: dict[str, xr.Dataset]) -> bool:
+    return _OUTLINE in groups.get("constant_data", ())
+
+
+def _require(*conditions: object) -> None:
+    """Compiled code trusts a design."""
+    if not all(conditions):
+        raise ValueError
+
+
+def _factor(
+    constants: xr.Dataset, index: int, factor: Factor, sizes: dict[str, int]
+) -> FactorValues:
+    [level] = (own for own in LEVELS if _factor_name(own, index) in constants)
+    values = constants[_factor_name(level, index)].values
+    _require(len(values) == sizes[level], values.ndim == 1 + (factor.levels is None))
+    if factor.levels is None:
+        return FactorValues(level, values.astype(float))
+    _require(0 <= values.min() <= values.max() < len(factor.levels))
+    return FactorValues(level, values.astype(np.int64))
+
+
+def _read(constants: xr.Dataset, n_rankings: int) -> Design:
+    outline = Outline.from_json(constants[_OUTLINE].values.astype(np.uint8).tobytes().decode())
+    group, n_items = constants[_ORDER_GROUP].values.astype(np.int64), len(outline.items)
+    _require(group.shape == (n_rankings,))
+    _require(0 <= group.min() <= group.max() < max(len(outline.order_groups), 1))
+    design: Design
+    if SHOWN in constants:
+        shown = constants[SHOWN].values.astype(np.int64)
+        sizes = dict(zip(LEVELS, (n_items, n_rankings, len(shown)), strict=True))
+        values = tuple(_factor(constants, *own, sizes) for own in enumerate(outline.factors))
+        design = FactorDesign(outline=outline, order_group=group, values=values, shown=shown)
+        first = np.zeros(1, np.int64)
+        for index, term in enumerate(outline.terms):
+            found = [design.at(own, first, first) for own in design.values_of(index)]
+            _require(len(term.entries(found[: len(term.factors)], 1)[2]) == len(term.labels))
+        return design
+    columns, amounts, offset, profile = (
+        constants[stored_name("y", name)].values for name in (*Entries._fields, "profile")
+    )
+    _require(columns.shape == amounts.shape, profile.shape == group.shape)
+    _require(columns.shape[:-1] == offset.shape == (len(offset), n_items))
+    _require(0 <= columns.min() <= columns.max() < outline.n_columns)
+    _require(0 <= profile.min() <= profile.max() < len(offset))
+    rows = Entries(columns.astype(np.int64), amounts.astype(float), offset.astype(float))
+    return TabulatedDesign(
+        outline=outline, order_group=group, rows=rows, profile=profile.astype(np.int64)
+    )
+
+
+def stored_design(groups: dict[str, xr.Dataset]) -> Design:
+    if not has_formula(groups):
+        raise ValueError(
+            "This fit has no formula, so it has no coefficients and takes no covariates. Fit one "
+            'as in epl.fit(data, formula="item + price").'
+        )
+    constants = groups["constant_data"]
+    try:
+        lengths = constants.get(stored_name("y", "lengths"))
+        return _read(constants, len(groups["observed_data"]["y"] if lengths is None else lengths))
+    except (ValueError, TypeError, LookupError):
+        raise ValueError(
+            "The design stored in this result is damaged or incomplete. Fit again."
+        ) from None

@@ -1,0 +1,187 @@
+"""What the engine samples, and where its modes are."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pymc_epl.core.cells import Cells
+from pymc_epl.core.likelihood.races import WIDEST
+from pymc_epl.core.ragged import Ragged
+from pymc_epl.core.types import Floats, Ints
+from pymc_epl.inference.guard import Expectation, expect
+from pymc_epl.inference.laplace import MOST_MODES, LaplaceMixture
+from pymc_epl.inference.likelihood import CellLikelihood, Likelihood
+from pymc_epl.inference.orders import Orders, orders_of
+from pymc_epl.inference.prior import SPREAD_SCALE, Prior, half_normal_spread
+from pymc_epl.inference.race_likelihood import RaceLikelihood
+from pymc_epl.inference.search import Search
+
+_MARGIN = 12.0  # in log evidence
+_STARTS, _GROUP_STARTS = 12, 2
+_MODES_EXPLORED = 4
+_EM_STEPS = 4
+
+
+class EngineTarget(NamedTuple):
+    data: Ragged
+    cells: Cells
+    prior: Prior
+    likelihood: Likelihood
+    space: Orders
+    groups: Ints | None = None  # each ranking's, if groups have orders that are pooled
+
+    @classmethod
+    def of(
+        cls,
+        data: Ragged,
+        cells: Cells | None,
+        prior: Prior,
+        orders: Ints | None,
+        *,
+        constrained: bool = True,
+        groups: Ints | None = None,
+    ) -> "EngineTarget":
+        """`cells` may be None for a coefficient by item, and `orders` for a free order."""
+        n_items, own = data.n_items, cells or Cells.of_items(data)
+        if orders is not None and groups is None and RaceLikelihood.suits(data, cells):
+            races = RaceLikelihood(data, cells)
+            if all(map(races.has_one_mode, orders)):
+                return cls(data, own, prior, races, orders_of(orders, n_items, n_items))
+        n_stages = max(2, int(data.lengths.max()))
+        members = np.zeros(data.n_rankers, np.int64) if groups is None else groups
+        sizes = data.tie_sizes if data.are_draws else None
+        likelihood = CellLikelihood(data, own, members, n_stages, tie_sizes=sizes)
+        space = orders_of(orders, n_stages, n_items, constrained=constrained)
+        return cls(data, own, prior, likelihood, space, groups)
+
+    @classmethod
+    def pooled(
+        cls, data: Ragged, orders: Ints | None, *, constrained: bool = True
+    ) -> "EngineTarget":
+        """Logistic log supports, whose spread is learnt."""
+        zeros = np.zeros(data.n_items)
+        spread = half_normal_spread(slice(0, data.n_items), SPREAD_SCALE, is_logistic=True)
+        return cls.of(
+            data, None, Prior(data, zeros, zeros, [spread]), orders, constrained=constrained
+        )
+
+    @classmethod
+    def dirichlet(cls, data: Ragged, orders: Ints) -> "EngineTarget | None":
+        """None unless each order has one mode. The others need the moves of `EPLStep`."""
+        races, zeros = RaceLikelihood(data, None, is_dirichlet=True), np.zeros(data.n_items)
+        if not all(map(races.has_one_mode, orders)):
+            return None
+        space = orders_of(orders, data.n_items, data.n_items)
+        return cls(data, Cells.of_items(data), Prior(data, zeros, zeros), races, space)
+
+    def search(self, sds: Floats) -> Search:
+        free, prior = np.arange(len(self.prior.mean)), self.prior
+        return Search(self.likelihood, self.space, free, prior.mean, prior.precision(sds))
+
+    def of_group(self, index: int) -> CellLikelihood:
+        is_member = np.asarray(self.groups) == index
+        own = self.cells._replace(rows=self.cells.rows[is_member.repeat(self.data.lengths)])
+        data = self.data.take(np.flatnonzero(is_member))
+        members = np.zeros(data.n_rankers, np.int64)
+        return CellLikelihood(data, own, members, self.space.n_stages, is_part=True)
+
+
+class Modes(NamedTuple):
+    whole: LaplaceMixture
+    alone: list[LaplaceMixture]  # of the groups that have several modes of their own
+    sds: Floats  # typical ones
+    expected: Expectation
+
+
+def _typical_sds(
+    target: EngineTarget, search: Search, orders: Ints, point: Floats
+) -> tuple[Floats, Floats]:
+    """An EM step, with each effect's variance given the others, and the mode that it used."""
+    data = target.likelihood
+    if data.has_quick_information:
+        mode = search.climb(orders, point)
+        point, information = mode.point, mode.information.diagonal()
+    else:
+        point, information = search.approach(data.arrange(orders), point), data.rough_information()
+    squares = point**2 + 1 / (information + search.precision)
+    return np.array([np.sqrt(squares[own.columns].mean()) for own in target.prior.spreads]), point
+
+
+def _group_searches(
+    groups: list[CellLikelihood], whole: Search, rng: np.random.Generator
+) -> dict[int, Search]:
+    """For the groups with coefficients of their own, which can hold an order in place."""
+    best, space, searches = whole.best(), whole.space, {}
+    n_users = np.bincount(np.concatenate([data.touched for data in groups]))
+    for index, data in enumerate(groups):
+        if len(free := np.flatnonzero(n_users[data.touched] == 1)):
+            columns, point = data.touched[free], best.point[data.touched]
+            search = Search(data, space, free, whole.mean[columns], whole.precision[columns])
+            search.climb(best.orders[index : index + 1], point)
+            for order in space.starts(_GROUP_STARTS, rng):
+                search.climb(order[None], point)
+            search.explore(_MARGIN, 0)
+            searches[index] = search
+    return searches
+
+
+def _search_whole(
+    target: EngineTarget, margin: float, rng: np.random.Generator
+) -> tuple[Search, Floats]:
+    data, space = target.likelihood, target.space
+    sds = np.array([spread.typical for spread in target.prior.spreads])
+    search, origin = target.search(sds), target.prior.mean.copy()
+    origin[: target.cells.n_columns] = 0.0
+    starts = space.starts(_STARTS if data.n_groups == 1 else _STARTS // 2, rng)
+    known = [(np.tile(order, (data.n_groups, 1)), origin) for order in starts]
+    if len(sds):
+        if space.n_variants:
+            for start in known:
+                search.climb(*start)
+            known = [mode[:2] for mode in search.within(4 * margin)]
+            known = known if np.isinf(margin) else known[:MOST_MODES]
+        orders, point = known[0]
+        for _ in range(_EM_STEPS):
+            sds, point = _typical_sds(target, search, orders, point)
+            search = target.search(sds)
+        known[0] = orders, point
+    for index, start in enumerate(known):
+        (search.fit if index and len(sds) else search.climb)(*start)
+    return search, sds
+
+
+def find_modes(target: EngineTarget) -> Modes:
+    """It uses no seed of the user's, so that the modes found do not depend on one."""
+    rng, data, space = np.random.default_rng(0), target.likelihood, target.space
+    margin = _MARGIN if data.n_groups == 1 else 2 * _MARGIN + data.n_groups
+    # Only jumps change the order there, so each needs its approximation.
+    margin = np.inf if isinstance(data, RaceLikelihood) else margin
+    search, sds = _search_whole(target, margin, rng)
+    if (
+        target.data.are_draws
+        and np.ptp(data.utilities(search.best().point), axis=1).max() > WIDEST / 2
+    ):
+        raise ValueError(
+            'The rankings agree so closely that supports differ by more than ties="draw" can '
+            'compute with. Fit fewer items, or use ties="hidden".'
+        )
+    alone: dict[int, Search] = {}
+    if space.n_variants and data.n_groups > 1:
+        groups = [target.of_group(index) for index in range(data.n_groups)]
+        for _ in range(0 if data.is_large else 2):
+            best, alone = search.best(), _group_searches(groups, search, rng)
+            orders, point = best.orders.copy(), best.point.copy()
+            for index, own in alone.items():
+                orders[index], point[own.data.touched] = own.best().orders[0], own.best().point
+            # The groups' modes serve as they are, unless what they share has moved far.
+            if search.climb(orders, point).log_evidence < best.log_evidence + margin:
+                break
+    elif space.n_variants and isinstance(data, CellLikelihood):
+        search.explore(_MARGIN, _MODES_EXPLORED)
+    whole = LaplaceMixture(search, target.prior, sds, slice(None), margin)
+    groups_alone = [
+        LaplaceMixture(own, target.prior, sds, slice(at, at + 1), _MARGIN)
+        for at, own in alone.items()
+    ]
+    expected = expect(whole, groups_alone, target.search(sds))
+    return Modes(whole, [own for own in groups_alone if len(own.modes) > 1], sds, expected)

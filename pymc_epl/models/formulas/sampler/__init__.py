@@ -1,1 +1,0 @@
-"""The sampler that `fit` gives a formula. It works on the design, not on the model's graph."""
