@@ -38,7 +38,7 @@ class Ballots:
     last_tie_is_unranked: bool = False
     weights: NDArray[np.float64] | None = None
     rankers: NDArray[Any] | None = None
-    # Who gave each ballot, where `rankers` also names the task.
+    # Who gave each ballot, where `rankers` does not say.
     people: NDArray[Any] | None = None
     layout: str = "orderings"
     unused: tuple[str, ...] = ()

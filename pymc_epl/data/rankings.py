@@ -137,15 +137,11 @@ class Rankings:
     @cached_property
     def _repeated_rankers(self) -> NDArray[np.int64] | None:
         """Each ranking's ranker, numbered from 0. None unless somebody gave several."""
-        if self._people is None:
+        if self._people is None and not self._covariates:
             return None
-        import pandas as pd
+        from pymc_epl.data.people import repeated_rankers
 
-        codes, labels = pd.factorize(self._people)
-        is_blank = np.array([*(not str(label).strip() for label in labels.tolist()), True])[codes]
-        codes[is_blank] = len(labels) + np.arange(is_blank.sum())
-        distinct, codes = np.unique(codes, return_inverse=True)
-        return codes if len(distinct) < len(codes) else None
+        return repeated_rankers(self._people, self._covariates or {}, self._record.lengths)
 
     @property
     def _n_shown(self) -> int:

@@ -228,6 +228,8 @@ def test_repeats_that_the_model_ignores_are_reported_and_resampled(formula, repo
     [
         ({"judge": [7, 7, 8]}, {}, [0, 0, 1]),
         ({"judge": [7, 8, 9]}, {}, None),
+        ({"id": [1, 2, 3], "judge": [*"xyx"]}, {"covariates": ["judge"]}, [0, 1, 0]),
+        ({"region": [*"xyx"]}, {"covariates": ["region"]}, None),
         ({"judge": [7, np.nan, np.nan]}, {}, None),
         ({"id": [1, 2, 3], "count": [2, 1, 1]}, {"counts": "count"}, None),
     ],

@@ -274,6 +274,11 @@ def test_one_ranker_may_give_many_rankings(read):
     assert frame[frame["rank"] == 1]["item"].tolist() == ["c", "a"]
 
 
+def test_the_tasks_of_one_row_are_one_persons_even_without_a_label(read):
+    for text in (MAXDIFF, re.sub(r"(?m)^[^,]*,", "", MAXDIFF)):
+        assert read(text, **BEST_WORST, best="lowest")._repeated_rankers.tolist() == [0, 0]
+
+
 @pytest.mark.parametrize("question", ["Q4", "Order"])
 def test_a_question_leaves_out_its_write_in(read, question):
     assert read(QUALTRICS, columns=question).items == ("a", "b", "Other")

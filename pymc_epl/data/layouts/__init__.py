@@ -74,6 +74,8 @@ def to_ballots(table: Table, options: Options) -> Ballots:
         note_unused_weights(table, unused)
     if ballots.rankers is None and (labels := find_labels(table, unused)) is not None:
         ballots.rankers = labels if ballots.rows is None else labels[ballots.rows]
+    elif plan.tasks:  # A row of the source is one person's, with or without a label.
+        ballots.people = ballots.rows
     return replace(
         ballots,
         weights=given["weight"],

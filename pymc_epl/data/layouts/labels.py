@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from pymc_epl.data.layouts import headings
 from pymc_epl.data.table import Column, Table
 
-_PERSON = re.compile(
+PERSON = re.compile(
     r"^(?:respondent|response|ranker|judge|voter|subject|participant|assessor|panell?ist|rater"
     r"|user|person|student|worker|annotator|farmer)(?: ?(?:id|no|number|name))?$"
 )
@@ -20,13 +20,13 @@ def find_people(keys: list[Column]) -> Column | None:
     """Of the columns that name a ranking together, the ranker's. It serves checks, and no fit."""
     tasks = headings.matching(keys, _TASK)
     others = [key for key in keys if key not in tasks]
-    found = headings.matching(others, _PERSON) + headings.matching(others, _RECORD)
+    found = headings.matching(others, PERSON) + headings.matching(others, _RECORD)
     return found[0] if found else others[0] if len(others) == 1 else None
 
 
 def find_labels(table: Table, unused: list[Column]) -> NDArray[Any] | None:
     """A column headed as the person, or else as the record, or else whatever names the rows."""
-    headed = headings.matching(unused, _PERSON) + headings.matching(unused, _RECORD)
+    headed = headings.matching(unused, PERSON) + headings.matching(unused, _RECORD)
     for column in (*headed, *filter(headings.is_id, unused)):
         if column.examples:
             return column.values.to_numpy()
