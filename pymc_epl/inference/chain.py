@@ -93,15 +93,15 @@ class Chain:
         return value + self.prior.add_to(gradient, point, self.precision), gradient
 
     def hamiltonian(self) -> HmcInfo:
-        index = self.whole.nearest(self.arranged.orders)
-        laplace = self.whole.laplace(index, self.point, self.sds)
-        if self._state is None or self._state[0] is not laplace:
+        if self._state is None:  # as every other move leaves it
+            index = self.whole.nearest(self.arranged.orders)
+            laplace = self.whole.laplace(index, self.point, self.sds)
             value, gradient = self.likelihood()
             value += self.prior.add_to(gradient := gradient.copy(), self.point, self.precision)
             self._state = laplace, laplace.state(self.point, value, gradient)
         state, info = hmc_step(self._density, *self._state, self.step_size.value, self.rng)
         if state is not self._state[1]:
-            self.point, self._state = state.point, (laplace, state)
+            self.point, self._state = state.point, (self._state[0], state)
             self._known = self._last if len(self.sds) else None
         return info
 
