@@ -169,6 +169,7 @@ def test_with_no_term_for_items_there_is_no_leader(answers, report):
     assert "does not rank the items" in text and not re.search("leads,|is ahead|Leaderboard", text)
 
 
+@pytest.mark.filterwarnings("error:The model and the raw ranks")
 def test_items_with_the_same_traits_share_their_rank(answers, report):
     table = answers.assign(is_long=answers["what"] > "i1")
     idata = epl.fit(read(table), formula="is_long", **SHORT)

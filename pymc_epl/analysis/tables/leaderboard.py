@@ -114,15 +114,16 @@ class Leaderboard:
     def disagreement(self) -> str:
         if BOOTSTRAP not in self.table:
             return ""
-        leader, chance = self.table.index[0], self.table["p_best"].iloc[0]
-        resampled = self.table[BOOTSTRAP]
-        if chance - resampled[leader] < _DISAGREEMENT:
+        leaders, resampled = self.table.index[self.table["rank"] == 1], self.table[BOOTSTRAP]
+        chance, unaided = self.table.loc[leaders, ["p_best", BOOTSTRAP]].sum()
+        if chance - unaided < _DISAGREEMENT:
             return ""
-        rival = resampled.drop(leader).idxmax()
+        leader = repr(printable(leaders[0], 40)) + " and its equals" * (len(leaders) > 1)
+        rival = resampled.drop(leaders).idxmax()
         return (
             f"The model and the raw ranks disagree on the leader. The model gives "
-            f"{printable(leader, 40)!r} {percent(chance)}. A bootstrap of the rankers' mean ranks, "
-            f"which needs no model, gives it {percent(resampled[leader])}, and "
+            f"{leader} {percent(chance)}. A bootstrap of the rankers' mean ranks, "
+            f"which needs no model, gives it {percent(unaided)}, and "
             f"{printable(rival, 40)!r} {percent(resampled[rival])}. Treat the lead as open."
         )
 
