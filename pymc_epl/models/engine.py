@@ -36,7 +36,10 @@ def settings_of(description: Description, options: dict[str, Any]) -> dict[str, 
 
 def _dataset(arrays: dict[str, Any], coords: dict[str, Any], attributes: Any = None) -> xr.Dataset:
     found = xr.Dataset(arrays, attrs=dict(attributes or {}))
-    return found.assign_coords({x: np.asarray(coords[x]) for x in coords if x in found.dims})
+    # As PyMC does, it numbers the dimensions that it has named itself.
+    numbered = {x: range(size) for x, size in found.sizes.items() if "_dim_" in str(x)}
+    labels = numbered | {x: coords[x] for x in coords if x in found.dims}
+    return found.assign_coords({x: np.asarray(own) for x, own in labels.items()})
 
 
 def _result(description: Description, chains: Chains, names: Any, attributes: Any) -> Any:

@@ -83,6 +83,10 @@ def test_rankings_can_be_made_from_their_fields_and_replaced(release):
     assert renamed.orderings.tolist() == data.orderings.tolist()
 
 
+# The private encoding of a design in 0.2. It still opens, and the feature "factors" replaces it.
+TABULATED_DESIGN = re.compile("constant_data/y_epl_(columns|values|offset|profile)")
+
+
 @pytest.mark.parametrize(
     "kind",
     [
@@ -97,7 +101,10 @@ def test_a_new_result_has_every_variable_and_statistic(kind):
     # Single choices cannot show an order, and are now fitted as under a known one.
     like = "known" if kind == "choices" else kind
     for listing in INTERFACES.values():
-        assert_holds(found, listing["variables"].get(like, {}))
+        listed = listing["variables"].get(like, {})
+        wanted = {name: dims for name, dims in listed.items() if not TABULATED_DESIGN.match(name)}
+        assert wanted == listed or "constant_data/y_epl_shown" in found
+        assert_holds(found, wanted)
 
 
 @pytest.mark.slow
