@@ -40,6 +40,7 @@ def prior():
 
 def assert_mean(series, weights, values):
     series, expected = np.asarray(series, dtype=float), weights @ values
+    assert effective_size(series) > 100  # A chain that wanders off would excuse any mean.
     variance = series.var() / effective_size(series) + weights**2 @ (values - expected) ** 2
     assert abs(series.mean() - expected) < 4 * np.sqrt(variance)
 
@@ -68,6 +69,9 @@ def test_the_posterior_and_the_evidence(orders, how, prior, monkeypatch):
     idata = epl.fit(RACES, order=order, supports="pooled", draws=3000, chains=2, **QUIET)
     drawn, weights = idata.posterior, joint.sum(axis=0)
     assert_mean(np.log(drawn["spread"]), weights, np.log(spread))
+    # How well the spread is tied to the supports shows in the size of `z`.
+    sizes = np.log((drawn["z"] ** 2).mean("item")), np.log((logits**2).mean(axis=1) / spread**2)
+    assert_mean(sizes[0] ** 2, weights, sizes[1] ** 2)
     for item in range(4):
         assert_mean(drawn["p"][..., item], weights, softmax(logits, axis=1)[:, item])
     is_top = np.repeat([rho[0] == 0 for rho in orders], len(spread))
