@@ -7,7 +7,9 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from pymc_epl.core.arrays import accepts
+from pymc_epl.core.orders.algebra import resized
 from pymc_epl.core.types import Floats, Ints
+from pymc_epl.inference.gaussians import dot
 from pymc_epl.inference.guard import Visits
 from pymc_epl.inference.hmc import HmcInfo, HmcState, Laplace, StepSize, hmc_step
 from pymc_epl.inference.laplace import LaplaceMixture
@@ -47,7 +49,8 @@ class Chain:
     ) -> None:
         self.whole, self.alone, self.rng = modes.whole, modes.alone, rng
         self.data, self.space, self.prior = target.likelihood, target.space, target.prior
-        self.is_pooled, self.shared = target.groups is not None, self.space.even
+        self.is_pooled = target.groups is not None and self.space.is_pooled
+        self.shared, self.jumps = self.space.even, list[bool]()  # the last sweep's outcomes
         size, start = len(self.prior.mean), start % len(self.whole.modes)
         sizes = np.array([own.columns.stop - own.columns.start for own in self.prior.spreads])
         self.sds = modes.sds * np.exp(
@@ -63,9 +66,8 @@ class Chain:
         self.sd_steps, self.n_tuned = np.minimum(0.3, 3 / np.sqrt(sizes)), 0
         self.noncentred: NoncentredHmc | None = None
         self._log_sds: list[Floats] = []
-        self._may_move_jointly = (
-            not (self.whole.is_small or self.data.is_well_scaled) and size <= _MOST_JOINT
-        )
+        is_suited = size <= _MOST_JOINT and self.prior.remainder is None
+        self._may_move_jointly = is_suited and not (self.whole.is_small or self.data.is_well_scaled)
         shrinkage = self.precision / (self.precision + mode.information.diagonal())
         self._is_shrunk = [
             shrinkage[own.columns].mean() > _LITTLE_SHRINKAGE for own in self.prior.spreads
@@ -77,6 +79,12 @@ class Chain:
         self._state: tuple[Laplace, HmcState] | None = None
         if orders is not None:
             self.arranged = self.data.arrange(orders)
+
+    def place(self, point: Floats, sds: Floats, rho: Ints, shared: Floats) -> None:
+        """Put the chain here, forgetting all that it knew of its density."""
+        self.rho, self.shared = rho, shared
+        self._set_sds(sds, self.prior.precision(sds))
+        self._move(point, resized(rho, self.space.n_stages))
 
     def _set_sds(self, sds: Floats, precision: Floats) -> None:
         self.sds, self.precision, self._state = sds, precision, None
@@ -116,10 +124,12 @@ class Chain:
         log_ratio = log_prior(new) - log_prior(old) + math.log(new / old)
         if is_logistic:
             log_ratio += logistic_log_density(effects, new) - logistic_log_density(effects, old)
+        sds = self.sds.copy()
+        sds[at] = new
+        if (remainder := self.prior.remainder) is not None:
+            log_ratio += remainder(self.point, sds)[0] - remainder(self.point, self.sds)[0]
         if accepts(log_ratio, self.rng):
-            self.sds = self.sds.copy()
-            self.sds[at] = new
-            self._set_sds(self.sds, self.prior.precision(self.sds))
+            self._set_sds(sds, self.prior.precision(sds))
 
     def _carried(self, columns: slice, sds: Floats, precision: Floats) -> tuple[Floats, float]:
         """The point that stands under other sds as this one does, and the map's log Jacobian.
@@ -204,6 +214,9 @@ class Chain:
         position, leaving = mixture.laplace(source, own, self.sds).position_of(
             point[mixture.columns]
         )
+        ends = [mixture.modes[at].point[mixture.free] for at in sorted((source, target))]
+        if not self.data.is_signed and mixture is self.whole and dot(*ends) < 0:
+            position = -position  # Mirror modes have the same shape only once reflected.
         point[mixture.columns], arriving = mixture.laplace(target, own, self.sds).point_at(position)
         new, old = (self.prior.value(each, self.precision) for each in (point, self.point))
         log_ratio = new - old + arriving - leaving
@@ -228,7 +241,9 @@ class Chain:
             return
         point, log_ratio = self._mapped(mixture, source, target)
         log_ratio += self._fit(mixture, point, new, self.shared)
-        if accepts(log_ratio - self._fit(mixture, self.point, old, self.shared), self.rng):
+        log_ratio -= self._fit(mixture, self.point, old, self.shared)
+        self.jumps.append(accepts(log_ratio, self.rng))
+        if self.jumps[-1]:
             orders = self.arranged.orders.copy()
             orders[mixture.groups] = new
             self._move(point, orders)
@@ -259,7 +274,7 @@ class Chain:
 
     def sweep(self, *, tuning: bool) -> HmcInfo:
         """All moves in turn. Afterwards `rho` holds the orders with all their stages."""
-        self.n_tuned += tuning
+        self.n_tuned, self.jumps = self.n_tuned + tuning, []
         if self.space.n_variants:
             if len(self.whole.modes) > 1:
                 self.jump(self.whole)
@@ -280,12 +295,20 @@ class Chain:
             self.visits.note(self.arranged.orders)
         return info
 
-    def statistics(self, info: HmcInfo) -> Statistics:
-        """`lp` is of the standardised effects, the log sds and the stages reached."""
-        state = cast("tuple[Laplace, HmcState]", self._state)[1]
-        lp = state.value - state.log_jacobian - self.data.auxiliary(self.arranged, self.point)
+    def log_density(self) -> float:
+        """Of the standardised effects, the log sds and the stages reached, up to a constant."""
+        if self._state is None:
+            lp = self.likelihood()[0] + self.prior.value(self.point, self.precision)
+        else:
+            lp = self._state[1].value - self._state[1].log_jacobian
+        lp -= self.data.auxiliary(self.arranged, self.point)
         for at, spread in enumerate(self.prior.spreads):
             lp += spread.log_prior(self.sds[at]) + math.log(self.sds[at])
         if self.space.n_variants:
             lp += self.space.log_prior(self.arranged.orders, self.shared).sum()
-        return Statistics(lp, self.step_size.value, self.visits.unvisited_mass, *info)
+        return lp
+
+    def statistics(self, info: HmcInfo) -> Statistics:
+        return Statistics(
+            self.log_density(), self.step_size.value, self.visits.unvisited_mass, *info
+        )

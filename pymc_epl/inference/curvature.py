@@ -2,10 +2,10 @@
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import linalg
+from scipy import linalg, sparse
 
 from pymc_epl.core.types import Floats
 from pymc_epl.inference.gaussians import CovFactor
@@ -43,6 +43,21 @@ def dense_information(product: HessianProduct, scales: Floats) -> Floats:
     """`scales` are rough standard deviations, which size the differences."""
     whole = np.array([product(step) for step in np.diag(scales)]) / scales[:, None]
     return (whole + whole.T) / 2
+
+
+def with_curvature_of(
+    density: Callable[[Floats], tuple[float, Floats]], point: Floats, information: Any
+) -> Any:
+    """Add that of another factor, in the coordinates that it feels and where it is positive."""
+    slopes = density(point + 0.01 * np.random.default_rng(0).normal(size=len(point)))[1]
+    if isinstance(information, DiagonalInformation) or not len(felt := np.flatnonzero(slopes)):
+        return information
+    product = HessianProduct(lambda at, _: density(at), point)
+    picks = sparse.eye_array(len(point), format="csr")[felt]
+    rows = np.nan_to_num([product(picks[[at]].toarray()[0])[felt] for at in range(len(felt))])
+    values, vectors = linalg.eigh((rows + rows.T) / 2)
+    own = sparse.csr_array(vectors * values.clip(0) @ vectors.T)
+    return information + picks.T @ own @ picks
 
 
 def diagonal_information(

@@ -1,7 +1,7 @@
 """The likelihood of some rankings as a function of the coefficients, for any design and orders.
 
 A *point* holds the coefficients, and then the log of each tie parameter. The log supports are the
-utilities under an order that starts in the better half, and their negatives otherwise.
+utilities, but with `is_signed` their negatives under an order that starts in the worse half.
 """
 
 import functools
@@ -47,6 +47,7 @@ class Likelihood(ABC):
     is_large: bool  # whether its information is too large to hold
     has_quick_information: bool  # whether Newton's method pays
     is_well_scaled = False  # whether each coefficient is one item's utility
+    is_signed = True
 
     @abstractmethod
     def arrange(self, orders: Ints) -> Arrangement: ...
@@ -67,6 +68,9 @@ class Likelihood(ABC):
 
     @abstractmethod
     def has_one_mode(self, order: Ints) -> bool: ...
+
+    def signs(self, orders: Ints) -> Ints:
+        return direction(orders, orders.shape[1]) if self.is_signed else np.ones(len(orders), int)
 
     def value(self, arranged: Arrangement, point: Floats) -> float:
         return self.gradient(arranged, point)[0]
@@ -162,7 +166,7 @@ class CellLikelihood(Likelihood):
 
     def arrange(self, orders: Ints) -> Arrangement:
         by_row = orders if self.n_groups == 1 else orders[self.row_groups]
-        signs = direction(orders, orders.shape[1])[self.source_groups, None].astype(float)
+        signs = self.signs(orders)[self.source_groups, None].astype(float)
         return Arrangement(orders, signs, np.ascontiguousarray(by_row))
 
     def has_one_mode(self, order: Ints) -> bool:

@@ -29,6 +29,7 @@ class Orders(ABC):
 
     even: Floats  # the value of `shared` without pooling
     is_fixed = False
+    is_pooled = True  # if not, `shared` is always `even`
 
     def __init__(self, n_stages: int, n_items: int) -> None:
         self.n_stages, self.n_items = n_stages, n_items
@@ -85,6 +86,12 @@ class Orders(ABC):
         """Exact draws (without `rng`, good orders) and the sum over all, if that can be had."""
         return None
 
+    def mirrored(self, orders: Ints) -> Ints:
+        """The orders that suit the negated log supports, where those are allowed."""
+        mirrors = orders[:, ::-1]
+        with np.errstate(divide="ignore"):
+            return np.where(self.log_prior(mirrors, self.even)[:, None] > -np.inf, mirrors, orders)
+
     def neighbours(self, order: Ints) -> Ints:
         return self.variant(np.tile(order, (self.n_variants, 1)), np.arange(self.n_variants))
 
@@ -123,7 +130,12 @@ class Orders(ABC):
 
 @kernel
 def _lattice_orders(
-    blocks: Blocks, bounds: Ints, utilities: Floats, log_choice: Floats, uniforms: Floats
+    blocks: Blocks,
+    bounds: Ints,
+    utilities: Floats,
+    bottom_sign: float,
+    log_choice: Floats,
+    uniforms: Floats,
 ) -> tuple[Ints, float]:
     """As `conditional`, with negative `uniforms` for no `rng`. `bounds` has blocks and sources."""
     orders, total = np.empty(uniforms.shape, dtype=np.int64), 0.0
@@ -135,7 +147,7 @@ def _lattice_orders(
             blocks.cells[first:last], blocks.layout[first:last], blocks.weights[first:last]
         )
         top = lattice_table(own, utilities[start:end], from_top)
-        bottom = lattice_table(own, -utilities[start:end], from_bottom)
+        bottom = lattice_table(own, bottom_sign * utilities[start:end], from_bottom)
         is_top = pick(np.array([top[1, 0, 0], bottom[1, 0, 0]]), uniforms[group, -1]) == 0
         total += log_add(top[1, 0, 0], bottom[1, 0, 0])
         table, prior = (top, from_top) if is_top else (bottom, from_bottom)
@@ -190,6 +202,9 @@ class TopOrBottomOrders(Orders):
     def signature(self, orders: Ints) -> np.ndarray:
         return to_choices(orders)
 
+    def mirrored(self, orders: Ints) -> Ints:
+        return from_choices(~to_choices(orders))
+
     def whole(self, orders: Ints, shared: Floats, rng: Generator) -> Ints:
         if self.n_stages == self.n_items:
             return orders
@@ -202,10 +217,14 @@ class TopOrBottomOrders(Orders):
         return rng.beta(1 + n_top, 1 + len(whole) - n_top)
 
     def typical(self, orders: Ints) -> Floats:
+        if not self.is_pooled:
+            return self.even
         reached = (1 + to_choices(orders).sum(axis=0)) / (2 + len(orders))
         return np.append(reached, self.even[len(reached) :])
 
     def log_pooled(self, orders: Ints) -> float:
+        if not self.is_pooled:
+            return super().log_pooled(orders)
         n_top = to_choices(orders).sum(axis=0)
         return float(betaln(1 + n_top, 1 + len(orders) - n_top).sum())
 
@@ -225,9 +244,8 @@ class TopOrBottomOrders(Orders):
             _PACKED[data] = _packed(data)
         p_top, shape = shared[: self.n_stages - 1, None], (data.n_groups, self.n_stages)
         uniforms = np.full(shape, -1.0) if rng is None else rng.random(shape)
-        return _lattice_orders(
-            *_PACKED[data], utilities, np.log(np.hstack([p_top, 1 - p_top])), uniforms
-        )
+        sign, log_choice = -1.0 if data.is_signed else 1.0, np.log(np.hstack([p_top, 1 - p_top]))
+        return _lattice_orders(*_PACKED[data], utilities, sign, log_choice, uniforms)
 
 
 class UnrestrictedOrders(Orders):
@@ -302,11 +320,15 @@ class ListedOrders(Orders):
         return rng.dirichlet(1 + (whole[:, None] == self._listed).all(axis=-1).sum(axis=0))
 
     def typical(self, orders: Ints) -> Floats:
+        if not self.is_pooled:
+            return self.even
         each = self._shares(orders, self.even)
         counts = 1 + (each / each.sum(axis=1, keepdims=True)).sum(axis=0)
         return counts / counts.sum()
 
     def log_pooled(self, orders: Ints) -> float:
+        if not self.is_pooled:
+            return super().log_pooled(orders)
         counts = (orders[:, None] == self._distinct).all(axis=-1).sum(axis=0)
         sizes = np.count_nonzero(self._shares(self._distinct, self.even), axis=1)
         whole = gammaln(sizes.sum()) - gammaln(sizes.sum() + len(orders))

@@ -3,7 +3,7 @@
 import functools
 import math
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from scipy.special import gammaln, polygamma
@@ -18,6 +18,12 @@ LOGISTIC_SHAPE = 0.25
 LOGISTIC_SCALE = float(2 * polygamma(1, LOGISTIC_SHAPE)) ** -0.5  # which gives an sd of one
 SPREAD_SCALE = 2.0  # of the half-normal prior on the spread of pooled log supports
 OtherDensity = Callable[[Floats], tuple[float, Floats]]
+
+
+class Remainder(Protocol):
+    """The log density of a model's further factors, and its gradient in the point."""
+
+    def __call__(self, point: Floats, sds: Floats) -> tuple[float, Floats]: ...
 
 
 class Spread(NamedTuple):
@@ -90,6 +96,8 @@ class Prior:
     The log tie parameters of `data` follow the coefficients. Logistic effects must come first.
     """
 
+    remainder: Remainder | None = None
+
     def __init__(
         self,
         data: Ragged,
@@ -112,7 +120,7 @@ class Prior:
 
     def add_to(self, gradient: Floats, point: Floats, precision: Floats) -> float:
         """Add its gradient. Returns its log density, but for a term that only the sds change."""
-        if self._is_flat:
+        if self._is_flat and self.remainder is None:
             return 0.0
         value = _add_prior(point, self.mean, precision, self._n_logistic, gradient)
         for columns, density in self._others:
@@ -120,6 +128,11 @@ class Prior:
             own, own_gradient = density(point[columns])
             value += own + 0.5 * float(precision[columns] @ deviation**2)
             gradient[columns] += own_gradient + precision[columns] * deviation
+        if self.remainder is not None:
+            sds = precision[[spread.columns.start for spread in self.spreads]] ** -0.5
+            own, own_gradient = self.remainder(point, sds)
+            value += own
+            gradient += own_gradient
         return value
 
     def value(self, point: Floats, precision: Floats) -> float:

@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from pymc_epl.core.cells import Cells, as_matrix
-from pymc_epl.core.orders.algebra import direction, is_constrained, resized
+from pymc_epl.core.orders.algebra import is_constrained, resized
 from pymc_epl.core.ragged import MANY_ITEMS, Ragged
 from pymc_epl.core.types import Floats, Ints
 from pymc_epl.inference.likelihood import Arrangement, Likelihood
@@ -54,7 +54,7 @@ class RaceLikelihood(Likelihood):
         if (key := orders.tobytes()) not in self._densities:
             rho = resized(orders[0], self._data.n_items)
             self._densities[key] = RaceDensity(self._data, self._rows, rho, self._is_dirichlet)
-        return Arrangement(orders, int(direction(orders[0], orders.shape[1])), self._densities[key])
+        return Arrangement(orders, int(self.signs(orders)[0]), self._densities[key])
 
     def utilities(self, point: Floats) -> Floats:
         if self._matrix is None:

@@ -1,12 +1,14 @@
 """The search for the modes of the orders and some of the coefficients, given the rest."""
 
 import math
+from collections.abc import Callable
 from typing import Any, NamedTuple, cast
 
 import numpy as np
 import scipy  # It loads `optimize` on first use.
 
 from pymc_epl.core.types import Floats, Ints
+from pymc_epl.inference.curvature import with_curvature_of
 from pymc_epl.inference.gaussians import cov_factor
 from pymc_epl.inference.likelihood import Arrangement, CellLikelihood, Likelihood
 from pymc_epl.inference.orders import Orders
@@ -31,6 +33,8 @@ class Mode(NamedTuple):
 class Search:
     """`mean` and `precision` are the prior's, for the coefficients `free` among `data.touched`."""
 
+    remainder: Callable[[Floats], tuple[float, Floats]] | None = None  # counts as likelihood
+
     def __init__(
         self, data: Likelihood, space: Orders, free: Ints, mean: Floats, precision: Floats
     ) -> None:
@@ -41,6 +45,9 @@ class Search:
     def _density(self, arranged: Arrangement, point: Floats) -> tuple[float, Floats, Floats]:
         """The log posterior, and the gradients of the likelihood and of the whole."""
         value, gradient = self.data.gradient(arranged, point)
+        if self.remainder is not None:
+            more = self.remainder(point)
+            value, gradient = value + more[0], gradient + more[1]
         deviation, gradient = point[self.free] - self.mean, gradient[self.free]
         pull = self.precision * deviation
         return value - 0.5 * float(pull @ deviation), gradient, gradient - pull
@@ -73,6 +80,8 @@ class Search:
         height, gradient, pull = self._density(arranged, point)
         for turn in range(_NEWTON_STEPS + 1):
             information = coupling = data.information(arranged, point, self.precision)
+            if self.remainder is not None:
+                information = coupling = with_curvature_of(self.remainder, point, information)
             if len(free) < len(start):
                 coupling, information = coupling[free], coupling[free][:, free]
             factor, step = cov_factor(information, self.precision), np.zeros(len(point))

@@ -1,5 +1,6 @@
 """What the engine samples, and where its modes are."""
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
@@ -28,7 +29,7 @@ class EngineTarget(NamedTuple):
     prior: Prior
     likelihood: Likelihood
     space: Orders
-    groups: Ints | None = None  # each ranking's, if groups have orders that are pooled
+    groups: Ints | None = None  # each ranking's, if groups have orders of their own
 
     @classmethod
     def of(
@@ -40,17 +41,20 @@ class EngineTarget(NamedTuple):
         *,
         constrained: bool = True,
         groups: Ints | None = None,
+        is_signed: bool = True,
     ) -> "EngineTarget":
         """`cells` may be None for a coefficient by item, and `orders` for a free order."""
         n_items, own = data.n_items, cells or Cells.of_items(data)
         if orders is not None and groups is None and RaceLikelihood.suits(data, cells):
             races = RaceLikelihood(data, cells)
+            races.is_signed = is_signed
             if all(map(races.has_one_mode, orders)):
                 return cls(data, own, prior, races, orders_of(orders, n_items, n_items))
         n_stages = max(2, int(data.lengths.max()))
         members = np.zeros(data.n_rankers, np.int64) if groups is None else groups
         sizes = data.tie_sizes if data.are_draws else None
         likelihood = CellLikelihood(data, own, members, n_stages, tie_sizes=sizes)
+        likelihood.is_signed = is_signed
         space = orders_of(orders, n_stages, n_items, constrained=constrained)
         return cls(data, own, prior, likelihood, space, groups)
 
@@ -76,14 +80,19 @@ class EngineTarget(NamedTuple):
 
     def search(self, sds: Floats) -> Search:
         free, prior = np.arange(len(self.prior.mean)), self.prior
-        return Search(self.likelihood, self.space, free, prior.mean, prior.precision(sds))
+        search = Search(self.likelihood, self.space, free, prior.mean, prior.precision(sds))
+        if prior.remainder is not None:
+            search.remainder = functools.partial(prior.remainder, sds=sds)
+        return search
 
     def of_group(self, index: int) -> CellLikelihood:
         is_member = np.asarray(self.groups) == index
         own = self.cells._replace(rows=self.cells.rows[is_member.repeat(self.data.lengths)])
         data = self.data.take(np.flatnonzero(is_member))
         members = np.zeros(data.n_rankers, np.int64)
-        return CellLikelihood(data, own, members, self.space.n_stages, is_part=True)
+        likelihood = CellLikelihood(data, own, members, self.space.n_stages, is_part=True)
+        likelihood.is_signed = self.likelihood.is_signed
+        return likelihood
 
 
 class Modes(NamedTuple):
@@ -176,6 +185,9 @@ def find_modes(target: EngineTarget) -> Modes:
             # The groups' modes serve as they are, unless what they share has moved far.
             if search.climb(orders, point).log_evidence < best.log_evidence + margin:
                 break
+        if not data.is_signed:  # The mirror mode needs every group to turn at once.
+            best = search.best()
+            search.climb(space.mirrored(best.orders), -best.point)
     elif space.n_variants and isinstance(data, CellLikelihood):
         search.explore(_MARGIN, _MODES_EXPLORED)
     whole = LaplaceMixture(search, target.prior, sds, slice(None), margin)
