@@ -19,7 +19,15 @@ from pymc_epl.core.orders.limits import check_fixed, check_supported
 from pymc_epl.core.validation import check_available, check_orderings
 from pymc_epl.data import Rankings
 from pymc_epl.distributions.broadcasting import batch_shape, spread
+from pymc_epl.distributions.davidson_luce import (
+    DavidsonLuce,
+    DavidsonLuceRV,
+    checked_slots,
+    slot_parameters,
+)
 from pymc_epl.distributions.dependence import depends_on
+from pymc_epl.distributions.draws import as_tie, check_forward, needs_slots, observed_on_slots
+from pymc_epl.distributions.minibatch import all_rows, unscaled
 from pymc_epl.distributions.observed import register_design, register_rankers
 from pymc_epl.distributions.ops import ranking_log_likelihood
 from pymc_epl.distributions.parameters import (
@@ -117,7 +125,7 @@ def _check_shapes(parameters: dict[str, TensorVariable], shape: Any) -> None:
 
 def _checked_observations(values: Any, given: dict[str, Any]) -> np.ndarray:
     n_items = known_shape(as_logits(given.get("p"), given.get("logit_p")))[-1]
-    available, rho = known_value(given.get("available")), cast(Any, given.get("rho"))
+    available, rho = known_value(all_rows(given.get("available"))), cast(Any, given.get("rho"))
     orderings = check_orderings(values, n_items=n_items, available=available)
     order = np.arange(orderings.shape[-1]) if rho is None else known_value(rho)
     if order is not None:
@@ -136,11 +144,6 @@ def _checked_observations(values: Any, given: dict[str, Any]) -> np.ndarray:
 
 
 def _from_rankings(name: str, data: Rankings, given: dict[str, Any]) -> dict[str, Any]:
-    if given.get("available") is not None:
-        raise ValueError(
-            "`observed` is a Rankings, which says itself what each ranker was shown. Leave out "
-            "`available`, or pass data.orderings with it."
-        )
     dense = data._dense
     # A result must say whether empty places were unreported or never shown.
     with_mask = bool((dense.orderings < 0).any())
@@ -149,13 +152,13 @@ def _from_rankings(name: str, data: Rankings, given: dict[str, Any]) -> dict[str
     return {"observed": dense.orderings, **design}
 
 
-def _warn_if_order_is_unguarded(rv: TensorVariable) -> None:
+def _warn_if_order_is_unguarded(name: str, rv: TensorVariable) -> None:
     model = modelcontext(None)
     reached = depends_on([parameters_of(rv).rho], set(model.basic_RVs))
     free = [parent for parent in model.free_RVs if parent in reached]
     if free and not any(isinstance(parent.owner.op, ReferenceOrderRV) for parent in free):
         warnings.warn(
-            f"The order of `{rv.name}` is made from `{free[0].name}`, which is no ReferenceOrder. "
+            f"The order of `{name}` is made from `{free[0].name}`, which is no ReferenceOrder. "
             "PyMC's own steps tend to stay with the direction that they start in, however wrong. "
             "Use epl.ReferenceOrder, with among= for a list of orders.",
             stacklevel=3,
@@ -182,23 +185,38 @@ class EPL(Discrete):
         m - 1 top-or-bottom choices, and has -1 after the first m places.
     observed : Rankings or array_like of shape (..., K), optional
         A `Rankings` brings its subsets, ties and weights with it.
+    tie : tensor_like of shape (..., T) or mapping, optional
+        The Davidson-Luce weight of each size of tie that occurs, or a mapping from sizes. Without
+        data the sizes are 2, 3, ... Rankings read with ``ties="draw"`` get a variable ``tie`` by
+        default. The order must be the forward one, and **a value then holds ranks**: the place
+        of each shown item, where tied items share their best.
     """
 
     rv_type = EPLRV
     rv_op = EPLRV.rv_op
 
     def __new__(cls, name: str, *args: Any, **kwargs: Any) -> Any:
-        if isinstance(kwargs.get("observed"), Rankings):
-            kwargs |= _from_rankings(name, kwargs["observed"], kwargs)
+        positional = dict(zip(("p", "rho"), args, strict=False))
+        if isinstance(data := kwargs.get("observed"), Rankings):
+            if kwargs.get("available") is not None:
+                raise ValueError(
+                    "`observed` is a Rankings, which says itself what each ranker was shown. Leave "
+                    "out `available`, or pass data.orderings with it."
+                )
+            if needs_slots(data, positional | kwargs):
+                return observed_on_slots(name, data, positional | kwargs)
+            kwargs |= _from_rankings(name, data, kwargs)
         observed = kwargs.get("observed")
-        if (values := known_value(before_cast(observed))) is not None:
-            given = dict(zip(("p", "rho"), args, strict=False)) | kwargs
-            orderings = _checked_observations(values, given)
+        values = known_value(before_cast(all_rows(observed)))
+        if values is not None and kwargs.get("tie") is None:
+            orderings = _checked_observations(values, positional | kwargs)
             if values is observed:
                 kwargs["observed"] = orderings
         rv = super().__new__(cls, name, *args, **kwargs)
-        if observed is not None:
-            _warn_if_order_is_unguarded(rv)
+        if isinstance((own := unscaled(rv)).owner.op, DavidsonLuceRV):
+            checked_slots(slot_parameters(own), observed, 0)
+        elif observed is not None:
+            _warn_if_order_is_unguarded(name, own)
         return rv
 
     @classmethod
@@ -209,18 +227,24 @@ class EPL(Discrete):
         *,
         logit_p: Any = None,
         available: Any = None,
+        tie: Any = None,
         **kwargs: Any,
     ) -> TensorVariable:
         logits = as_logits(p, logit_p)
         n_items = logits.type.shape[-1] or logits.shape[-1]
         if (order := known_value(rho)) is not None:
             check_order(order)
+        if tie is not None:
+            check_forward(rho)
         rho = pt.arange(n_items) if rho is None else pt.as_tensor_variable(rho)
         if (mask := known_value(available)) is not None:
             check_available(mask, np.shape(mask))
         available = pt.ones((n_items,), "bool") if available is None else pt.as_tensor(available)
         parameters = {"the supports": logits, "`rho`": rho, "`available`": available}
         _check_shapes(parameters, kwargs.get("shape"))
+        if tie is not None:
+            items = pt.switch(available, pt.arange(n_items), -1)
+            return DavidsonLuce.dist(logits, items, *as_tie(tie), **kwargs)
         listed = [logits, rho.astype("int64"), available.astype("bool")]
         if kwargs.keys() & {"_tiers", "_weights"}:
             listed += [kwargs.pop("_tiers", _NO_TIES), kwargs.pop("_weights", _NO_WEIGHTS)]
@@ -261,12 +285,20 @@ class PlackettLuce(EPL):
         The items that each ranker was shown.
     observed : Rankings or array_like of shape (..., K), optional
         As for `EPL`.
+    tie : tensor_like of shape (..., T) or mapping, optional
+        As for `EPL`.
     """
 
     rv_op = EPLRV.rv_op
 
     @classmethod
     def dist(  # type: ignore[override]
-        cls, p: Any = None, *, logit_p: Any = None, available: Any = None, **kwargs: Any
+        cls,
+        p: Any = None,
+        *,
+        logit_p: Any = None,
+        available: Any = None,
+        tie: Any = None,
+        **kwargs: Any,
     ) -> TensorVariable:
-        return super().dist(p, None, logit_p=logit_p, available=available, **kwargs)
+        return super().dist(p, None, logit_p=logit_p, available=available, tie=tie, **kwargs)

@@ -1,14 +1,9 @@
-"""Rankings in ragged form inside a model, and inside its result."""
-
-from typing import Any
+"""Rankings in ragged form inside a result."""
 
 import numpy as np
-import pytensor.tensor as pt
 import xarray as xr
-from pytensor.tensor import TensorVariable
 
 from pymc_epl.core.ragged import Ragged
-from pymc_epl.core.types import Ints
 from pymc_epl.distributions.observed import stored_name
 
 ITEMS, _PLACES, _LENGTHS, _WEIGHTS, TIE_SIZES = (
@@ -46,40 +41,3 @@ def stored_rankings(groups: dict[str, xr.Dataset], n_items: int) -> Ragged:
         f"The result's rankings do not fit its {n_items:,} items. Pass the whole result, and "
         "select only chains or draws from it."
     )
-
-
-def _suffix_sums(values: TensorVariable) -> TensorVariable:
-    return values[:, ::-1].cumsum(axis=1)[:, ::-1]
-
-
-def _block(data: Ragged, logits: TensorVariable, ties: Any, sizes: Ints) -> TensorVariable:
-    """Each ranking's log likelihood, with all padded to one length."""
-    (rows, positions), shape = data.cells, (data.n_rankers, data.lengths.max())
-    items, is_shown = np.zeros(shape, np.int64), np.zeros(shape, bool)
-    items[rows, positions], is_shown[rows, positions] = data.items, True
-    is_placed = data.places >= 0
-    placed, stages = (rows[is_placed], positions[is_placed]), np.zeros(shape, np.int64)
-    np.add.at(stages, (placed[0], data.places[is_placed]), 1)  # the size of the set picked there
-    shares = np.zeros(shape)
-    shares[placed] = 1 / stages[placed[0], data.places[is_placed]]
-    own = logits[items] - logits.max()
-    numerator, totals = (shares * own).sum(axis=1), (stages == 0).astype(float)
-    for kind, size in enumerate(sizes.tolist()):
-        tie = ties[kind - 1] if kind else pt.ones(())
-        factors = pt.exp((own + pt.log(tie)) / size) * is_shown
-        sums = _suffix_sums(factors)
-        for _ in range(size - 1):
-            sums = _suffix_sums(factors * pt.concatenate([sums[:, 1:], 0 * sums[:, :1]], axis=1))
-        totals = totals + sums * (stages > 0)
-        numerator += (stages == size).sum(axis=1) * pt.log(tie)
-    return numerator - pt.log(totals).sum(axis=1)
-
-
-def forward_log_likelihood(data: Ragged, logits: TensorVariable, ties: Any) -> TensorVariable:
-    """Davidson-Luce, in PyTensor alone. Without ties it is Plackett-Luce."""
-    sizes, classes = np.append(1, data.tie_sizes), np.frexp(data.lengths - 1)[1]
-    total = pt.zeros(())
-    for block in (data.take(classes == own) for own in np.unique(classes)):
-        each = _block(block, logits, ties, sizes)
-        total += (each if block.weights is None else each * block.weights).sum()
-    return total

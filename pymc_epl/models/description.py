@@ -1,24 +1,34 @@
 """What `fit` and `build_model` both start from: one description, with each form that it takes."""
 
+import copy
 from abc import ABC, abstractmethod
-from typing import Any
+from collections.abc import Collection
+from functools import cached_property
+from typing import Any, Self
 
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 
-from pymc_epl.core.ragged import MANY_ITEMS, Ragged
+from pymc_epl.core.ragged import MANY_ITEMS
 from pymc_epl.core.types import Floats, Ints
 from pymc_epl.data import Rankings
 from pymc_epl.design.design import Design
-from pymc_epl.distributions.observed import register_rankers, stored_name
-from pymc_epl.distributions.ragged import forward_log_likelihood, stored_arrays
-from pymc_epl.inference.prior import tie_prior
+from pymc_epl.distributions.davidson_luce import DavidsonLuce, check_tie_sizes
+from pymc_epl.distributions.draws import check_takes_slots, default_tie
+from pymc_epl.distributions.observed import stored_name
+from pymc_epl.distributions.ragged import TIE_SIZES, stored_arrays
+from pymc_epl.distributions.slots import Slots
 from pymc_epl.inference.target import EngineTarget
 from pymc_epl.models.orders import OrderChoice
 
 Variables = dict[str, tuple[tuple[str, ...], np.ndarray]]  # dims after chain and draw, and values
+Arrays = dict[str, tuple[tuple[str, ...] | None, np.ndarray]]  # any named dims, and the values
+Held = dict[str, TensorVariable]  # a model's `inputs`
+OBSERVED, SLOTS, TIERS, WEIGHTS = (
+    stored_name("y", field) for field in ("observed", "slots", "tiers", "weights")
+)
 
 
 class Description(ABC):
@@ -35,8 +45,24 @@ class Description(ABC):
         if self.tie_sizes is not None:
             self.coords["tie_size"] = self.tie_sizes
 
+    def model(self) -> pm.Model:
+        """A new one, whose data are constants, as PyTensor computes most quickly with those."""
+        with pm.Model(coords=self.coords) as model:
+            self.add_records(model, self.inputs())
+            held = {}
+            for name, (dims, values) in self.inputs().items():
+                if name == "available":
+                    held[name] = pm.Data(name, np.array(values), dims=dims)
+                    continue
+                held[name] = pt.constant(values, name=name)
+                if name != OBSERVED and dims is not None:
+                    model.register_data_var(held[name], dims=dims)
+            self.declare(model, held)
+        return model
+
     @abstractmethod
-    def model(self) -> pm.Model: ...
+    def declare(self, model: pm.Model, held: Held) -> None:
+        """Add the variables, given a tensor for each of `inputs`."""
 
     @abstractmethod
     def target(self, options: dict[str, Any]) -> EngineTarget | None:
@@ -71,58 +97,107 @@ class Description(ABC):
         orders = self.choice.orders
         return 0 if orders is not None and len(orders) == 1 else self.data.n_items
 
-    @property
-    def needs_potential(self) -> bool:
-        """Whether `EPL` cannot hold these rankings, or only in a table that is mostly empty."""
+    @cached_property
+    def uses_slots(self) -> bool:
+        """Whether orderings cannot hold these rankings, or only in a table that is mostly empty."""
         ragged, orders = self.data._rows, self.choice.orders
-        if ragged is None or orders is None or len(orders) > 1:
+        if ragged is None or orders is None or len(orders) > 1 or self.n_components > 1:
             return False
         is_plain = (np.diff(orders[0]) == 1).all() and not ragged.has_ties
         return ragged.are_draws or bool(
             ragged.n_items > MANY_ITEMS and is_plain and not ragged.has_gaps.any()
         )
 
-    def add_constants(self, model: pm.Model) -> None:
-        for name, values in self.constants.items():
-            model.register_data_var(pt.constant(values, name=name))
-        register_rankers("y", self.data)
+    def inputs(self, also: Collection[str] = ()) -> Arrays:
+        """What the model's graph reads. Those in `also` are there even if they change nothing."""
+        weights = self.data.weights
+        found: Arrays = {}
+        if weights is not None or WEIGHTS in also:
+            found[WEIGHTS] = ("ranker",), np.ones(len(self.data)) if weights is None else weights
+        if self.uses_slots:
+            items, ranks = Slots.of(self.data._ragged)
+            return {
+                OBSERVED: (("ranker", "slot"), ranks),
+                SLOTS: (("ranker", "slot"), items),
+            } | found
+        return self._tables(also) | found
 
-    def add_potential(self, model: pm.Model, rankings: Ragged, logits: TensorVariable) -> None:
-        """The likelihood under the forward order, in a form that any NUTS can differentiate."""
-        ragged, tie = self.data._ragged, None
-        if ragged.are_draws:
-            tie = pm.LogNormal("tie", *tie_prior(ragged), dims="tie_size")
-        pm.Deterministic(
-            "rho", pt.as_tensor(np.arange(ragged.n_items, dtype=np.int32)), dims="stage"
-        )
-        for name, (dimension, values) in stored_arrays(ragged).items():
-            if dimension not in model.coords:
-                model.add_coord(dimension, length=len(values))
-            model.register_data_var(pt.constant(values, name=name), dims=(dimension,))
-        pm.Potential("y", forward_log_likelihood(rankings, logits, tie))
+    def _tables(self, also: Collection[str] = ()) -> Arrays:
+        dense = self.data._dense
+        found: Arrays = {OBSERVED: (("ranker", "place"), dense.orderings)}
+        if self.needs_mask or self.mask_name in also:
+            found[self.mask_name] = ("ranker", "item"), dense.available
+        if dense.has_ties or TIERS in also:
+            found[TIERS] = ("ranker", "place"), dense.filled()[2]
+        return found
+
+    def records(self, *, is_ragged: bool) -> Arrays:
+        """What a result stores so that it can be read without its model, besides the tables."""
+        found: Arrays = {name: (None, values) for name, values in self.constants.items()}
+        if self.data._repeated_rankers is not None:
+            found[stored_name("y", "rankers")] = ("ranker",), self.data._repeated_rankers
+        if self.data.weights is not None:
+            found[WEIGHTS] = ("ranker",), self.data.weights
+        if is_ragged:
+            found |= {
+                x: ((dim,), own) for x, (dim, own) in stored_arrays(self.data._ragged).items()
+            }
+        if self.tie_sizes is not None:
+            found[TIE_SIZES] = ("tie_size",), self.tie_sizes
+        return found
+
+    def add_records(self, model: pm.Model, inputs: Arrays) -> list[TensorVariable]:
+        """Those that are not among the `inputs`, and the dimensions of both."""
+        records = self.records(is_ragged=self.uses_slots)
+        for dims, values in (records | inputs).values():
+            for dim, length in zip(dims or (), values.shape, strict=False):
+                if dim not in model.coords:
+                    model.add_coord(dim, length=length)
+                elif length != model.dim_lengths[dim].get_value():
+                    model.set_dim(dim, length, model.coords[dim] and range(length))
+        added = []
+        for name, (dims, values) in records.items():
+            if name not in inputs:
+                added.append(pt.constant(values, name=name))
+                model.register_data_var(added[-1], dims=dims)
+        return added
+
+    def design_arguments(self, held: Held) -> Held:
+        """The mask, ties and weights, as `EPL.dist` takes them."""
+        names = {"available": self.mask_name, "_tiers": TIERS, "_weights": WEIGHTS}
+        return {argument: held[name] for argument, name in names.items() if name in held}
+
+    def declare_on_slots(self, held: Held, logits: TensorVariable, columns: Any) -> None:
+        """The rankings under the forward order, with no discrete variable for NUTS to refuse."""
+        tie = None if self.tie_sizes is None else default_tie("y", self.data._ragged)
+        forward = pt.as_tensor(np.arange(self.data.n_items, dtype=np.int32))
+        pm.Deterministic("rho", forward, dims="stage")
+        sizes = () if self.tie_sizes is None else self.tie_sizes
+        observations = {"observed": held[OBSERVED], "dims": ("ranker", "slot")}
+        DavidsonLuce("y", logits, columns, tie, sizes, held.get(WEIGHTS), **observations)
+
+    def for_rankings(self, data: Rankings) -> Self:
+        """The same model and priors, for other rankings of the same items."""
+        if self.uses_slots:
+            check_takes_slots(data._ragged)
+            sizes = np.zeros(0, int) if self.tie_sizes is None else self.tie_sizes
+            check_tie_sizes(data._ragged, sizes)
+        else:
+            self.choice.check(data)
+        other = copy.copy(self)
+        other.data, other.coords = data, self.coords | data.coords
+        return other
 
     def data_groups(self) -> dict[str, dict[str, Any]]:
-        """As `pm.sample` would give them for `model`: each variable's dims and values."""
-        data = self.data
-        constants: dict[str, Any] = {
-            name: ([f"{name}_dim_{axis}" for axis in range(own.ndim)], own)
-            for name, own in self.constants.items()
+        """Each variable's dims and values, in a result that was made without `model`."""
+        is_ragged = self.data._rows is not None
+        arrays = self.records(is_ragged=is_ragged) | ({} if is_ragged else self._tables())
+        named = {
+            name: (dims or [f"{name}_dim_{axis}" for axis in range(own.ndim)], own)
+            for name, (dims, own) in arrays.items()
         }
-        if data._repeated_rankers is not None:
-            constants[stored_name("y", "rankers")] = "ranker", data._repeated_rankers
-        if data._rows is not None:
-            return {"constant_data": constants | stored_arrays(data._rows)}
-        orderings, available, tiers, weights = data._dense
-        design = {
-            self.mask_name: (("ranker", "item"), available if self.needs_mask else None),
-            stored_name("y", "tiers"): (("ranker", "place"), tiers),
-            stored_name("y", "weights"): ("ranker", weights),
-        }
-        constants |= {name: own for name, own in design.items() if own[1] is not None}
-        return {
-            "observed_data": {"y": (("ranker", "place"), orderings)},
-            "constant_data": constants,
-        }
+        observed = {} if is_ragged else {"observed_data": {"y": named.pop(OBSERVED)}}
+        return observed | {"constant_data": named}
 
     @property
     def needs_mask(self) -> bool:

@@ -14,11 +14,11 @@ from pymc_epl.core.types import Floats, Ints
 from pymc_epl.data import Rankings
 from pymc_epl.distributions.epl import EPL
 from pymc_epl.distributions.logistic import generalised_logistic
-from pymc_epl.distributions.observed import POOLED, register_design
+from pymc_epl.distributions.observed import CONSTRAINED, LISTED, POOLED
 from pymc_epl.distributions.reference_order import ReferenceOrder
 from pymc_epl.inference.prior import SPREAD_SCALE
 from pymc_epl.inference.target import EngineTarget
-from pymc_epl.models.description import Description, Variables
+from pymc_epl.models.description import OBSERVED, SLOTS, Description, Held, Variables
 from pymc_epl.models.orders import OrderChoice
 
 _FEW_ITEMS = 30  # up to here, `EPLStep` sums over a list of orders and loses nothing by it
@@ -58,14 +58,22 @@ def _softmax_in_place(logits: Floats) -> Floats:
     return logits
 
 
+def pooled_logits(dims: tuple[str, ...]) -> TensorVariable:
+    return pm.HalfNormal("spread", SPREAD_SCALE) * generalised_logistic("z", dims)
+
+
 class Standard(Description):
     def __init__(self, data: Rankings, choice: OrderChoice, components: int, supports: str) -> None:
         super().__init__(data, choice)
         self.n_components, self.is_pooled = components, supports == "pooled"
         self.attributes = choice.attributes
+        if components > 1:
+            self.coords["component"] = range(components)
         if self.is_pooled:
-            listed = np.zeros((0, data.n_items)) if choice.orders is None else choice.orders
-            self.constants[POOLED] = np.append(choice.constrained, listed).astype(np.int32)
+            self.constants[POOLED] = np.ones(1, np.int32)
+            self.constants[CONSTRAINED] = np.array([choice.constrained], np.int32)
+            if choice.orders is not None:
+                self.constants[LISTED] = choice.orders.astype(np.int32)
             self.optional_names = "z", "spread"
 
     @property
@@ -80,38 +88,29 @@ class Standard(Description):
         """As `EPL` takes them."""
         if not self.is_pooled:
             return {"p": pm.Dirichlet("p", np.ones(self.data.n_items), dims=dims)}
-        spread = pm.HalfNormal("spread", SPREAD_SCALE)
-        logits = spread * generalised_logistic("z", dims)
+        logits = pooled_logits(dims)
         pm.Deterministic("p", pt.special.softmax(logits, axis=-1), dims=dims)
         return {"logit_p": logits}
 
-    def model(self) -> pm.Model:
+    def declare(self, model: pm.Model, held: Held) -> None:
         data, choice, n_components = self.data, self.choice, self.n_components
-        batch = {"component": range(n_components)} if n_components > 1 else {}
-        is_potential = self.needs_potential and not batch
-        if not is_potential:
-            check_supported(data._dense, choice.space(data.n_items))
-        with pm.Model(coords=self.coords | batch) as model:
-            self.add_constants(model)
-            supports = self._supports((*batch, "item"))
-            if is_potential:
-                logits = supports["logit_p"] if self.is_pooled else pt.log(supports["p"])
-                self.add_potential(model, data._ragged, logits)
-                return model
-            options = {"constrained": choice.constrained, "among": choice.orders}
-            rho = ReferenceOrder("rho", data.n_items, **options, dims=(*batch, "stage"))
-            observations = {"observed": data._dense.orderings, "dims": ("ranker", "place")}
-            design = register_design("y", data._dense, observations["dims"], with_mask=False)
-            if self.needs_mask:
-                shown = np.array(data._dense.available)
-                design["available"] = pm.Data("available", shown, dims=("ranker", "item"))
-            if not batch:
-                EPL("y", **supports, rho=rho, **design, **observations)
-                return model
-            w = pm.Dirichlet("w", np.ones(n_components), dims="component")
-            design = {name: values[:, None] for name, values in design.items()}
-            pm.Mixture("y", w, EPL.dist(**supports, rho=rho, **design), **observations)
-        return model
+        batch = ("component",) * (n_components > 1)
+        supports = self._supports((*batch, "item"))
+        if self.uses_slots:
+            logits = supports["logit_p"] if self.is_pooled else pt.log(supports["p"])
+            self.declare_on_slots(held, logits, held[SLOTS])
+            return
+        check_supported(data._dense, choice.space(data.n_items))
+        options = {"constrained": choice.constrained, "among": choice.orders}
+        rho = ReferenceOrder("rho", data.n_items, **options, dims=(*batch, "stage"))
+        observations = {"observed": held[OBSERVED], "dims": ("ranker", "place")}
+        design = self.design_arguments(held)
+        if not batch:
+            EPL("y", **supports, rho=rho, **design, **observations)
+            return
+        w = pm.Dirichlet("w", np.ones(n_components), dims="component")
+        design = {name: values[:, None] for name, values in design.items()}
+        pm.Mixture("y", w, EPL.dist(**supports, rho=rho, **design), **observations)
 
     def target(self, options: dict[str, Any]) -> EngineTarget | None:
         data, choice = self.data, self.choice

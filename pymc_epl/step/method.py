@@ -16,6 +16,7 @@ from pytensor.graph.traversal import ancestors
 from pytensor.tensor.sharedvar import TensorSharedVariable
 
 from pymc_epl._compat import StatsDtypes, outside_sampler, step_assignment
+from pymc_epl.distributions.davidson_luce import DavidsonLuceRV
 from pymc_epl.distributions.enrolment import enrol
 from pymc_epl.distributions.epl import EPLRV
 from pymc_epl.distributions.marginal import MarginalEPLRV
@@ -38,7 +39,7 @@ def _is_ranking(rv: Variable) -> bool:
     """Whether its values are orderings, which PyMC's Metropolis would leave where they start."""
     if op_name(rv).endswith(("MixtureRV", "PartialObservedRV")):
         return any(_is_ranking(part) for part in rv.owner.inputs if part.owner is not None)
-    return isinstance(rv.owner.op, EPLRV | MarginalEPLRV)
+    return isinstance(rv.owner.op, EPLRV | MarginalEPLRV | DavidsonLuceRV)
 
 
 class EPLStep(BlockedStep):

@@ -132,7 +132,10 @@ def test_many_items_need_no_square_and_no_table_of_rankings(tmp_path):
     pd.testing.assert_frame_equal(epl.analysis.predict(loaded, ["i1", "i2"]), chances)
     pd.testing.assert_frame_equal(pickle.loads(pickle.dumps(data)).to_frame(), data.to_frame())
     with pytest.raises(ValueError, match=r"30,000 rankings by 5,000 items.*epl\.fit"), pm.Model():
+        epl.EPL("y", np.ones(n_items), np.arange(n_items)[::-1], observed=data)
+    with pm.Model() as model:
         epl.PlackettLuce("y", np.ones(n_items), observed=data)
+    assert model.logp().eval(mode=UNCOMPILED) == pytest.approx(30_000 * np.log(0.5))
     for refused in ("pairwise_probabilities", "rank_probabilities", "predict", "evidence"):
         with pytest.raises(ValueError, match="1,000"):
             getattr(epl.analysis, refused)(idata)
@@ -181,7 +184,7 @@ def test_draws_are_never_taken_for_hidden_ties(drawn):
     for refused in (
         lambda: epl.fit(data, order="backward"),
         lambda: epl.fit(data, components=2),
-        lambda: epl.EPL("y", np.ones(4), observed=data),
+        lambda: epl.EPL("y", np.ones(4), [3, 2, 1, 0], observed=data),
         lambda: epl.analysis.predictive_checks(drawn),
         lambda: epl.analysis.evidence(drawn),
     ):

@@ -14,10 +14,14 @@ from scipy.special import softmax
 from pymc_epl.analysis.draws.record import Draws, Part, item_names, make_part, values_of
 from pymc_epl.analysis.draws.replay import Replay
 from pymc_epl.core.dense import Dense
+from pymc_epl.core.ragged import Ragged
 from pymc_epl.core.types import Floats, Ints
+from pymc_epl.distributions.davidson_luce import DavidsonLuceRV, slot_parameters
 from pymc_epl.distributions.epl import EPLRV, parameters_of
 from pymc_epl.distributions.marginal import MarginalEPLRV
+from pymc_epl.distributions.minibatch import on_all_rows, unscaled
 from pymc_epl.distributions.mixture import mixed_components
+from pymc_epl.distributions.slots import Slots
 
 MAX_GROUPS = 24  # more distinct supports than this under one order are reported as their average
 _DRAWS_TRIED = 10
@@ -27,7 +31,8 @@ def observed_rankings(model: pm.Model) -> dict[str, Variable]:
     return {
         rv.name: rv
         for rv in model.observed_RVs
-        if isinstance(rv.owner.op, EPLRV | MarginalEPLRV) or mixed_components(rv)
+        if isinstance(unscaled(rv).owner.op, EPLRV | MarginalEPLRV | DavidsonLuceRV)
+        or mixed_components(unscaled(rv))
     }
 
 
@@ -35,6 +40,7 @@ def read_by_model(
     groups: dict[str, xr.Dataset], model: pm.Model, var_name: str | None, recovered: str
 ) -> Draws:
     """`recovered` names the order that was drawn for a `MarginalEPL`."""
+    model = on_all_rows(model)
     candidates = observed_rankings(model)
     if var_name is None and len(candidates) == 1:
         [var_name] = candidates
@@ -44,7 +50,7 @@ def read_by_model(
             "Name one with epl.analysis.read_draws(idata, model=model, var_name=...)."
         )
     rv, replay = candidates[var_name], Replay(model, groups)
-    read = _read_mixture if mixed_components(rv) else _read_groups
+    read = _read_mixture if mixed_components(unscaled(rv)) else _read_groups
     draws = read(replay, rv, recovered)
     posterior = groups["posterior"]
     if "item" not in posterior.coords and model.coords.get("item") is not None:
@@ -95,11 +101,37 @@ def _labelled(posterior: xr.Dataset, parts: list[Part], origins: list[Any]) -> t
     return tuple(replace(part, label=f"with ranker {part.rankers[0]}") for part in by_ranker)
 
 
+def _read_slots(
+    replay: Replay, rv: Variable, ranks: Ints
+) -> tuple[Ragged, dict[str, xr.Dataset], Floats | None]:
+    """The rankings, the groups with the sizes of ties as `Draws` reads them, and the ties."""
+    given = slot_parameters(unscaled(rv))
+    items, sizes, weights = (
+        replay.fixed(own, "`available`") for own in (given.items, given.sizes, given.weights)
+    )
+    slots = Slots(np.broadcast_to(items, ranks.shape), ranks)
+    data = slots.ragged(replay.width(given.logits), np.broadcast_to(weights, ranks.shape[:-1]))
+    if not len(sizes):
+        return data, replay.groups, None
+    posterior = replay.posterior.drop_dims("tie_size", errors="ignore")
+    if np.array_equal(replay.posterior.coords.get("tie_size", ()), sizes):
+        posterior = replay.posterior
+    groups = replay.groups | {"posterior": posterior.assign_coords(tie_size=sizes)}
+    return replace(data, are_draws=True), groups, replay.shared(given.tie, 1, "tie parameters")
+
+
 def _read_groups(replay: Replay, rv: Variable, recovered: str) -> Draws:
     observed = np.atleast_2d(replay.observed(rv))
     shape, n_items = observed.shape, observed.shape[-1]
-    logits, rho, *design = rv.owner.op.dist_params(rv.owner)
-    if isinstance(rv.owner.op, MarginalEPLRV):
+    node = unscaled(rv).owner
+    logits, rho, *design = node.op.dist_params(node)
+    data: Dense | Ragged
+    groups, ties = replay.groups, None
+    if isinstance(node.op, DavidsonLuceRV):
+        data, groups, ties = _read_slots(replay, rv, observed)
+        shape = *shape[:-1], (n_items := data.n_items)
+        orders = replay.orders(pt.arange(n_items), shape)
+    elif isinstance(node.op, MarginalEPLRV):
         data, orders = Dense.of(observed), replay.recovered_orders(recovered, shape)
     else:
         data = Dense.of(observed, *(replay.fixed(own, "`available`") for own in design))
@@ -128,11 +160,12 @@ def _read_groups(replay: Replay, rv: Variable, recovered: str) -> Draws:
         )
     labelled = _labelled(replay.posterior, parts, origins)
     items = ("",) * n_items
-    return Draws(replay.groups, items, data, labelled, None, replay.model)
+    return Draws(groups, items, data, labelled, None, replay.model, ties)
 
 
 def _read_mixture(replay: Replay, rv: Variable, recovered: str) -> Draws:
     observed = np.atleast_2d(replay.observed(rv))
+    rv = unscaled(rv)
     components, n_items = mixed_components(rv), observed.shape[-1]
     weights = replay.shared(rv.owner.inputs[1], 1, "mixture weights")
     n_each = weights.shape[-1] // len(components)

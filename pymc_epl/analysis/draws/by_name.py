@@ -42,6 +42,8 @@ def observed_data(groups: dict[str, xr.Dataset], var_name: str | None, n_items: 
             f"`{names[0]}` has groups, as its shape is {values.shape}. {PASS_THE_MODEL}"
         )
     constants = groups.get("constant_data", xr.Dataset())
+    if stored_name(str(names[0]), "slots") in constants:
+        raise ValueError(f"`{names[0]}` holds ranks of the items shown. {PASS_THE_MODEL}")
     shown, tiers, weights = (
         constants.get(stored_name(str(names[0]), field)) for field in Dense._fields[1:]
     )

@@ -68,7 +68,7 @@ def read_draws(
         raise ValueError("The model settles the supports and the order. Give it or them, not both.")
     if (model is None or is_stored(groups)) and var_name in (None, "y") and has_formula(groups):
         return read_by_formula(groups)
-    if is_stored(groups):  # Its model holds the rankings in a potential, and says no more.
+    if is_stored(groups):  # Only `fit` and `build_model` store rankings so.
         return read_by_convention(groups, var_name)
     if model is None and not is_standard(groups):
         context = pm.Model.get_context(error_if_none=False)

@@ -96,6 +96,9 @@ class Replay:
             raise ValueError(f"{what} depends on `{free[0].name}`. Results need it to be data.")
         return next(self._at(expression, [()]))
 
+    def width(self, expression: Variable) -> int:
+        return next(self._at(expression, [(0, 0)])).shape[-1]
+
     def _rows(self, expression: Variable, rows: Ints | slice) -> np.ndarray:
         """Some rows of an expression, by (chain, draw, row, last axis)."""
         points = np.ndindex(self.shape) if self.inputs(expression) else [()]
@@ -105,12 +108,13 @@ class Replay:
         return np.reshape(values, (*self.shape, *values[0].shape))
 
     def shared(self, expression: Variable, n_axes: int, what: str) -> np.ndarray:
-        """Every draw of a mixture's parameter: (chain, draw), then its last one or two axes."""
+        """Every draw of a shared parameter: (chain, draw), then its last one or two axes."""
         first = next(self._at(expression, [(0, 0)]))
         if first.size != np.prod(first.shape[-n_axes:]):
             raise ValueError(
                 f"The {what} have shape {first.shape}, so they differ between rankers. Results "
-                "can be read only for mixtures whose components and weights all rankers share."
+                "can be read only where all rankers share a mixture's components and weights, and "
+                "the tie parameters."
             )
         values = self._rows(expression, slice(None))
         return values if n_axes == 2 else values[:, :, 0]

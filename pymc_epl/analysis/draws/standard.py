@@ -13,7 +13,7 @@ from pymc_epl.core.ragged import Ragged
 from pymc_epl.core.types import Ints
 from pymc_epl.data import Rankings
 from pymc_epl.data.facts import facts_of
-from pymc_epl.distributions.observed import POOLED
+from pymc_epl.distributions.observed import CONSTRAINED, LISTED, POOLED
 
 NOTE_KEY = "epl_note"  # a choice that `fit` made, which the summary repeats
 ORDERS_KEY = "epl_orders"
@@ -64,14 +64,14 @@ def is_pooled(groups: dict[str, xr.Dataset]) -> bool:
 
 
 def pooled_orders(groups: dict[str, xr.Dataset], n_items: int) -> Ints | None:
-    listed = groups["constant_data"][POOLED].values[1:].astype(np.int64)
-    return listed.reshape(-1, n_items) if len(listed) else None
+    listed = groups["constant_data"].get(LISTED)
+    return None if listed is None else listed.values.astype(np.int64).reshape(-1, n_items)
 
 
 def pooled_space(groups: dict[str, xr.Dataset], n_items: int) -> OrderSpace:
     if (orders := pooled_orders(groups, n_items)) is not None:
         return Listed(orders)
-    return marked_space({"epl_constrained": groups["constant_data"][POOLED].values[0]}, n_items)
+    return marked_space({"epl_constrained": groups["constant_data"][CONSTRAINED].item()}, n_items)
 
 
 def marked_space(attributes: dict[str, Any], n_items: int) -> OrderSpace:

@@ -12,7 +12,7 @@ from pymc_epl.analysis.draws.reading import read_draws
 from pymc_epl.analysis.draws.record import Draws, Part
 from pymc_epl.analysis.draws.utilities import LogSupports
 from pymc_epl.analysis.tables.given_order import interval
-from pymc_epl.core.cells import Cells
+from pymc_epl.core.cells import Cells, Entries
 from pymc_epl.core.observations import Observations
 from pymc_epl.core.orders.algebra import resized
 from pymc_epl.core.ragged import Ragged
@@ -34,8 +34,13 @@ def _by_design(draws: Draws, part: Part) -> tuple[PartLikelihood, Ints]:
     if isinstance(log_p, LogSupports):
         entries = log_p.design.entries(part.sources[data.cells[0]], data.items.astype(np.int64))
         cells, points = Cells.of(data, entries, log_p.coefficients.shape[1]), log_p.coefficients
-    else:
+    elif log_p.shape[2] == 1:
         cells, points = Cells.of_items(data), log_p.reshape(-1, draws.n_items)
+    else:
+        columns = (part.sources[data.cells[0]] * draws.n_items + data.items)[:, None]
+        points = log_p.reshape(-1, log_p[0, 0].size)
+        entries = Entries(columns, np.ones(columns.shape), np.zeros(len(columns)))
+        cells = Cells.of(data, entries, points.shape[1])
     each = RankingProbabilities(data, cells, draws.set_sizes[1:])
 
     def at(chain: int, draw: int) -> Floats:

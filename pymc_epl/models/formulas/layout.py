@@ -12,6 +12,7 @@ from pymc_epl.core.cells import as_matrix
 from pymc_epl.core.types import Ints
 from pymc_epl.data import Rankings
 from pymc_epl.data.covariates import as_labels, is_constant_within
+from pymc_epl.design.conditions import Conditions
 from pymc_epl.design.design import FactorDesign, FactorValues
 from pymc_epl.design.terms import Outline, Term
 from pymc_epl.models.formulas.evaluation import Evaluated, Evaluator
@@ -36,10 +37,16 @@ class Draft(NamedTuple):
         return all(each.is_ranker_level for each in (*self.factors, *self.by))
 
 
+class Made(NamedTuple):
+    design: FactorDesign
+    drafts: list[Draft]  # each term's values in the rows of `to_frame`
+    conditions: Conditions
+
+
 class Prepared(str):
     """A formula with its design for one data set, made where the names that it uses were known."""
 
-    made: tuple[FactorDesign, list[Draft]]
+    made: Made
 
 
 def _identities(factors: list[Evaluated]) -> frozenset[str]:
@@ -173,10 +180,7 @@ def _order_groups(
     return found.factor.levels or [], groups
 
 
-def make_design(
-    data: Rankings, formula: str, order_by: str | None
-) -> tuple[FactorDesign, list[Draft]]:
-    """The design, and each of its terms' values in the rows of `to_frame`."""
+def make_design(data: Rankings, formula: str, order_by: str | None) -> Made:
     if isinstance(formula, Prepared):
         return formula.made
     frame = data.to_frame()
@@ -231,4 +235,4 @@ def make_design(
     shown = evaluator.rankings * data.n_items + evaluator.item_codes
     design = FactorDesign(outline=outline, order_group=groups, values=tuple(values), shown=shown)
     _check_measurable(design, evaluator, data.weights)
-    return design, drafts
+    return Made(design, drafts, Conditions.of(outline, frame))
