@@ -4,6 +4,7 @@ The section `free_order` uses the public interface alone, so it also runs on rel
 """
 
 import json
+import os
 import subprocess
 import sys
 import time
@@ -19,9 +20,9 @@ sys.path.insert(0, sys.argv[1])
 from ballots import load
 data = load(sys.argv[2])
 options = {"order": ["forward", "backward"], "progressbar": False, "random_seed": 1}
-start = time.perf_counter()
+start = time.process_time()
 p = epl.fit(data, **options).posterior["p"].values
-seconds = time.perf_counter() - start
+seconds = time.process_time() - start
 ess = min(float(az.ess(p[..., item])) for item in range(data.n_items)) / p[..., 0].size
 peak = [line.split()[1] for line in open("/proc/self/status") if line.startswith("VmHWM")][0]
 print(json.dumps([seconds, ess, int(peak) / 1e6]))
@@ -55,9 +56,9 @@ def import_seconds() -> float:
     command = [sys.executable, "-c", "import pymc"]
     times = []
     for _ in range(3):
-        start = time.perf_counter()
+        start = sum(os.times()[2:4])  # CPU seconds, which other work on the machine changes least
         subprocess.run(command, check=True)
-        times.append(time.perf_counter() - start)
+        times.append(sum(os.times()[2:4]) - start)
     return min(times)
 
 
@@ -69,7 +70,7 @@ def elections() -> None:
         output = subprocess.run(command, capture_output=True, check=True).stdout
         seconds, ess, peak = json.loads(output)
         figures = f"{seconds / unit:.1f} units, ESS per draw {ess:.2f}, {peak:.2f} GB"
-        report(f"A whole fit over forward and backward, {name}", figures, "20, 0.4, 1 GB")
+        report(f"A whole fit over forward and backward, {name}", figures, "12, 0.5, 1 GB")
 
 
 def free_order() -> None:

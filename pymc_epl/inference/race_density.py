@@ -16,6 +16,7 @@ from pymc_epl.core.likelihood.races import log_density
 from pymc_epl.core.observations import Observations
 from pymc_epl.core.ragged import Ragged
 from pymc_epl.core.types import Bools, Floats, Ints
+from pymc_epl.inference.ballots import add_ballots, ballot_sets, n_named
 from pymc_epl.inference.gaussians import dot
 
 _BLOCK_BITS = 11  # the second items of neighbouring pairs stay in the nearest cache
@@ -29,7 +30,7 @@ def informative_rows(data: Ragged) -> Observations:
 
 
 class RaceDensity:
-    """Pairs and races have a loop of their own. The general likelihoods take the other rows."""
+    """Pairs, races and ballots have their own loops. The general likelihoods take the rest."""
 
     def __init__(self, data: Ragged, rows: Observations, rho: Ints, is_dirichlet: bool) -> None:
         self.rows, self.rho, self.n_items = rows, np.array(rho), data.n_items
@@ -39,11 +40,14 @@ class RaceDensity:
         self.wins[: self.n_items] = is_dirichlet
         self.pair_tie = self.n_items if 2 in self.sizes else 0
         is_pair = rows.lengths == 2
-        n_stages = np.where(is_pair | data.are_draws, 0, self._plain_stages())
+        is_backward = not data.are_draws and (np.diff(self.rho) == -1).all()
+        named = n_named(rows) if is_backward else np.zeros_like(rows.lengths)
+        self.ballots = ballot_sets(rows, named) if named.any() else None
+        n_stages = np.where(is_pair | data.are_draws | (named > 0), 0, self._plain_stages())
         races, picks, counts = self._races(n_stages)
         self.arrays = *self._pairs(is_pair), races, picks, counts
         self.ties = *self._ties(n_stages), picks
-        self.others = rows.recounted(rows.counts * (~is_pair & (n_stages == 0)))
+        self.others = rows.recounted(rows.counts * (~is_pair & (n_stages == 0) & (named == 0)))
         weights = np.ones(data.n_rankers) if data.weights is None else data.weights
         shown = np.bincount(data.items, weights.repeat(data.lengths), self.n_items)
         own = is_dirichlet + shown / 4
@@ -114,6 +118,8 @@ class RaceDensity:
         )
         if len(self.ties[0]) and not math.isnan(value):
             value += add_ties(*self.ties, point, gradient)
+        if self.ballots is not None and not math.isnan(value):
+            value += add_ballots(self.ballots, point, with_value, gradient)
         if not math.isfinite(value):
             return self._in_logs(point)
         others = self.others

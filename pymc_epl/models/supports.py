@@ -21,7 +21,8 @@ from pymc_epl.inference.target import EngineTarget
 from pymc_epl.models.description import OBSERVED, SLOTS, Description, Held, Variables
 from pymc_epl.models.orders import OrderChoice
 
-_FEW_ITEMS = 30  # up to here, `EPLStep` sums over a list of orders and loses nothing by it
+# Up to both of these, `EPLStep` sums over a list of orders and loses nothing by it.
+_FEW_ITEMS, _FEW_RANKINGS = 30, 1000
 
 
 def choose_supports(
@@ -67,6 +68,11 @@ class Standard(Description):
         super().__init__(data, choice)
         self.n_components, self.is_pooled = components, supports == "pooled"
         self.attributes = choice.attributes
+        if choice.orders is not None and choice.orders[:, 0].any():
+            record = data._record
+            # Items that are picked first and seldom reported bend the posterior.
+            if (record.n_placed < record.lengths - 1).any():
+                self.target_accept = 0.95
         if components > 1:
             self.coords["component"] = range(components)
         if self.is_pooled:
@@ -119,7 +125,8 @@ class Standard(Description):
             return EngineTarget.pooled(data._ragged, choice.orders, constrained=choice.constrained)
         if choice.orders is None or self.n_components > 1:
             return None
-        if len(choice.orders) > 1 and data.n_items <= _FEW_ITEMS and "thin" not in options:
+        is_small = data.n_items <= _FEW_ITEMS and len(data) <= _FEW_RANKINGS
+        if len(choice.orders) > 1 and is_small and "thin" not in options:
             return None
         return EngineTarget.dirichlet(data._ragged, choice.orders)
 
