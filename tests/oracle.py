@@ -33,26 +33,55 @@ def _places_of_subset(order, n_shown):
     return places
 
 
-def log_probability(ordering, logits, order, available=None):
-    """One ranking's log probability, for logits of shape (..., K), summed over completions."""
-    logits = np.asarray(logits, dtype=float)
+def sequences(ordering, order, available=None):
+    """The items in the order in which they are picked, for each completion of a ranking."""
     shown = [item for item in range(len(order)) if available is None or available[item]]
     places = list(order) if len(shown) == len(order) else _places_of_subset(order, len(shown))
     ordering = list(ordering[: len(shown)])
-    terms = []
     for filling in itertools.permutations(set(shown) - set(ordering)):
         fillers = iter(filling)
         whole = [next(fillers) if item < 0 else item for item in ordering]
-        picked = logits[..., [whole[place] for place in places]]
-        left = np.logaddexp.accumulate(picked[..., ::-1], axis=-1)
-        terms.append(picked.sum(axis=-1) - left.sum(axis=-1))
-    return np.logaddexp.reduce(terms)
+        yield [whole[place] for place in places]
+
+
+def log_chance(logits):
+    """For logits of shape (..., K): a function from `sequences` to their log total chance."""
+    logits = np.asarray(logits, dtype=float)
+
+    def in_logs(sequences):
+        terms = []
+        for sequence in sequences:
+            picked = logits[..., sequence]
+            left = np.logaddexp.accumulate(picked[..., ::-1], axis=-1)
+            terms.append(picked.sum(axis=-1) - left.sum(axis=-1))
+        return np.logaddexp.reduce(terms)
+
+    def by_products(sequences):
+        total = 0.0
+        for sequence in sequences:
+            chance, left = np.ones(p.shape[1:]), np.zeros(p.shape[1:])
+            for item in reversed(sequence):
+                left += p[item]
+                chance *= p[item] / left
+            total += chance
+        return np.log(total)
+
+    # Products are ten times as quick on many draws, and serve where they cannot underflow.
+    if logits.size < 1000 or not np.ptp(logits) * logits.shape[-1] < 600:
+        return in_logs
+    p = np.exp(np.moveaxis(logits, -1, 0) - logits.max(), order="C")
+    return by_products
+
+
+def log_probability(ordering, logits, order, available=None):
+    """One ranking's log probability, for logits of shape (..., K), summed over completions."""
+    return log_chance(logits)(sequences(ordering, order, available))
 
 
 def log_likelihood(orderings, logits, order, available=None):
     masks = [None] * len(orderings) if available is None else map(tuple, available)
-    rows = Counter(zip(map(tuple, orderings), masks, strict=True))
-    return sum(n * log_probability(row, logits, order, mask) for (row, mask), n in rows.items())
+    rows, of = Counter(zip(map(tuple, orderings), masks, strict=True)), log_chance(logits)
+    return sum(n * of(sequences(row, order, mask)) for (row, mask), n in rows.items())
 
 
 def simulate(p, order, n_rankings, rng):

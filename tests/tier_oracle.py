@@ -16,18 +16,19 @@ def completions(ordering, tiers):
         yield whole
 
 
+def sequences(ordering, tiers, order, available):
+    for whole in completions(ordering, tiers):
+        yield from oracle.sequences(whole, tuple(order), available)
+
+
 def log_probability(ordering, tiers, logits, order, available=None):
-    return np.logaddexp.reduce(
-        [
-            oracle.log_probability(whole, logits, tuple(order), available)
-            for whole in completions(ordering, tiers)
-        ]
-    )
+    return oracle.log_chance(logits)(sequences(ordering, tiers, order, available))
 
 
 def log_likelihood(data, logits, order):
+    of = oracle.log_chance(logits)
     return sum(
-        weight * log_probability(ordering, tiers, logits, order, shown)
+        weight * of(sequences(ordering, tiers, order, shown))
         for ordering, shown, tiers, weight in zip(*data.filled(), strict=True)
     )
 
