@@ -13,14 +13,16 @@ from pytensor.gradient import DisconnectedType, grad_not_implemented
 from pytensor.graph.basic import Apply
 from pytensor.graph.replace import _vectorize_node
 from pytensor.graph.rewriting.basic import in2out, node_rewriter
-from pytensor.link.numba.dispatch.basic import register_funcify_and_cache_key
+from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_and_cache_key
 from pytensor.tensor import TensorVariable
 from pytensor.tensor.blockwise import Blockwise
 
 from pymc_epl._compat import DifferentiableOp
 from pymc_epl.core.caching import source_digest
+from pymc_epl.core.compiling import kernel
 from pymc_epl.core.dense import Dense
 from pymc_epl.core.likelihood.unchecked import add_tiered_part, complete_part, log_likelihoods
+from pymc_epl.core.linking import called_by_name
 from pymc_epl.core.observations import Observations
 from pymc_epl.core.orders.marginal import marginal_log_likelihood
 from pymc_epl.core.validation import check_orderings
@@ -170,35 +172,45 @@ class MarginalLogLikelihood(DifferentiableOp):
         return [DisconnectedType()(), *slopes]
 
 
-def _source_digest() -> str:
-    """PyTensor's cache holds a copy of our kernels' machine code, so their source is its key."""
-    return source_digest(Path(__file__))
+@kernel
+def _ranking(orderings: Any, logits: Any, rho: Any, available: Any, tiers: Any) -> Any:
+    rows, given, slopes, each = complete_part(orderings, logits, rho, available, tiers)
+    if len(rows.tiers):
+        # Through Python, so that only rankings with ties or gaps wait for these kernels to compile.
+        with numba.objmode():
+            add_tiered_part(rows, given, slopes, each)
+    return each, slopes.table
+
+
+def _for_node(own: Any, node: Apply) -> tuple[Any, str]:
+    """A kernel that takes copies of the node's inputs, and a key for PyTensor's cache."""
+    arrays = [
+        numba.types.Array(numba.from_dtype(x.type.numpy_dtype), x.ndim, "C") for x in node.inputs
+    ]
+    return called_by_name(own, arrays), f"{own.__name__}{source_digest(Path(__file__))}"
 
 
 # Copies give every call one memory layout, so the kernels are compiled only once.
 @register_funcify_and_cache_key(RankingLogLikelihood)
-def _ranking_to_numba(op: RankingLogLikelihood, **_: Any) -> tuple[Callable[..., Any], str]:
-    @numba.njit
-    def ranking(orderings: Any, logits: Any, rho: Any, available: Any, tiers: Any) -> Any:
-        rows, given, slopes, each = complete_part(
-            orderings.copy(), logits.copy(), rho.copy(), available.copy(), tiers.copy()
-        )
-        if len(rows.tiers):
-            # Through Python, or each model would take many seconds to optimise these kernels again.
-            with numba.objmode():
-                add_tiered_part(rows, given, slopes, each)
-        return each, slopes.table
+def _ranking_to_numba(op: Any, node: Apply, **_: Any) -> tuple[Callable[..., Any], str]:
+    call, key = _for_node(_ranking, node)
 
-    return ranking, f"ranking{_source_digest()}"
+    @numba_njit
+    def ranking(orderings: Any, logits: Any, rho: Any, available: Any, tiers: Any) -> Any:
+        return call((orderings.copy(), logits.copy(), rho.copy(), available.copy(), tiers.copy()))
+
+    return ranking, key
 
 
 @register_funcify_and_cache_key(MarginalLogLikelihood)
-def _marginal_to_numba(op: MarginalLogLikelihood, **_: Any) -> tuple[Callable[..., Any], str]:
-    @numba.njit
-    def marginal(orderings: Any, logits: Any, p_top: Any) -> Any:
-        return marginal_log_likelihood(orderings.copy(), logits.copy(), p_top.copy())
+def _marginal_to_numba(op: Any, node: Apply, **_: Any) -> tuple[Callable[..., Any], str]:
+    call, key = _for_node(marginal_log_likelihood, node)
 
-    return marginal, f"marginal{_source_digest()}"
+    @numba_njit
+    def marginal(orderings: Any, logits: Any, p_top: Any) -> Any:
+        return call((orderings.copy(), logits.copy(), p_top.copy()))
+
+    return marginal, key
 
 
 @node_rewriter([RankingLogLikelihood, MarginalLogLikelihood, Blockwise])
