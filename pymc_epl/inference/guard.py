@@ -1,88 +1,116 @@
-"""The modes that a chain should visit: for each group, the mass of each place filled first."""
+"""The modes that a chain should visit: for each group, the mass of each place filled first.
+
+A second search starts from random coefficients, so that it can find what the first one missed.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import softmax
+from scipy.special import logsumexp, softmax
 
 from pymc_epl.core.types import Floats, Ints
 from pymc_epl.inference.laplace import LaplaceMixture
 from pymc_epl.inference.likelihood import CellLikelihood
-from pymc_epl.inference.search import Search
+from pymc_epl.inference.search import Mode, Search
 
 _AUDIT_STARTS = 2
+_MOST_JOINT_MODES = 8
+_NEGLIGIBLE = 0.05  # a doubt about a mass
 
 
 class Expectation(NamedTuple):
     masses: Floats  # by (group, place)
-    is_checked: bool  # whether every kind of mode that could hold a chain was searched for
+    is_checked: bool  # whether every kind of mode that could hold a chain was found and weighed
 
 
-def _by_first_place(mixture: LaplaceMixture, masses: Floats) -> Floats:
-    firsts = np.array([mode.orders[:, 0] for mode in mixture.modes])
-    return np.array([np.bincount(own, masses, mixture.space.n_stages) for own in firsts.T])
+def _climb_from_random(search: Search, point: Floats, count: int) -> None:
+    """From the plain orders and about `count` others, each given to every group."""
+    rng, data = np.random.default_rng(1), search.data
+    scales = (data.rough_information()[search.free] + search.precision) ** -0.5
+    for order in search.space.starts(count, rng)[::-1]:
+        start = point.copy()
+        start[search.free] = search.mean + 3 * scales * rng.standard_normal(len(scales))
+        search.climb(np.tile(order, (data.n_groups, 1)), start)
 
 
-def _first_place_masses(whole: LaplaceMixture, alone: list[LaplaceMixture]) -> Floats:
-    """By (group, place), as far as the modes that were found show them."""
-    space, best = whole.space, whole.modes[0].orders
-    masses = _by_first_place(whole, whole.masses)
-    if whole.is_merged:
-        # A mode weighs one order for each group. With many groups, the others outweigh it.
-        return np.zeros_like(masses)
-    is_alike = np.array([mode.orders[:, 0] == best[:, 0] for mode in whole.modes])
-    for mixture in alone:
-        # A group's own modes hold the others at their best, and leave out what those pool.
-        shared = space.typical(np.delete(best, mixture.groups, axis=0))
-        pooling = [
-            space.log_prior(mode.orders, shared).sum() - space.log_pooled(mode.orders)
-            for mode in mixture.modes
-        ]
-        own = softmax(np.add(pooling, [mode.log_evidence for mode in mixture.modes]))
-        share = whole.masses @ np.delete(is_alike, mixture.groups, axis=1).all(axis=1)
-        masses[mixture.groups] = np.maximum(
-            masses[mixture.groups], share * _by_first_place(mixture, own)
-        )
-    return masses
+def _distinct(whole: LaplaceMixture, audit: Search) -> list[Mode]:
+    """The modes of both searches, best first. Several groups' are told by their first places."""
+
+    def key(mode: Mode) -> bytes | int:
+        if whole.is_merged:
+            return int(whole.space.usual(mode.orders)[0])
+        return (mode.orders if len(mode.orders) == 1 else mode.orders[:, 0]).tobytes()
+
+    found = sorted([*whole.modes, *audit.found.values()], key=lambda mode: mode.log_evidence)
+    modes = sorted({key(mode): mode for mode in found}.values(), key=lambda x: -x.log_evidence)
+    return modes[: None if whole.data.n_groups == 1 else _MOST_JOINT_MODES]
 
 
-def _covers_all_modes(whole: LaplaceMixture, alone: list[LaplaceMixture]) -> bool:
-    data, space, best = whole.data, whole.space, whole.modes[0]
+def _given_coefficients(audit: Search, mode: Mode) -> tuple[float, Floats]:
+    """A mode's evidence with the groups' other orders summed in, and its masses by first place."""
+    data, space, places = audit.data, audit.space, np.arange(audit.space.n_stages)
+    if not isinstance(data, CellLikelihood) or data.n_groups == 1:
+        return mode.log_evidence, 1.0 * (mode.orders[:, :1] == places)
+    utilities, shared = data.utilities(mode.point), space.typical(mode.orders)
+    starts = [np.tile(own, (data.n_groups, 1)) for own in space.starts(0, np.random.default_rng(1))]
+    tried = [
+        mode.orders,
+        *starts,
+        *(space.update(data, utilities, x, shared, None) for x in starts),
+    ]
+    tried += [
+        space.variant(mode.orders, np.full(data.n_groups, x)) for x in range(space.n_variants)
+    ]
+    orders = np.array(tried)
+    heights = np.array([data.by_group(utilities, x) + space.log_prior(x, shared) for x in orders])
+    for index, own in enumerate(orders):
+        heights[index, (orders[:index] == own).all(axis=-1).any(axis=0)] = -np.inf
+    exact = space.conditional(data, utilities, shared, None)
+    total = exact[1] if exact else logsumexp(heights, axis=0).sum()
+    masses = np.einsum("og,ogp->gp", softmax(heights, axis=0), orders[..., :1] == places)
+    return mode.log_evidence + total - heights[0].sum(), masses
+
+
+def _with_own_coefficients(search: Search, best: Mode, group: int) -> Floats:
+    """One group's masses by first place, with the other groups held at `best`."""
+    space, point = search.space, best.point[search.data.touched]
+    search.fit(best.orders[group : group + 1], point)
+    _climb_from_random(search, point, 0)
+    shared, modes = space.typical(np.delete(best.orders, group, axis=0)), search.within(np.inf)
+    heights = [
+        x.log_evidence + space.log_prior(x.orders, shared).sum() - space.log_pooled(x.orders)
+        for x in modes
+    ]
+    return np.bincount([mode.orders[0, 0] for mode in modes], softmax(heights), space.n_stages)
+
+
+def _shares(heights: Floats, handicap: float) -> Floats:
+    """Each mode's mass, were its own evidence overrated by so much."""
+    return softmax(heights - handicap * np.eye(len(heights)), axis=1).diagonal()
+
+
+def expect(whole: LaplaceMixture, audit: Search, groups: list[CellLikelihood]) -> Expectation:
+    """`audit` is a search that has found nothing yet. `groups` is empty if there is one."""
+    data, space = whole.data, whole.space
     if not space.n_variants:
-        return data.has_one_mode(best.orders[0])
-    # A diagonal misjudges the evidence of many items by many nats.
-    if whole.is_merged or data.is_large:
-        return False
-    if data.n_groups in (1, len(alone)) or not isinstance(data, CellLikelihood):
-        return True
-    # A group with no coefficients of its own has no search, and needs none if its draws are exact.
-    return space.conditional(data, data.utilities(best.point), space.even, None) is not None
-
-
-def _audited_masses(whole: LaplaceMixture, audit: Search) -> Floats:
-    """By place, from a second search that starts from random orders and random coefficients."""
-    rng, space = np.random.default_rng(1), whole.space
-    scales = (whole.data.rough_information() + audit.precision) ** -0.5
-    for order in space.starts(_AUDIT_STARTS, rng)[::-1]:
-        audit.climb(order[None], audit.mean + 3 * scales * rng.standard_normal(len(scales)))
-    # An order counts once, at the better of its two fits.
-    evidence = {
-        mode.orders.tobytes(): (mode.log_evidence, mode.orders[0, 0]) for mode in whole.modes
-    }
-    for key, mode in audit.found.items():
-        evidence[key] = max(evidence.get(key, (-np.inf, 0)), (mode.log_evidence, mode.orders[0, 0]))
-    heights, firsts = zip(*evidence.values(), strict=True)
-    return np.bincount(firsts, softmax(heights), space.n_stages)
-
-
-def expect(whole: LaplaceMixture, alone: list[LaplaceMixture], audit: Search) -> Expectation:
-    """`audit` is a search that has found nothing yet."""
-    data, masses = whole.data, _first_place_masses(whole, alone)
-    if data.is_large and whole.space.n_variants:
-        masses[:] = 0.0
-    elif isinstance(data, CellLikelihood) and whole.space.n_variants and data.n_groups == 1:
-        masses = _audited_masses(whole, audit)[None]
-    return Expectation(masses, _covers_all_modes(whole, alone))
+        orders = whole.modes[0].orders
+        return Expectation(np.zeros(orders.shape), data.has_one_mode(orders[0]))
+    if isinstance(data, CellLikelihood):  # Any other has had the one mode of each order fitted.
+        _climb_from_random(audit, audit.mean, 0 if groups else _AUDIT_STARTS)
+    modes = _distinct(whole, audit)
+    heights, tables = map(
+        np.array, zip(*(_given_coefficients(audit, x) for x in modes), strict=True)
+    )
+    # A diagonal misjudges the evidence by up to about the sum of the items' variances.
+    variances = 1 / (1 + modes[0].information.diagonal() + audit.precision)
+    error = data.is_large * variances.sum() / 2
+    least, most = _shares(heights, error), _shares(heights, -error)
+    masses, alone = np.tensordot(least, tables, 1), audit.of_groups(groups)
+    for group, search in {} if data.is_large else alone.items():
+        own = _with_own_coefficients(search, modes[best := heights.argmax()], group)
+        masses[group] = np.maximum(masses[group], least[best] * own)
+    is_weighed = np.tensordot(most - least, tables, 1).max() < _NEGLIGIBLE
+    return Expectation(masses, bool(is_weighed and not (alone and data.is_large)))
 
 
 class Visits:

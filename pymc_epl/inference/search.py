@@ -114,6 +114,17 @@ class Search:
             mode = self.fit(better, mode.point)
         return mode
 
+    def of_groups(self, groups: list[CellLikelihood]) -> dict[int, "Search"]:
+        """New searches for the groups with coefficients of their own, which can hold an order."""
+        n_users, searches = np.zeros(len(self.free), np.int64), {}
+        for data in groups:
+            n_users[data.touched] += 1
+        for index, data in enumerate(groups):
+            if len(free := np.flatnonzero(n_users[data.touched] == 1)):
+                prior = self.mean[data.touched[free]], self.precision[data.touched[free]]
+                searches[index] = Search(data, self.space, free, *prior)
+        return searches
+
     def best(self) -> Mode:
         return max(self.found.values(), key=lambda mode: mode.log_evidence)
 

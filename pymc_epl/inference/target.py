@@ -119,18 +119,13 @@ def _typical_sds(
 def _group_searches(
     groups: list[CellLikelihood], whole: Search, rng: np.random.Generator
 ) -> dict[int, Search]:
-    """For the groups with coefficients of their own, which can hold an order in place."""
-    best, space, searches = whole.best(), whole.space, {}
-    n_users = np.bincount(np.concatenate([data.touched for data in groups]))
-    for index, data in enumerate(groups):
-        if len(free := np.flatnonzero(n_users[data.touched] == 1)):
-            columns, point = data.touched[free], best.point[data.touched]
-            search = Search(data, space, free, whole.mean[columns], whole.precision[columns])
-            search.climb(best.orders[index : index + 1], point)
-            for order in space.starts(_GROUP_STARTS, rng):
-                search.climb(order[None], point)
-            search.explore(_MARGIN, 0)
-            searches[index] = search
+    best, searches = whole.best(), whole.of_groups(groups)
+    for index, search in searches.items():
+        point = best.point[search.data.touched]
+        search.climb(best.orders[index : index + 1], point)
+        for order in whole.space.starts(_GROUP_STARTS, rng):
+            search.climb(order[None], point)
+        search.explore(_MARGIN, 0)
     return searches
 
 
@@ -175,6 +170,7 @@ def find_modes(target: EngineTarget) -> Modes:
             'compute with. Fit fewer items, or use ties="hidden".'
         )
     alone: dict[int, Search] = {}
+    groups: list[CellLikelihood] = []
     if space.n_variants and data.n_groups > 1:
         groups = [target.of_group(index) for index in range(data.n_groups)]
         for _ in range(0 if data.is_large else 2):
@@ -194,6 +190,6 @@ def find_modes(target: EngineTarget) -> Modes:
     groups_alone = [
         LaplaceMixture(own, target.prior, sds, slice(at, at + 1), _MARGIN)
         for at, own in alone.items()
+        if len(own.within(_MARGIN)) > 1
     ]
-    expected = expect(whole, groups_alone, target.search(sds))
-    return Modes(whole, [own for own in groups_alone if len(own.modes) > 1], sds, expected)
+    return Modes(whole, groups_alone, sds, expect(whole, target.search(sds), groups))

@@ -4,7 +4,6 @@ import itertools
 import warnings
 
 import numpy as np
-import pandas as pd
 import pymc as pm
 import pytest
 from scipy import sparse, stats
@@ -254,32 +253,3 @@ def test_every_chain_finds_the_worst_first_majority_in_gaming(data_dir, n_groups
     with warnings.catch_warnings(action="ignore"):
         p_top = epl.fit(data, order_by="club", **options).posterior["p_top"].values
     assert (p_top[..., 0].mean(axis=1) < 0.3).all()
-
-
-def mirrored_groups(n_groups, top=3):
-    """Each group has as many rankings of one mirror mode as of the other."""
-    rng = np.random.default_rng(0)
-    table = grid(80 * n_groups, 4, rng)
-    table = ranked(table, -1.1 * (np.arange(len(table)) % 4), range(4), rng)
-    table["region"] = table["who"] % n_groups
-    turned = table.assign(who=-1 - table["who"], rank=5 - table["rank"])
-    turned["what"] = turned["what"].map({"i0": "i3", "i1": "i2", "i2": "i1", "i3": "i0"})
-    table = pd.concat([table, turned])
-    return read(table.assign(rank=table["rank"].mask(table["rank"] > top)), unranked="below")
-
-
-@pytest.mark.parametrize("can_leave", [True, False])
-def test_a_group_that_is_held_in_one_mode_is_reported(can_leave, monkeypatch):
-    model, step = stepper(mirrored_groups(2), "item:C(region)", None, "region")
-    if not can_leave:
-        for move in ("jump", "jump_together", "update_orders"):
-            monkeypatch.setattr(Chain, move, lambda *_: None)
-    # By symmetry, each group fills the last place first in half of the posterior.
-    expected = 0 if can_leave else pytest.approx(0.5, abs=0.05)
-    assert run(model, step, 60, n_tune=10)["unvisited_mass"][-1] == expected
-
-
-@pytest.mark.parametrize(("n_groups", "top"), [(5, 3), (2, 2)])
-def test_groups_that_cannot_be_checked_report_no_mass(n_groups, top):
-    model, step = stepper(mirrored_groups(n_groups, top), "item", None, "region")
-    assert np.isnan(run(model, step, 60, n_tune=10)["unvisited_mass"][-1])

@@ -35,9 +35,11 @@ def test_options_for_nuts_where_there_is_none(model):
     idata, idle = fitted(target_accept=0.99, nuts=nuts, init="adapt_diag", n_init=None, **model)
     assert idle == ["target_accept", "nuts", "init"] and nuts == {"max_treedepth": 5}
     is_mixture = "components" in model
-    assert np.isnan(idata.sample_stats["unvisited_mass"]).all() == is_mixture
-    if is_mixture:
-        idata.sample_stats["unvisited_mass"].values[:] = 0  # as it was once stored
+    assert not np.isnan(idata.sample_stats["unvisited_mass"]).any()
+    assert not diagnostics(idata).unchecked
+    if is_mixture:  # as it was once stored
+        idata.sample_stats["unvisited_mass"].values[:] = 0
+        del idata.sample_stats["audit_starts"]
     found = diagnostics(idata)
     assert found.chains["unvisited_mass"].isna().all() == len(found.unchecked) == is_mixture
 

@@ -128,6 +128,27 @@ def test_a_mirror_that_needs_another_value_of_a_discrete_variable(has_mirror):
         assert np.isnan(masses[:-1]).all() and masses[-1] == 0
 
 
+def stuck_mixture(orderings, p, rho, moves=GIBBS):
+    options = {"epl": {"moves": moves}, "initvals": {"p": p / p.sum(1, keepdims=True), "rho": rho}}
+    model = epl.build_model(epl.Rankings.from_orderings(orderings), components=2)
+    idata = sample(model, 60, tune=30, chains=1, **options)
+    found = epl.analysis.diagnostics(idata, model=model)
+    return idata.sample_stats["unvisited_mass"].values[0, -1], found
+
+
+def test_a_mixture_with_a_component_in_its_lesser_mirror_mode():
+    p, rng = np.array([[27, 9, 3, 1, 0.3], [0.3, 3, 27, 1, 9]]), np.random.default_rng(0)
+    orderings = np.vstack([oracle.simulate(own, range(5), 600, rng) for own in p])
+    forward, mirrored = np.arange(5), np.array([p[0], 1 / p[1]])
+    with pytest.warns(MissedModeWarning, match="mode of the mixture `y` holds about (9.|100)%"):
+        mass, found = stuck_mixture(orderings, mirrored, [forward, forward[::-1]])
+    assert mass > 0.9 and is_told(found.problems)
+    for start in (p, p[::-1]):  # under either labels
+        mass, found = stuck_mixture(orderings, start, [forward, forward])
+        assert mass < 0.1 and not found.unchecked
+    assert stuck_mixture(orderings, mirrored, [forward, forward[::-1]], None)[0] < 0.1
+
+
 def test_an_order_that_is_no_reference_order():
     with pm.Model():
         both, side = pt.constant([FORWARD, FORWARD[::-1]]), pm.Bernoulli("side", 0.5)

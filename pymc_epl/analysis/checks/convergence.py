@@ -127,7 +127,8 @@ def _unvisited(draws: Draws) -> np.ndarray | None:
     by_formula_step = not any(str(name).startswith("accept_") for name in stats)
     has_groups = by_formula_step and posterior.sizes.get("order_group", 1) > 1
     is_blind = has_groups and GROUPS_CHECKED_KEY not in posterior.attrs
-    is_checked = not is_blind and draws.weights is None and "search_repeats" not in stats
+    is_mixture = draws.weights is not None or "search_repeats" in stats
+    is_checked = not is_blind and (not is_mixture or "audit_starts" in stats)
     return np.array([reported(float(mass), is_checked) for mass in values[:, -1]])
 
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy  # It loads `optimize` and `linalg` on first use.
 
+from pymc_epl.core.arrays import log_gamma_draw
 from pymc_epl.core.modes.laplace import maximise
 from pymc_epl.core.modes.supports import SupportProblem, log_supports
 from pymc_epl.core.targets.joint import Gradient
@@ -60,6 +61,23 @@ def with_component(state: MixtureState, index: int, log_p: Floats, rho: Ints) ->
     changed = MixtureState(state.log_p.copy(), state.orders.copy(), state.log_w)
     changed.log_p[index], changed.orders[index] = log_p, rho
     return changed
+
+
+def random_component(mixture: Mixture, index: int, rng: np.random.Generator) -> tuple[Floats, Ints]:
+    """Supports that favour one ranking of the data, under an extreme or a random order."""
+    space, rows = mixture.components[index].space, mixture.rows
+    options = [*space.extremes(), space.draw_prior(rng)]
+    rho = options[rng.integers(len(options))]
+    log_p = 0.3 * log_gamma_draw(np.ones(rows.n_items), rng)
+    picks = rows.placed[rng.choice(len(rows.counts), p=rows.counts / rows.counts.sum())][rho]
+    log_p[picks[picks >= 0]] += np.linspace(1, -1, rows.n_items)[picks >= 0]
+    return log_p, rho
+
+
+def random_state(mixture: Mixture, log_w: Floats, rng: np.random.Generator) -> MixtureState:
+    parts = (random_component(mixture, index, rng) for index in range(len(mixture.components)))
+    log_p, orders = zip(*parts, strict=True)
+    return MixtureState(np.array(log_p), np.array(orders), log_w)
 
 
 def member_counts(mixture: Mixture, state: MixtureState, rng: np.random.Generator) -> Ints:

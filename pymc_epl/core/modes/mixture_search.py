@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pymc_epl.core.arrays import log_gamma_draw, log_sum
+from pymc_epl.core.arrays import log_sum
 from pymc_epl.core.modes.mixture import (
     MixtureMode,
     climb,
@@ -20,12 +20,14 @@ from pymc_epl.core.modes.mixture import (
     member_counts,
     optimised,
     problems,
+    random_component,
+    random_state,
     with_component,
 )
 from pymc_epl.core.modes.search import NEGLIGIBLE
 from pymc_epl.core.modes.supports import SupportProblem, find_modes, log_supports
 from pymc_epl.core.targets.mixture import Mixture, MixtureState
-from pymc_epl.core.types import Floats, Ints
+from pymc_epl.core.types import Floats
 
 ENOUGH_REPEATS = 3  # or one more, once a search has ended lower
 _MOST_SEARCHES = 24
@@ -37,25 +39,6 @@ _AS_GOOD = 3.0  # nats
 class MixtureModes(NamedTuple):
     modes: list[MixtureMode]  # best first
     n_repeats: int  # how many searches ended about as high as the best
-
-
-def _random_component(
-    mixture: Mixture, index: int, rng: np.random.Generator
-) -> tuple[Floats, Ints]:
-    """Supports that favour one ranking of the data, under an extreme or a random order."""
-    space, rows = mixture.components[index].space, mixture.rows
-    options = [*space.extremes(), space.draw_prior(rng)]
-    rho = options[rng.integers(len(options))]
-    log_p = 0.3 * log_gamma_draw(np.ones(rows.n_items), rng)
-    picks = rows.placed[rng.choice(len(rows.counts), p=rows.counts / rows.counts.sum())][rho]
-    log_p[picks[picks >= 0]] += np.linspace(1, -1, rows.n_items)[picks >= 0]
-    return log_p, rho
-
-
-def _random_state(mixture: Mixture, log_w: Floats, rng: np.random.Generator) -> MixtureState:
-    parts = (_random_component(mixture, index, rng) for index in range(len(mixture.components)))
-    log_p, orders = zip(*parts, strict=True)
-    return MixtureState(np.array(log_p), np.array(orders), log_w)
 
 
 class _Searcher:
@@ -76,7 +59,7 @@ class _Searcher:
         return with_component(state, index, -state.log_p[index], rho)
 
     def redrawn(self, index: int, state: MixtureState) -> MixtureState:
-        state = with_component(state, index, *_random_component(self.mixture, index, self.rng))
+        state = with_component(state, index, *random_component(self.mixture, index, self.rng))
         return self._reweighed(state, {index: -math.log(2 * len(state.orders))})
 
     def turned(self, index: int, state: MixtureState, *, mirror: bool = False) -> MixtureState:
@@ -141,7 +124,7 @@ class _Searcher:
 
     def run(self, log_w: Floats) -> MixtureMode:
         mixture, rng = self.mixture, self.rng
-        best = self.settled(_random_state(mixture, log_w, rng), -math.inf)
+        best = self.settled(random_state(mixture, log_w, rng), -math.inf)
         while True:
             untried = self._perturbations(log_w)
             while untried and self.n_rounds < _MOST_ROUNDS:
@@ -178,7 +161,7 @@ def find_mixture_modes(mixture: Mixture, log_w: Floats, rng: np.random.Generator
     effort = int(min(4e6 / (mixture.rows.cost * len(mixture.components)), 24))
     near = [mode for mode in distinct(searcher.passed) if mode.log_joint > highest - NEGLIGIBLE]
     modes += [optimised(mixture, mode.state) for mode in near[:24]]
-    modes += [climb(mixture, _random_state(mixture, log_w, rng), rng) for _ in range(effort // 2)]
+    modes += [climb(mixture, random_state(mixture, log_w, rng), rng) for _ in range(effort // 2)]
     varied: list[MixtureMode] = []
     for _ in range(max(1, effort // 6)):
         modes = distinct(modes)

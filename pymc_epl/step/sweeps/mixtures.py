@@ -5,6 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from pymc_epl.core.arrays import log_gamma_draw, log_sum
+from pymc_epl.core.modes.mixture import MixtureMode
+from pymc_epl.core.modes.mixture_audit import MixtureVisits, random_modes
 from pymc_epl.core.observations import Observations
 from pymc_epl.core.targets.mixture import Mixture, MixtureState
 from pymc_epl.core.targets.posterior import PosteriorState
@@ -15,6 +17,9 @@ from pymc_epl.step.graph.mixtures import MixturePlan
 from pymc_epl.step.graph.queries import Point, evaluate
 from pymc_epl.step.graph.structure import Structure
 from pymc_epl.step.sweeps.state import Iteration, MixtureChain
+from pymc_epl.step.sweeps.watch import WORRYING_MASS, Claim
+
+_SELDOM = 32
 
 
 class MixtureSweep:
@@ -44,6 +49,7 @@ class MixtureSweep:
         self._weight_rows = rows.sources if n_weight_rows > 1 else np.zeros(1, dtype=np.int64)
         self.rows = replace(rows, sources=np.zeros_like(rows.sources))
         self.mixture = self._mixture()  # under the priors that were last read
+        self._random_modes: list[MixtureMode] | None = None
 
     def read(self, point: Point, *, check: bool) -> tuple[Mixture, MixtureState]:
         states = [variable.read(point, check=check) for variable in self.variables]
@@ -117,3 +123,20 @@ class MixtureSweep:
         density = self._write(updated, point, rng) + updated.log_likelihood
         chain.state, chain.fingerprint = updated, self._fingerprint(point)
         return density
+
+    def missed(self, chain: MixtureChain, now: Iteration) -> list[Claim]:
+        """Note the draw that `run` has made. Returns any mode that no draw has been near."""
+        mixture, state = self.mixture, chain.state
+        assert state is not None
+        if chain.visits is None:
+            with np.errstate(all="ignore"):
+                if self.varies or self._random_modes is None:
+                    # Not from the chain's own weights, so that all chains can share these.
+                    even = np.full_like(state.log_w, -np.log(len(state.orders)))
+                    log_w = even if self.plan.owns_weights else state.log_w
+                    self._random_modes = random_modes(mixture, log_w)
+                chain.visits = MixtureVisits.about(mixture, state, self._random_modes)
+        visits = chain.visits
+        if visits.unseen_mass >= WORRYING_MASS or (visits.unseen and now.number % _SELDOM == 0):
+            visits.note(mixture, state)
+        return [Claim(self.plan.rv.name, 0, None, visits.unseen_mass)] if visits.unseen else []

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from pymc_epl.core.modes.mixture_audit import MixtureVisits
 from pymc_epl.core.targets.mixture import MixtureState
 from pymc_epl.core.targets.posterior import PosteriorState
 from pymc_epl.moves._base import Adaptive
@@ -56,6 +57,7 @@ class MixtureChain:
     # The statistics of the two Gibbs moves, if they run for all components at once.
     together: tuple[str, str] | None = None
     state: MixtureState | None = None
+    visits: MixtureVisits | None = None  # from the first draw on
     fingerprint: list[bytes] = field(default_factory=list)
 
 

@@ -27,8 +27,21 @@ class Claim(NamedTuple):
 
     name: str
     entry: int
-    place: int
+    place: int | None  # None for a mode of a whole mixture, whose labels mean nothing
     mass: float
+
+    @property
+    def message(self) -> str:
+        which, remedy = f"of the mixture `{self.name}`", "use fewer components"
+        if self.place is not None:
+            which = f"where `{self.name}` fills place {self.place + 1} first"
+            remedy = "fit each first choice apart by fixing it with `p_top`, and compare the fits"
+        return (
+            f"A mode {which} holds about {min(self.mass, 1.0):.0%} of the posterior by Laplace's "
+            "method, but this chain has not visited it. Do not trust the probabilities of the "
+            "orders yet. Keep ModeJump among the moves and raise `tune` and `draws`; if the "
+            f"warning stays, {remedy}."
+        )
 
 
 def is_unsettled(search_repeats: float) -> bool:
@@ -75,13 +88,7 @@ class Watch:
         if self.countdown or mass < WORRYING_MASS or (1 - mass) ** self.n_draws > _BAD_LUCK:
             return mass
         assert worst is not None
-        message = (
-            f"A mode where `{worst.name}` fills place {worst.place + 1} first holds about "
-            f"{mass:.0%} of the posterior by Laplace's method, but this chain has not "
-            "visited it. Do not trust the probabilities of the orders yet. Keep ModeJump among "
-            "the moves and raise `tune` and `draws`; if the warning stays, fit each first "
-            "choice apart by fixing it with `p_top`, and compare the fits."
-        )
+        message = worst.message
         if not self.in_worker:
             return _warn(mass, message)
         relayed = _Relayed(mass)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from pytensor.graph.basic import Variable
 
+from pymc_epl.core.modes.mixture_audit import n_random_starts
 from pymc_epl.core.modes.scales import moving_coordinates
 from pymc_epl.core.targets.joint import spaces_at, with_density
 from pymc_epl.distributions.observed import POOLED
@@ -49,13 +50,15 @@ def _check_owned(structure: Structure, owned: Sequence[Variable], plans: list[Mi
         )
 
 
-def _search_statistics(chain: ChainState) -> dict[str, float]:
-    """How often a mixture's search found its best mode. No guard checks that one."""
+def _search_statistics(chain: ChainState, mixtures: list[MixtureSweep]) -> dict[str, float]:
+    """How often a mixture's search found its best mode, and how many starts its audit has."""
     kernels = [move.kernels[0] for own in chain.mixtures for move in own.whole_moves]
     repeats = [kernel.n_repeats for kernel in kernels if isinstance(kernel, WholeJump)]
     if repeats and is_unsettled(min(repeats)):
         warnings.warn(UNSETTLED, MissedModeWarning, stacklevel=5)
-    return {"search_repeats": float(min(repeats))} if repeats else {}
+    starts = [n_random_starts(own.mixture) for own in mixtures]
+    counts = {"search_repeats": repeats, "audit_starts": starts}
+    return {name: float(min(own)) for name, own in counts.items() if own}
 
 
 class Sweep:
@@ -109,7 +112,8 @@ class Sweep:
             )
         for variable, own in zip(self.variables, chain.variables, strict=True):
             own.runs_ahead = not chain.joint_moves and can_run_ahead(variable, own)
-        self.statistics, self.constants = scheduler.statistics, _search_statistics(chain)
+        self.statistics = scheduler.statistics
+        self.constants = _search_statistics(chain, self.mixtures)
         is_general = has_loose_orders or (
             self.variables and self.joint is not None and self.joint.moved - conjugate
         )
@@ -159,7 +163,10 @@ class Sweep:
         is_last = watch is not None and watch.countdown == 1
         missed = self.guard.missed(chain.guard, point, watch is None, is_last)
         if watch is not None:
-            is_checked = not self.mixtures and self.guard.has_checked(chain.guard)
+            for mixture, own in zip(self.mixtures, chain.mixtures, strict=True):
+                missed += mixture.missed(own, now)
+            # A mixture's audit holds the rest of the model still.
+            is_checked = not (self.mixtures and self.joint) and self.guard.has_checked(chain.guard)
             now.stats["unvisited_mass"] = reported(watch.unvisited_mass(point, missed), is_checked)
         chain.n_sweeps += 1
 
