@@ -1,6 +1,7 @@
 import gc
 import os
 import random
+import re
 import signal
 from pathlib import Path
 
@@ -43,12 +44,20 @@ def pytest_runtest_call(item):
     _seed_the_unseeded(item.nodeid)
 
 
+def _listed(marker):
+    """Matches the tests whose names start as a line of the marker's file does. `*` is any text."""
+    lines = Path(__file__).with_name(f"{marker}.txt").read_text().splitlines()
+    starts = [re.escape(line).replace(r"\*", ".*") for line in lines if line[:1] not in ("", "#")]
+    return re.compile("|".join(starts))
+
+
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    names = Path(__file__).with_name("slow.txt").read_text().splitlines()[1:]
-    for item in items:
-        if item.nodeid.removeprefix("tests/").startswith(tuple(names)):
-            item.add_marker(pytest.mark.slow)
+    for marker in ("slow", "either_line"):
+        names = _listed(marker)
+        for item in items:
+            if names.match(item.nodeid.removeprefix("tests/")):
+                item.add_marker(marker)
 
 
 def pytest_sessionfinish(session):
