@@ -28,7 +28,6 @@ from pymc_epl.analysis.tables.preferences import expected_ranks, n_ranked
 from pymc_epl.core.ragged import MANY_ITEMS
 from pymc_epl.core.text import printable
 from pymc_epl.data.cells import quote
-from pymc_epl.design.stored import has_formula, stored_design
 
 _MIXTURE = "a mixture with more components"
 ORDER_IN_DOUBT = (
@@ -247,7 +246,7 @@ def _notes(board: Leaderboard, checks: pd.DataFrame) -> dict[str, str]:
         "supports": observed,
         "orders": _order_note(draws, checks),
     }
-    if has_formula(draws.groups):
+    if draws.design is not None:
         is_plain = positive_is_better(draws)
         notes["coefficients"] = "Here positive is a better place." if is_plain else MIXED_SIGNS
     return {name: text for name, text in notes.items() if text}
@@ -283,8 +282,8 @@ def summary_of(board: Leaderboard, *, top: int = 5, checks: bool = True) -> Summ
     draws = board.draws
     found = diagnostics(draws)
     description = f"{draws!r}."
-    if is_formula := has_formula(draws.groups):
-        description += f" Formula: {stored_design(draws.groups).outline.formula}."
+    if draws.design is not None:
+        description += f" Formula: {draws.design.outline.formula}."
     if is_pooled(draws.groups):
         description += " Log supports are pooled, with a spread that is learnt."
     is_large = draws.n_items > MANY_ITEMS
@@ -317,7 +316,7 @@ def summary_of(board: Leaderboard, *, top: int = 5, checks: bool = True) -> Summ
         notes["convergence"] = " ".join(found.unchecked)
     return Summary(
         description=description,
-        problems=(*found.problems, *coefficient_problems(draws.groups)),
+        problems=(*found.problems, *coefficient_problems(draws)),
         preferences=pd.DataFrame() if is_large else expected_ranks(draws),
         weights=pd.DataFrame() if draws.weights is None else component_weights(draws),
         orders=order_probabilities(draws, top=top),
@@ -327,7 +326,7 @@ def summary_of(board: Leaderboard, *, top: int = 5, checks: bool = True) -> Summ
         convergence=found.quantities,
         chains=found.chains,
         checks=checked,
-        coefficients=coefficients(draws) if is_formula else pd.DataFrame(),
+        coefficients=pd.DataFrame() if draws.design is None else coefficients(draws),
         leaderboard=board.table if is_league or "leaderboard" in notes else pd.DataFrame(),
         ties=_ties(draws),
         notes=notes,

@@ -1,9 +1,10 @@
 """Who leads, by plain counting."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from pymc_epl.core.dense import Dense
 from pymc_epl.core.ragged import Ragged, are_draws
 from pymc_epl.core.types import Floats
 from pymc_epl.data.rankings import Rankings
@@ -17,15 +18,28 @@ _PIECE_CELLS = 500_000
 _COUNTS = ("first", "shared first", "last", "shown")
 
 
-def _sums(data: Ragged) -> Floats:
-    """By item: the weighted rivals beaten and times shown, and then the `_COUNTS`."""
-    rows, middle = data.cells[0], data.mid_places
-    n_rivals = data.lengths[rows] - 1
-    beaten = np.where(n_rivals > 0, 1 - middle / np.maximum(n_rivals, 1), 0.5)
-    weights = np.ones(len(rows)) if data.weights is None else data.weights[rows]
-    is_shared = (data.places == 0) & (middle > 0)
+def shares_beaten(data: Ragged) -> Floats:
+    """By cell: the share of its ranking's other items that it beat. A tie counts as half."""
+    n_rivals = (data.lengths - 1).repeat(data.lengths)
+    return np.where(n_rivals > 0, 1 - data.mid_places / np.maximum(n_rivals, 1), 0.5)
+
+
+def place_sums(data: Ragged) -> dict[str, Floats]:
+    """By item: the weighted ``beaten`` and ``exposure``, and then the `_COUNTS`."""
+    beaten = shares_beaten(data)
+    weights = np.ones(len(beaten)) if data.weights is None else data.weights.repeat(data.lengths)
+    is_shared = (data.places == 0) & (beaten < 1) & (data.lengths > 1).repeat(data.lengths)
     columns = weights * beaten, weights, beaten == 1, is_shared, beaten == 0, None
-    return np.array([np.bincount(data.items, own, data.n_items) for own in columns])
+    return {
+        name: np.bincount(data.items, own, data.n_items)
+        for name, own in zip(("beaten", "exposure", *_COUNTS), columns, strict=True)
+    }
+
+
+def game_headings(data: Dense | Ragged) -> dict[str, str]:
+    """What the counts of pairs with ties are called."""
+    level = "draws" if are_draws(data) else "ties"
+    return {"first": "wins", "shared first": level, "last": "losses"}
 
 
 def leaders(data: Rankings) -> "pd.DataFrame":
@@ -38,9 +52,9 @@ def leaders(data: Rankings) -> "pd.DataFrame":
     import pandas as pd
 
     pieces = np.array_split(np.arange(len(data)), min(len(data), data._n_shown // _PIECE_CELLS + 1))
-    sums = np.sum([_sums(Ragged.of(data._record.take(rows))) for rows in pieces], axis=0)
-    total, exposure = sums[:2]
-    table = pd.DataFrame(sums[2:].T.astype(np.int64), list(data.items), _COUNTS)
+    sums: Any = sum(pd.DataFrame(place_sums(Ragged.of(data._record.take(rows)))) for rows in pieces)
+    total, exposure = (sums.pop(name).to_numpy() for name in ("beaten", "exposure"))
+    table = sums.astype(np.int64).set_axis(list(data.items))
     table.insert(0, "beaten", total / np.where(exposure > 0, exposure, np.nan))
     steadied = (total + _EVEN_RANKINGS / 2) / (exposure + _EVEN_RANKINGS)
     return table.iloc[np.argsort(np.where(exposure > 0, -steadied, 1), kind="stable")]
@@ -57,5 +71,4 @@ def outcomes(data: Rankings) -> "pd.DataFrame":
         return table[["beaten", "first", "shown"]]
     if record.lengths.max() > 2:
         return table.drop(columns="last")
-    level = "draws" if are_draws(record) else "ties"
-    return table.rename(columns={"first": "wins", "shared first": level, "last": "losses"})
+    return table.rename(columns=game_headings(record))

@@ -14,15 +14,9 @@ from pymc_epl.analysis.draws.record import Draws
 from pymc_epl.analysis.draws.standard import PROBLEM_KEY
 from pymc_epl.core.arguments import whole_number
 from pymc_epl.data import Rankings
-from pymc_epl.models.engine import OPTIONS
-from pymc_epl.models.sampling import (
-    INTERRUPT,
-    check_names,
-    check_options,
-    stopped_by,
-    warnings_not_raised,
-)
-from pymc_epl.models.standard import describe, fit
+from pymc_epl.models.description import Description
+from pymc_epl.models.sampling import INTERRUPT, stopped_by, warnings_not_raised
+from pymc_epl.models.standard import describe, fit, label, sampler
 from pymc_epl.models.step_options import given
 from pymc_epl.models.supports import Standard
 
@@ -97,29 +91,29 @@ def compare_models(
     if options["order_by"] is not None and terms["formula"] is None:
         terms["formula"] = "item"
     options["supports"] = sample_kwargs.pop("supports", None)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # The fits give them again.
-        described = [describe(data, sample_kwargs, components=size, **options) for size in sizes]
-        for own in described:
-            check_names(
-                own.names + ["tie"] * (own.tie_sizes is not None), own.optional_names, sample_kwargs
-            )
-            if not given(sample_kwargs).keys() <= OPTIONS:
-                check_options(own.model(), sample_kwargs)
-    # All rivals get one prior, or the table would compare priors too.
-    if described[0].design is None:
-        is_pooled = all(isinstance(own, Standard) and own.is_pooled for own in described)
-        options["supports"] = terms["supports"] = "pooled" if is_pooled else "dirichlet"
+    settings, described = given(sample_kwargs), {}
+    # All rivals get the prior of the largest, or the table would compare priors too.
+    for size in sorted(sizes, reverse=True):
+        described[size] = own = describe(data, settings, components=size, **options)
+        if isinstance(own, Standard):
+            options["supports"] = terms["supports"] = "pooled" if own.is_pooled else "dirichlet"
 
-    def fitted(**model: Any) -> Draws:
-        return read_draws(fit(data, **sample_kwargs | model))
+    def planned(description: Description) -> Callable[[], Draws]:
+        draw = sampler(description, dict(settings))  # It refuses bad options before any fit runs.
 
-    plans: dict[str, Callable[[], Draws]] = {}
-    for size in sizes:
-        name = "1 component" if size == 1 else f"{size} components"
-        plans[name] = functools.partial(fitted, components=size, **options)
-    for name in ("forward", "backward") if plain else ():
-        plans[name] = functools.partial(fitted, order=name, var_names=None, step=None, **terms)
+        def run() -> Draws:
+            label(idata := draw(), description)
+            return read_draws(idata)
+
+        return run
+
+    def fit_plain(order: str) -> Draws:
+        rival = {"order": order, "var_names": None, "step": None}
+        return read_draws(fit(data, **sample_kwargs | rival | terms))
+
+    plans = {f"{size} component{'s' * (size > 1)}": planned(described[size]) for size in sizes}
+    for order in ("forward", "backward") if plain else ():
+        plans[order] = functools.partial(fit_plain, order)
     with warnings_not_raised():
         fits, missing = _fit_each(plans)
         problems = {name: next(iter(diagnostics(own).problems), None) for name, own in fits.items()}

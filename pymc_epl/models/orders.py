@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pymc_epl.analysis.draws.standard import marked_space, marks, why_no_order
+from pymc_epl.analysis.draws.standard import marks, order_space, why_no_order
 from pymc_epl.core.observations import Observations
 from pymc_epl.core.orders.limits import TiersTooLargeError, check_supported
 from pymc_epl.core.orders.listed import read_orders
@@ -34,7 +34,7 @@ class OrderChoice(NamedTuple):
         return marks(constrained=self.constrained, orders=self.orders, note=self.note)
 
     def space(self, n_items: int) -> OrderSpace:
-        return marked_space(self.attributes, n_items)
+        return order_space(self.orders, n_items, constrained=self.constrained)
 
     def check(self, data: Rankings) -> None:
         """Refuse rankings that these orders cannot take. The two plain ones take any."""

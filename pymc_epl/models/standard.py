@@ -11,7 +11,7 @@ import pymc as pm
 from pymc_epl._compat import groups_of
 from pymc_epl.analysis.checks.coefficients import coefficient_problems
 from pymc_epl.analysis.checks.convergence import ConvergenceWarning, warn_if_unreliable
-from pymc_epl.analysis.draws.by_formula import read_by_formula
+from pymc_epl.analysis.draws.reading import read_fit
 from pymc_epl.analysis.draws.relabel import relabel
 from pymc_epl.analysis.draws.standard import reading_marks
 from pymc_epl.data import Rankings
@@ -71,11 +71,13 @@ def describe(
     return Standard(data, choice, components, supports)
 
 
-def _sampler(description: Description, options: dict[str, Any]) -> Callable[[], Any]:
+def sampler(description: Description, options: dict[str, Any]) -> Callable[[], Any]:
     """What will draw the posterior, once every option has been checked."""
     data, choice = description.data, description.choice
     ties = ["tie"] * (description.tie_sizes is not None)
     sampling.check_names(description.names + ties, description.optional_names, options)
+    if problem := ignored_repeats(data._repeated_rankers, description.design):
+        warnings.warn(problem, stacklevel=3)
     n_sweeps = sum(options.get(x) or 1000 for x in ("tune", "draws")) * (options.get("chains") or 4)
     is_paper_model = isinstance(description, Standard) and not description.is_pooled
     if options.keys() <= engine.OPTIONS:
@@ -103,6 +105,14 @@ def _sampler(description: Description, options: dict[str, Any]) -> Callable[[], 
         options = {"tune": description.n_tune} | options | {"step": step}
     trace = standard_trace(model) if is_paper_model else None
     return partial(sampling.sample, model, options, trace)
+
+
+def label(idata: Any, description: Description) -> None:
+    """Mark a new result so that it can be read without its model, and sort its components."""
+    idata.posterior.attrs |= description.attributes | reading_marks(description.data)
+    if description.n_components > 1:
+        with sampling.survived("relabelling the components with epl.relabel", idata):
+            relabel(idata)
 
 
 def build_model(
@@ -206,22 +216,13 @@ def fit(
         priors=priors,
         supports=supports,
     )
-    draw = _sampler(description, options)
-    if problem := ignored_repeats(data._repeated_rankers, description.design):
-        warnings.warn(problem, stacklevel=2)
+    draw = sampler(description, options)
     with sampling.warnings_not_raised():
         idata = draw()
-        idata.posterior.attrs |= description.attributes | reading_marks(data)
-        if components > 1:
-            with sampling.survived("relabelling the components with epl.relabel", idata):
-                relabel(idata)
+        label(idata, description)
         with sampling.survived("checking them with epl.analysis.diagnostics", idata):
-            groups = groups_of(idata)
-            warn_if_unreliable(
-                idata
-                if description.design is None
-                else read_by_formula(groups, most_rankers=_RANKERS_CHECKED)
-            )
-            for problem in coefficient_problems(groups):
+            draws = read_fit(groups_of(idata), most_rankers=_RANKERS_CHECKED)
+            warn_if_unreliable(draws)
+            for problem in coefficient_problems(draws):
                 warnings.warn(problem, ConvergenceWarning, stacklevel=2)
     return idata

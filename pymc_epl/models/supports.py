@@ -8,6 +8,7 @@ import pymc as pm
 import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 
+from pymc_epl.analysis.draws.rankers import stored_names
 from pymc_epl.core.orders.algebra import direction
 from pymc_epl.core.orders.limits import check_supported
 from pymc_epl.core.types import Floats, Ints
@@ -75,6 +76,7 @@ class Standard(Description):
                 self.target_accept = 0.95
         if components > 1:
             self.coords["component"] = range(components)
+            self.constants |= stored_names(data)
         if self.is_pooled:
             self.constants[POOLED] = np.ones(1, np.int32)
             self.constants[CONSTRAINED] = np.array([choice.constrained], np.int32)

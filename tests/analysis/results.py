@@ -6,6 +6,8 @@ import numpy as np
 import xarray as xr
 
 from pymc_epl._compat import groups_of, result_from
+from pymc_epl.analysis.draws.by_formula import for_rows
+from pymc_epl.design.new_rows import Newcomer
 from tests import oracle
 
 AWKWARD_NAMES = ["=1+1", "$5 or $\\frac{", "<script>alert(1)</script>", "Crème brûlée\x1b[31m"]
@@ -57,6 +59,11 @@ def around(p, rng, shape=(2, 100), concentration=300):
 
 def posterior_of(idata):
     return groups_of(idata)["posterior"]
+
+
+def for_new_ranker(draws, items, covariates):
+    """The draws from which `predict` works, under a formula."""
+    return for_rows(draws, Newcomer(draws.design.outline, items, covariates))
 
 
 def exact_preferences(cases, n_shown=None):

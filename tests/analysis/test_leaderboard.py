@@ -12,8 +12,9 @@ from scipy.special import softmax
 import pymc_epl as epl
 from pymc_epl.analysis.draws.record import Draws, make_part
 from pymc_epl.analysis.tables import predict
+from pymc_epl.analysis.tables.standings import _observed
 from pymc_epl.core.dense import Dense
-from tests.draws_oracle import ordering_probability
+from tests.draws_oracle import ordering_probability, ragged
 
 FORWARD, BACKWARD, MIXED = [0, 1, 2, 3, 4], [4, 3, 2, 1, 0], [4, 0, 1, 3, 2]
 LOGITS = np.random.default_rng(0).normal(size=(3, 5))
@@ -145,3 +146,10 @@ def test_the_plot_shows_the_top(n_items):
     assert [label.get_text() for label in ax.get_yticklabels()] == list(top)
     assert ax.figure.get_figheight() < 10
     plt.close(ax.figure)
+
+
+def test_a_pair_with_no_result_is_no_draw():
+    games = [([[0], [1]], []), ([[0, 1]], []), ([], [0, 1]), ([[1]], [0]), ([[1]], [])]
+    counted = _observed(ragged(2, games, are_draws=True))
+    found = [counted[name].tolist() for name in ("n", "wins", "draws", "losses")]
+    assert found == [[4, 5], [1, 1], [1, 1], [1, 1]]

@@ -1,5 +1,7 @@
 """Scores of other data, against the models' definitions. The grid of models has more."""
 
+import math
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -41,6 +43,32 @@ def test_a_mixture_takes_its_components_by_their_weights():
     idata = standard(p, rho, [FORWARD], w=constant([0.25, 0.75]))
     expected = np.log(0.25 * exact(P, FORWARD) + 0.75 * exact(P[::-1], ZIGZAG))
     np.testing.assert_allclose(epl.analysis.score(idata, OTHER), expected)
+
+
+def test_a_known_ranker_keeps_their_component(tmp_path):
+    def by(names, rows):
+        table = pd.DataFrame(np.argsort(rows) + 1, columns=[*"ABCD"]).assign(ranker=names)
+        return epl.read_rankings(table, layout="ranks", columns=[*"ABCD"])
+
+    rows, names = [FORWARD, [0, 1, 3, 2], BACKWARD, ZIGZAG], ["Zoë", "Zoë", "Bo", "Cy"]
+    with pytest.warns(UserWarning):
+        idata = epl.fit(by(names, rows), components=2, draws=8, tune=5, chains=1, **QUIET)
+    epl.analysis.save(idata, tmp_path / "result.nc")
+    p, rho, w = (posterior_of(idata)[name].values[0] for name in ("p", "rho", "w"))
+
+    def chances(row):
+        each = zip(np.log(p).reshape(-1, 4), rho.reshape(-1, 4), strict=True)
+        return np.exp([oracle.log_probability(row, *own) for own in each]).reshape(w.shape)
+
+    later = {"Bo": [BACKWARD], "new": [], "Zoë": rows[:2]}
+    shares = [oracle.normalised(math.prod(map(chances, own), start=w)) for own in later.values()]
+    expected = [(own * chances(FORWARD)).sum(axis=1).mean() for own in shares]
+    loaded = epl.analysis.load(tmp_path / "result.nc")
+    found = epl.analysis.score(loaded, by(list(later), [FORWARD] * 3))
+    np.testing.assert_allclose(np.exp(found), expected)
+    assert len(set(np.round(expected, 6))) == 3
+    unnamed = epl.Rankings.from_orderings([FORWARD], [*"ABCD"])
+    assert np.exp(epl.analysis.score(idata, unnamed)[0]) == pytest.approx(expected[1])
 
 
 def test_a_new_item_comes_from_the_pooled_population():

@@ -14,13 +14,14 @@ import pymc_epl as epl
 from pymc_epl._compat import groups_of
 from pymc_epl.analysis.checks.coefficients import coefficient_problems
 from pymc_epl.analysis.draws import utilities
-from pymc_epl.analysis.draws.by_formula import for_new_ranker
+from pymc_epl.analysis.draws.reading import read_fit
 from pymc_epl.cli import main
 from pymc_epl.design.new_rows import Newcomer
 from pymc_epl.design.recipes import follow
 from pymc_epl.design.stored import stored_design
 from pymc_epl.models.formulas import parsing
 from pymc_epl.models.formulas.layout import make_design
+from tests.analysis.results import for_new_ranker
 from tests.formulas.cases import QUIET, grid, ranked, read
 
 FIXTURES = Path(__file__).parents[1] / "release" / "fixtures"
@@ -165,7 +166,7 @@ def test_a_damaged_design_and_a_stuck_coefficient_are_reported(loaded):
     with pytest.raises(ValueError, match="damaged"):
         stored_design(groups | {"constant_data": damaged})
     apart = posterior.assign({"b_scale(x)": posterior["b_scale(x)"] + 9 * posterior["chain"]})
-    assert "scale(x)" in coefficient_problems(groups | {"posterior": apart})[0]
+    assert "scale(x)" in coefficient_problems(read_fit(groups | {"posterior": apart}))[0]
 
 
 @pytest.mark.parametrize("form", ["formula", "factors"])

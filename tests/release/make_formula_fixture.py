@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 import pymc_epl as epl
-from pymc_epl.analysis.draws.by_formula import for_new_ranker
+from tests.analysis.results import for_new_ranker
 from tests.formulas.cases import QUIET, grid, ranked, read
 
 if __name__ == "__main__":

@@ -16,7 +16,7 @@ from pymc_epl.analysis.checks.pooled_evidence import pooled_evidence
 from pymc_epl.analysis.draws.by_name import PASS_THE_MODEL
 from pymc_epl.analysis.draws.reading import read_draws
 from pymc_epl.analysis.draws.record import Draws, values_of
-from pymc_epl.analysis.draws.standard import is_pooled, is_standard, marked_space, pooled_orders
+from pymc_epl.analysis.draws.standard import is_pooled, is_standard, pooled_orders, stored_space
 from pymc_epl.core.observations import Observations
 from pymc_epl.core.orders.listed import Listed
 from pymc_epl.core.ragged import MANY_ITEMS, as_dense
@@ -35,10 +35,7 @@ Targets = list[tuple[Posterior, Ints | None]]
 
 def _standard_target(draws: Draws) -> Targets:
     [part], n_items = draws.parts, draws.n_items
-    rows, space = (
-        Observations.of(as_dense(draws.data)),
-        marked_space(draws.groups["posterior"].attrs, n_items),
-    )
+    rows, space = Observations.of(as_dense(draws.data)), stored_space(draws.groups, n_items)
     return [(Posterior(rows, space, SupportPrior(np.ones(n_items))), part.rho)]
 
 

@@ -1,22 +1,21 @@
 """Whether the coefficients of a formula have converged."""
 
 import numpy as np
-import xarray as xr
 
 from pymc_epl.analysis.checks.convergence import MAX_R_HAT, MIN_ESS
 from pymc_epl.analysis.draws.chain_statistics import MIN_DRAWS, effective_size, r_hat
+from pymc_epl.analysis.draws.record import Draws
 from pymc_epl.analysis.tables.coefficients import coefficient_draws
 from pymc_epl.core.text import printable
-from pymc_epl.design.stored import has_formula
 
 _MOST_JUDGED = 30
 
 
-def coefficient_problems(groups: dict[str, xr.Dataset]) -> list[str]:
+def coefficient_problems(draws: Draws) -> list[str]:
     """By the limits of `diagnostics`, which sees coefficients only through the mean supports."""
-    if not has_formula(groups) or (n_draws := groups["posterior"].sizes["draw"]) < MIN_DRAWS:
+    if draws.design is None or (n_draws := draws.shape[1]) < MIN_DRAWS:
         return []
-    labels, values = coefficient_draws(groups, with_groups=False)
+    labels, values = coefficient_draws(draws.groups["posterior"], draws.design, with_groups=False)
     # Of many, those that move least from draw to draw, for their spread.
     moves = np.diff(values, axis=1).var(axis=(0, 1)) / values.var(axis=(0, 1)).clip(1e-300)
     poor = [

@@ -1,22 +1,20 @@
 """Reading the result of a formula, from the design that it stores."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from pymc_epl.analysis.draws.by_name import rankings_of
 from pymc_epl.analysis.draws.record import Draws, Part, make_part, values_of, without_repeats
+from pymc_epl.analysis.draws.standard import order_space
 from pymc_epl.analysis.draws.utilities import DesignRows, LogSupports, with_supports
 from pymc_epl.core.dense import Dense
-from pymc_epl.core.orders.algebra import direction, from_choices, is_constrained, is_permutation
-from pymc_epl.core.ragged import are_draws
+from pymc_epl.core.orders.algebra import direction, from_choices, is_permutation
 from pymc_epl.core.types import Floats, Ints
 from pymc_epl.design.design import Design
-from pymc_epl.design.new_rows import Newcomer, NewRows
-from pymc_epl.design.stored import stored_design
+from pymc_epl.design.new_rows import NewRows
 from pymc_epl.design.terms import Outline, Term
 
 
@@ -43,35 +41,15 @@ def _orders(posterior: xr.Dataset, outline: Outline) -> Ints:
 
 def _part(label: Hashable, rho: Ints, outline: Outline, data: Any, **rows: Any) -> Part:
     """With equal supports, for now."""
-    orders = outline.orders
-    return make_part(
-        label,
-        rho,
-        np.zeros((1, 1, 1, rho.shape[-1])),
-        data,
-        is_fixed=orders is not None and len(orders) == 1,
-        is_unrestricted=not (
-            outline.constrained if orders is None else is_constrained(orders).all()
-        ),
-        **rows,
-    )
+    space = order_space(outline.orders, rho.shape[-1], constrained=outline.constrained)
+    kind = {"is_fixed": space.is_fixed, "is_unrestricted": not space.is_top_or_bottom}
+    return make_part(label, rho, np.zeros((1, 1, 1, rho.shape[-1])), data, **kind | rows)
 
 
 def flat_coefficients(posterior: xr.Dataset, outline: Outline) -> Floats:
     """By (flat draw, column)."""
     coefficients = np.concatenate([term_draws(posterior, term) for term in outline.terms], axis=-1)
     return np.ascontiguousarray(coefficients.reshape(-1, coefficients.shape[-1]))
-
-
-def read_by_formula(groups: dict[str, xr.Dataset], *, most_rankers: int | None = None) -> Draws:
-    """`most_rankers` thins each part, which only a check may ask."""
-    design, posterior = stored_design(groups), groups["posterior"]
-    data, items = rankings_of(groups, "y", len(design.outline.items)), tuple(design.outline.items)
-    draws = Draws(
-        groups, items, data, (), ties=values_of(posterior, "tie") if are_draws(data) else None
-    )
-    coefficients = flat_coefficients(posterior, design.outline)
-    return with_design(draws, design, coefficients, np.empty((0, 0)), most_rankers)
 
 
 def with_design(
@@ -100,7 +78,7 @@ def with_design(
         log_p = LogSupports(coefficients, signs, DesignRows(design, firsts[rows]), shape, shifts)
         part = _part(label, rho, outline, draws.data, rankers=rankers, sources=sources)
         parts.append(with_supports(part, log_p, len(labels), has_draws=draws.ties is not None))
-    return replace(draws, parts=tuple(parts))
+    return draws.with_parts(parts, design)
 
 
 def _contribution(posterior: xr.Dataset, term: Term, new: NewRows, rng: Any) -> Floats:
@@ -139,14 +117,6 @@ def order_of(posterior: xr.Dataset, outline: Outline, label: str | None, rng: An
     limits = values_of(posterior, "order_share")[..., :-1].cumsum(axis=-1)
     chosen = (rng.random((*limits.shape[:2], 1)) >= limits).sum(axis=-1)
     return np.array(outline.orders)[chosen]
-
-
-def for_new_ranker(draws: Draws, items: Sequence[Any] | None, covariates: Any) -> Draws:
-    """The draws for one ranker's ranking of `items`, new ones too where the formula allows.
-
-    `items=None` means those that `covariates` lists, or else all.
-    """
-    return for_rows(draws, Newcomer(stored_design(draws.groups).outline, items, covariates))
 
 
 def for_rows(draws: Draws, new: NewRows) -> Draws:

@@ -1,12 +1,14 @@
 """Reading a result without its model, from the names of its variables."""
 
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from pymc_epl.analysis.draws.record import Draws, item_names, make_part, values_of, without_repeats
-from pymc_epl.analysis.draws.standard import is_pooled, is_standard, marked_space, pooled_space
+from pymc_epl.analysis.draws.standard import is_standard, stored_space
 from pymc_epl.analysis.draws.underflow import flushed
 from pymc_epl.core.dense import Dense
 from pymc_epl.core.modes.supports import SupportProblem
@@ -28,7 +30,7 @@ _OR_NAME_THEM = (
 )
 
 
-def observed_data(groups: dict[str, xr.Dataset], var_name: str | None, n_items: int) -> Dense:
+def _observed(groups: dict[str, xr.Dataset], var_name: str | None, n_items: int) -> Dense:
     observed = groups.get("observed_data", xr.Dataset())
     names = [name for name in observed.data_vars if var_name in (None, name)]
     if len(names) != 1:
@@ -59,12 +61,16 @@ def observed_data(groups: dict[str, xr.Dataset], var_name: str | None, n_items: 
     return Dense.of(orderings, available, *design)
 
 
-def rankings_of(
-    groups: dict[str, xr.Dataset], var_name: str | None, n_items: int
-) -> Dense | Ragged:
+def read_data(groups: dict[str, xr.Dataset], var_name: str | None, items: Sequence[str]) -> Draws:
+    """All that a result says of itself, with no parts yet."""
+    data: Dense | Ragged
     if ragged.is_stored(groups):
-        return ragged.stored_rankings(groups, n_items)
-    return observed_data(groups, var_name, n_items)
+        data = ragged.stored_rankings(groups, len(items))
+    else:
+        data = _observed(groups, var_name, len(items))
+    ties = values_of(groups["posterior"], "tie") if are_draws(data) else None
+    name = var_name or next(map(str, groups.get("observed_data", ())), "y")
+    return Draws(groups, tuple(items), data, (), ties=ties, var_name=name)
 
 
 def _logits(posterior: xr.Dataset, name: str, *, is_log: bool) -> Floats:
@@ -119,12 +125,8 @@ def read_by_name(
             f"A draw of `{supports}` has shape {logits.shape[2:]} and one of the order "
             f"{orders.shape[2:]}, so the result does not say who follows which. {PASS_THE_MODEL}"
         )
-    space, is_ragged = marked_space(posterior.attrs, n_items), ragged.is_stored(groups)
-    data = rankings_of(groups, var_name, n_items)
-    if is_pooled(groups):
-        space = pooled_space(groups, n_items)
-    elif is_ragged and not is_standard(groups):
-        space = Listed(np.arange(n_items))
+    draws = read_data(groups, var_name, item_names(posterior, supports, n_items))
+    space = stored_space(groups, n_items)
     logits = logits.reshape(*whole[:2], -1, n_items)
     orders = np.broadcast_to(orders.reshape(*whole[:2], -1, n_items), logits.shape)
     labels: list[Any] = [None]
@@ -135,23 +137,18 @@ def read_by_name(
             label,
             orders[:, :, index],
             logits[:, :, index, None],
-            data,
+            draws.data,
             is_fixed=space.is_fixed or not isinstance(rho, str),
             is_unrestricted=not space.is_top_or_bottom,
         )
         for index, label in enumerate(labels)
     )
-    items = item_names(posterior, supports, n_items)
-    ties = values_of(posterior, "tie") if are_draws(data) else None
-    name = var_name or next(map(str, groups.get("observed_data", ())), "y")
-    return Draws(groups, items, data, parts, weights, ties=ties, var_name=name)
+    return replace(draws, parts=parts, weights=weights)
 
 
 def read_by_convention(groups: dict[str, xr.Dataset], var_name: str | None) -> Draws:
-    """A result of `fit`, or one with nothing in it but variables named as the arguments of EPL."""
+    """A result with nothing in it but variables named as the arguments of EPL."""
     names = set(groups["posterior"].data_vars)
-    if is_standard(groups) or is_pooled(groups) or ragged.is_stored(groups):
-        return read_by_name(groups, var_name, "p", None, "rho", "w" if "w" in names else None)
     if names not in ({"p", "rho"}, {"logit_p", "rho"}):
         raise ValueError(
             f"The posterior holds {sorted(map(str, names))}, which does not settle the supports "

@@ -76,29 +76,13 @@ def is_plain(draws: Draws) -> bool:
     return all(directions(part).all() for part in draws.parts)
 
 
-def reported_places(draws: Draws) -> Floats:
-    """What each place of the longest rankings counts as, on average, in the data's own reports.
-
-    A ranker who leaves places tied or open reports each as their mean. So places that nobody told
-    apart count the same, and the prior's order among them can move no item up or down.
-    """
-    data = draws.ragged
-    n_places = max(2, min(int(data.lengths[part.rankers].max()) for part in draws.parts))
-    weights = data.is_telling * (data.lengths == n_places)
-    weights = weights if data.weights is None else weights * data.weights
-    if not weights.any() or not (data.has_ties or (data.places < 0).any()):
-        return np.arange(float(n_places))
-    middles = data.mid_places[(weights > 0).repeat(data.lengths)].reshape(-1, n_places)
-    return np.round(np.average(middles, axis=0, weights=weights[weights > 0]), 9)
-
-
 def has_unreported(places: Floats) -> bool:
-    """Whether some of the `reported_places` were told apart by nobody."""
+    """Whether some of `Draws.reported_places` were told apart by nobody."""
     return len(np.unique(places)) < len(places)
 
 
 def reported_directions(part: Part, places: Floats) -> Ints:
-    """As `directions`, whatever an order does among `reported_places` that count the same."""
+    """As `directions`, whatever an order does among reported places that count the same."""
     signs = directions(part)
     if signs.all():
         return signs

@@ -2,17 +2,34 @@
 
 from typing import Any
 
+import numpy as np
 import pymc as pm
+import xarray as xr
 from numpy.typing import ArrayLike
 
 from pymc_epl._compat import groups_of
-from pymc_epl.analysis.draws.by_formula import read_by_formula
+from pymc_epl.analysis.draws.by_formula import flat_coefficients, with_design
 from pymc_epl.analysis.draws.by_model import observed_rankings, read_by_model
-from pymc_epl.analysis.draws.by_name import read_by_convention, read_by_name
+from pymc_epl.analysis.draws.by_name import read_by_convention, read_by_name, read_data
 from pymc_epl.analysis.draws.record import Draws
-from pymc_epl.analysis.draws.standard import is_standard
-from pymc_epl.design.stored import has_formula
+from pymc_epl.analysis.draws.standard import is_pooled, is_standard
+from pymc_epl.design.stored import has_formula, stored_design
 from pymc_epl.distributions.ragged import is_stored
+
+
+def read_fit(
+    groups: dict[str, xr.Dataset], var_name: str | None = None, *, most_rankers: int | None = None
+) -> Draws:
+    """Any result of `fit`. `most_rankers` thins a formula's parts, which only a check may ask."""
+    posterior = groups["posterior"]
+    if not has_formula(groups) or var_name not in (None, "y"):
+        return read_by_name(
+            groups, var_name, "p", None, "rho", "w" if "w" in posterior.data_vars else None
+        )
+    design = stored_design(groups)
+    draws = read_data(groups, "y", design.outline.items)
+    coefficients = flat_coefficients(posterior, design.outline)
+    return with_design(draws, design, coefficients, np.empty((0, 0)), most_rankers)
 
 
 def read_draws(
@@ -66,15 +83,14 @@ def read_draws(
         return read_by_name(groups, var_name, p, logit_p, rho, w)
     if is_named or not isinstance(rho, str | None):
         raise ValueError("The model settles the supports and the order. Give it or them, not both.")
-    if (model is None or is_stored(groups)) and var_name in (None, "y") and has_formula(groups):
-        return read_by_formula(groups)
-    if is_stored(groups):  # Only `fit` and `build_model` store rankings so.
-        return read_by_convention(groups, var_name)
-    if model is None and not is_standard(groups):
-        context = pm.Model.get_context(error_if_none=False)
-        model = context if context is not None and observed_rankings(context) else None
+    is_formula = has_formula(groups) and var_name in (None, "y")
+    # Only `fit` and `build_model` store rankings in ragged form.
+    if is_stored(groups) or (model is None and (is_formula or is_standard(groups))):
+        return read_fit(groups, var_name)
     if model is None:
-        return read_by_convention(groups, var_name)
+        model = pm.Model.get_context(error_if_none=False)
+        if model is None or not observed_rankings(model):
+            return (read_fit if is_pooled(groups) else read_by_convention)(groups, var_name)
     if not isinstance(model, pm.Model):
         raise TypeError(f"model is a {type(model).__name__}. Pass the pm.Model that was sampled.")
     return read_by_model(groups, model, var_name, rho or "rho")

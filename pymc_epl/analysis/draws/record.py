@@ -1,6 +1,7 @@
 """A result in the one form that every table, check and plot works from."""
 
-from collections.abc import Hashable
+import copy
+from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -13,6 +14,8 @@ from pymc_epl.core.dense import Dense
 from pymc_epl.core.orders.algebra import is_constrained
 from pymc_epl.core.ragged import Ragged
 from pymc_epl.core.types import Bools, Floats, Ints
+from pymc_epl.design.design import Design
+from pymc_epl.design.stored import has_formula, stored_design
 from pymc_epl.distributions.observed import stored_name
 
 
@@ -111,6 +114,34 @@ class Draws:
     @cached_property
     def ragged(self) -> Ragged:
         return Ragged.of(self.data)
+
+    @cached_property
+    def design(self) -> Design | None:
+        """That of the formula behind these rankings, if there is one."""
+        is_formula = has_formula(self.groups) and self.var_name == "y"
+        return stored_design(self.groups) if is_formula else None
+
+    @cached_property
+    def reported_places(self) -> Floats:
+        """What each place of the longest rankings counts as, on average, in the data's own reports.
+
+        A ranker who leaves places tied or open reports each as their mean. So places that nobody
+        told apart count the same, and the prior's order among them can move no item up or down.
+        """
+        data = self.ragged
+        n_places = max(2, min(int(data.lengths[part.rankers].max()) for part in self.parts))
+        weights = data.is_telling * (data.lengths == n_places)
+        weights = weights if data.weights is None else weights * data.weights
+        if not weights.any() or not (data.has_ties or (data.places < 0).any()):
+            return np.arange(float(n_places))
+        middles = data.mid_places[(weights > 0).repeat(data.lengths)].reshape(-1, n_places)
+        return np.round(np.average(middles, axis=0, weights=weights[weights > 0]), 9)
+
+    def with_parts(self, parts: Iterable[Part], design: Design) -> "Draws":
+        """The same rankers with supports from this design. What the data gave is kept."""
+        found = copy.copy(self)
+        vars(found).update(parts=tuple(parts), design=design)
+        return found
 
     @cached_property
     def repeated_rankers(self) -> Ints | None:

@@ -14,7 +14,6 @@ from pymc_epl.data.cells import quote
 from pymc_epl.design.conditions import Conditions, is_sampled, split_variables
 from pymc_epl.design.design import Design
 from pymc_epl.design.new_rows import NewRows
-from pymc_epl.design.stored import has_formula, stored_design
 from pymc_epl.design.terms import Factor, Outline
 
 _OWN_MODEL = (
@@ -32,12 +31,6 @@ class Scope(NamedTuple):
     sampled: tuple[str, ...] = ()  # variables whose groups stand for a population
     averaged: tuple[str, ...] = ()  # rankers' traits
     doubt: str = ""  # why the draws may answer another question
-
-
-def design_of(draws: Draws) -> Design | None:
-    """That of the formula behind these rankings, if there is one."""
-    is_formula = has_formula(draws.groups) and draws.var_name == "y"
-    return stored_design(draws.groups) if is_formula else None
 
 
 class _Adjustment:
@@ -142,7 +135,7 @@ def _formula_scope(draws: Draws, design: Design) -> Scope:
 
 
 def scope_of(draws: Draws) -> Scope:
-    if (design := design_of(draws)) is not None:
-        return _formula_scope(draws, design)
+    if draws.design is not None:
+        return _formula_scope(draws, draws.design)
     is_uneven = draws.weights is None and population.n_profiles(draws) > 1
     return Scope(draws, doubt=_OWN_MODEL if is_uneven else "")

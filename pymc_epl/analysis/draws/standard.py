@@ -14,6 +14,7 @@ from pymc_epl.core.types import Ints
 from pymc_epl.data import Rankings
 from pymc_epl.data.facts import facts_of
 from pymc_epl.distributions.observed import CONSTRAINED, LISTED, POOLED
+from pymc_epl.distributions.ragged import is_stored
 
 NOTE_KEY = "epl_note"  # a choice that `fit` made, which the summary repeats
 ORDERS_KEY = "epl_orders"
@@ -68,15 +69,19 @@ def pooled_orders(groups: dict[str, xr.Dataset], n_items: int) -> Ints | None:
     return None if listed is None else listed.values.astype(np.int64).reshape(-1, n_items)
 
 
-def pooled_space(groups: dict[str, xr.Dataset], n_items: int) -> OrderSpace:
-    if (orders := pooled_orders(groups, n_items)) is not None:
+def order_space(orders: Any, n_items: int, *, constrained: bool) -> OrderSpace:
+    if orders is not None:
         return Listed(orders)
-    return marked_space({"epl_constrained": groups["constant_data"][CONSTRAINED].item()}, n_items)
+    return TopOrBottom(np.full(n_items - 1, 0.5)) if constrained else Unrestricted(n_items)
 
 
-def marked_space(attributes: dict[str, Any], n_items: int) -> OrderSpace:
-    if ORDERS_KEY in attributes:
-        return Listed(json.loads(attributes[ORDERS_KEY]))
-    if attributes.get("epl_constrained", 1):
-        return TopOrBottom(np.full(n_items - 1, 0.5))
-    return Unrestricted(n_items)
+def stored_space(groups: dict[str, xr.Dataset], n_items: int) -> OrderSpace:
+    """The orders that a fit with no formula ranged over. By default, those of the paper."""
+    attributes = groups["posterior"].attrs
+    orders = json.loads(attributes.get(ORDERS_KEY, "null"))
+    constrained = attributes.get("epl_constrained", 1)
+    if is_pooled(groups):
+        orders, constrained = pooled_orders(groups, n_items), groups["constant_data"][CONSTRAINED]
+    elif is_stored(groups) and not is_standard(groups):
+        orders = np.arange(n_items)
+    return order_space(orders, n_items, constrained=bool(constrained))

@@ -4,6 +4,7 @@ import numpy as np
 
 from pymc_epl.core.ragged import MANY_ITEMS, Ragged
 from pymc_epl.core.types import Floats, Ints
+from pymc_epl.data.leaders import shares_beaten
 
 _N_REPLICATES = 4_000
 _MOST_CLUSTERS = 500  # More rankers are pooled at random, which keeps the variance of a mean.
@@ -15,10 +16,10 @@ def _against_all(data: Ragged, weights: Floats) -> tuple[Floats, Floats] | None:
 
     That makes subsets comparable, whoever met whom most. None unless every pair has met.
     """
-    n_items, lengths, middles = data.n_items, data.lengths, data.mid_places
+    n_items, lengths, beaten = data.n_items, data.lengths, shares_beaten(data)
     if (lengths == n_items).all():
         met = weights.repeat(n_items)
-        return met * (1 - middles / (n_items - 1)), met
+        return met * beaten, met
     if not n_items * (n_items - 1) <= lengths @ (lengths - 1) <= _MOST_MEETINGS:
         return None
     rows, positions = data.cells
@@ -31,7 +32,7 @@ def _against_all(data: Ragged, weights: Floats) -> tuple[Floats, Floats] | None:
     if np.count_nonzero(meetings) < n_items * (n_items - 1):
         return None
     shares = weights[rows[one]] / meetings.ravel()[pairs]
-    wins = shares * (1 + np.sign(middles[other] - middles[one])) / 2
+    wins = shares * (1 + np.sign(beaten[one] - beaten[other])) / 2
     cells = np.append(one, other)
     return (
         np.bincount(cells, np.append(wins, shares - wins), len(rows)),

@@ -8,11 +8,12 @@ import xarray as xr
 
 from pymc_epl._compat import groups_of
 from pymc_epl.analysis.draws.by_formula import term_draws
-from pymc_epl.analysis.draws.population import reported_directions, reported_places
+from pymc_epl.analysis.draws.population import reported_directions
 from pymc_epl.analysis.draws.record import Draws, values_of
 from pymc_epl.analysis.tables.given_order import interval
 from pymc_epl.core.orders.algebra import direction
 from pymc_epl.core.types import Floats
+from pymc_epl.design.design import Design
 from pymc_epl.design.stored import stored_design
 
 _SURE = 0.95
@@ -23,10 +24,10 @@ MIXED_SIGNS = (
 
 
 def coefficient_draws(
-    groups: dict[str, xr.Dataset], *, with_groups: bool
+    posterior: xr.Dataset, design: Design, *, with_groups: bool
 ) -> tuple[list[str], Floats]:
     """The labels, and the values by (chain, draw, label)."""
-    terms, posterior = stored_design(groups).outline.terms, groups["posterior"]
+    terms = design.outline.terms
     fixed, grouped = [t for t in terms if not t.by], [t for t in terms if t.by]
     labels = [label for term in fixed for label in term.labels]
     values = [term_draws(posterior, term) for term in fixed]
@@ -44,7 +45,7 @@ def coefficient_draws(
 
 def positive_is_better(draws: Draws) -> bool:
     """Whether the order is forward or backward for everybody, as far as places were reported."""
-    places = reported_places(draws)
+    places = draws.reported_places
     return all(
         np.mean(reported_directions(part, places) == direction(part.flat_rho, part.n_items))
         >= _SURE
@@ -77,5 +78,6 @@ def coefficients(idata: Any, *, prob: float = 0.94, groups: bool = False) -> pd.
     stored = idata.groups if isinstance(idata, Draws) else groups_of(idata)
     if "posterior" not in stored:
         raise ValueError(f"The result has no posterior draws, only {list(stored)}. Sample first.")
-    labels, values = coefficient_draws(stored, with_groups=groups)
+    design = (idata.design if isinstance(idata, Draws) else None) or stored_design(stored)
+    labels, values = coefficient_draws(stored["posterior"], design, with_groups=groups)
     return interval(values.reshape(-1, len(labels)), prob, pd.Index(labels, name="term"))

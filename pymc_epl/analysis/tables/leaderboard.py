@@ -13,7 +13,7 @@ from scipy.sparse.csgraph import connected_components
 from pymc_epl.analysis.draws import population
 from pymc_epl.analysis.draws.reading import read_draws
 from pymc_epl.analysis.draws.record import Draws
-from pymc_epl.analysis.draws.scope import design_of, scope_of
+from pymc_epl.analysis.draws.scope import scope_of
 from pymc_epl.analysis.tables.bootstrap import bootstrap_p_best
 from pymc_epl.analysis.tables.standings import standings
 from pymc_epl.analysis.tables.wording import percent
@@ -78,7 +78,7 @@ class Leaderboard:
 
     @cached_property
     def has_unreported(self) -> bool:
-        return population.has_unreported(population.reported_places(self.draws))
+        return population.has_unreported(self.draws.reported_places)
 
     @cached_property
     def ranked(self) -> str:
@@ -101,7 +101,7 @@ class Leaderboard:
 
     @cached_property
     def repeats(self) -> str:
-        design = design_of(self.draws)
+        design = self.draws.design
         # A model of one's own whose supports vary may well have them by ranker.
         is_unknown = design is None and self.scope.doubt
         return "" if is_unknown else ignored_repeats(self.draws.repeated_rankers, design)

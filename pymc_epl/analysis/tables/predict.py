@@ -23,7 +23,6 @@ from pymc_epl.core.ragged import MANY_ITEMS
 from pymc_epl.core.types import Floats, Ints
 from pymc_epl.data.cells import clean
 from pymc_epl.design.new_rows import Newcomer
-from pymc_epl.design.stored import has_formula, stored_design
 
 _EXACT_WORK = 1e8
 _SIMULATED_CELLS = 20_000_000
@@ -168,8 +167,8 @@ def predict(
     fitted, names = read_draws(idata, model=model), _names(items)
     is_new = covariates is not None or (names is not None and (_codes(fitted, names) < 0).any())
     draws, new = fitted, None
-    if is_new and has_formula(fitted.groups):
-        new = Newcomer(stored_design(fitted.groups).outline, names, covariates)
+    if is_new and fitted.design is not None:
+        new = Newcomer(fitted.design.outline, names, covariates)
         draws, names = for_rows(fitted, new), None
     elif covariates is not None:
         raise ValueError("This fit has no formula, so it takes no `covariates`. Leave them out.")

@@ -11,7 +11,6 @@ from pymc_epl.analysis.draws.population import (
     blocks,
     has_unreported,
     is_plain,
-    reported_places,
     spread_samples,
 )
 from pymc_epl.analysis.draws.reading import read_draws
@@ -123,7 +122,7 @@ def _place_numbers(draws: Draws, n_places: int) -> Floats:
     numbers = np.arange(1.0, n_places + 1)
     if is_plain(draws) and draws.weights is None:
         return numbers
-    reported = reported_places(draws)
+    reported = draws.reported_places
     if len(reported) != n_places or not has_unreported(reported):
         return numbers
     tiers = np.unique(reported, return_inverse=True)[1]

@@ -2,19 +2,20 @@
 
 import math
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import pymc as pm
+from scipy.special import log_softmax
 
 from pymc_epl.analysis.draws import population
 from pymc_epl.analysis.draws.by_formula import order_of, term_draws
+from pymc_epl.analysis.draws.rankers import matched_rankers
 from pymc_epl.analysis.draws.reading import read_draws
-from pymc_epl.analysis.draws.record import Draws, values_of
-from pymc_epl.analysis.draws.scope import design_of
+from pymc_epl.analysis.draws.record import Draws, Part, values_of
 from pymc_epl.analysis.draws.standard import is_pooled
 from pymc_epl.analysis.tables.pointwise import RankingProbabilities
 from pymc_epl.core.cells import Cells, Entries
@@ -70,11 +71,9 @@ def _possible(draws: Draws, data: Ragged) -> Bools:
     return np.bincount(rankings[is_odd], minlength=data.n_rankers) == 0
 
 
-def _by_items(
-    draws: Draws, names: tuple[str, ...], data: Ragged, samples: Ints
-) -> Iterator[Floats]:
-    """The log probabilities of the rankings, each with the log of its case's share."""
-    shown, rng = np.unique(data.items), np.random.default_rng(0)
+def _with_fitted_items(draws: Draws, names: tuple[str, ...], data: Ragged) -> Ragged:
+    """With the items numbered as in the fit, and new ones after those."""
+    shown = np.unique(data.items)
     codes = pd.Index(as_labels(draws.items)).get_indexer(as_labels(names))
     fresh = shown[codes[shown] < 0]
     if len(fresh) and not is_pooled(draws.groups):
@@ -83,22 +82,54 @@ def _by_items(
             'supports="pooled", under which new items come from the same population.'
         )
     codes[fresh] = draws.n_items + np.arange(len(fresh))
-    data = replace(
-        data, n_items=draws.n_items + len(fresh), items=codes[data.items].astype(np.uint32)
-    )
+    items = codes[data.items].astype(np.uint32)
+    return replace(data, n_items=draws.n_items + len(fresh), items=items)
+
+
+def _under_supports(draws: Draws, data: Ragged) -> Callable[[Part, int, Floats], Floats]:
+    """Each ranking's log probability, given a part's order at a flat draw and some logits."""
     each = RankingProbabilities(data, Cells.of_items(data), draws.set_sizes[1:])
-    if len(fresh):
+
+    def at(part: Part, sample: int, logits: Floats) -> Floats:
+        rho, ties = part.rho[divmod(sample, draws.shape[1])], draws.log_ties(np.array([sample]))
+        return each(np.append(direction(rho, len(rho)) * logits, ties), rho[None])[each.kinds]
+
+    return at
+
+
+def _by_items(draws: Draws, data: Ragged, samples: Ints) -> Iterator[Floats]:
+    """The log probabilities of the rankings, each with the log of its case's share."""
+    each, n_fresh = _under_supports(draws, data), data.n_items - draws.n_items
+    rng = np.random.default_rng(0)
+    if n_fresh:
         z, spread = (values_of(draws.groups["posterior"], name) for name in ("z", "spread"))
         z, spread = z.reshape(-1, draws.n_items), spread.ravel()
     for part, at, logits, shares in population.blocks(draws, samples, _MOST_PROFILES):
         for sample, table, own in zip(samples[at], logits, shares, strict=True):
-            if len(fresh):
-                others = draw_logistic(len(fresh), rng)
+            if n_fresh:
+                others = draw_logistic(n_fresh, rng)
                 table = spread[sample] * np.append(z[sample], others)[None]
-            rho, ties = part.flat_rho[sample], draws.log_ties(sample[None])
-            for row, share in zip(direction(rho, len(rho)) * table, own, strict=True):
+            for row, share in zip(table, own, strict=True):
                 if share > 0:
-                    yield each(np.append(row, ties), rho[None])[each.kinds] + math.log(share)
+                    yield each(part, sample, row) + math.log(share)
+
+
+def _by_components(
+    draws: Draws, data: Ragged, samples: Ints, fitted_rankers: Ints, rankers: Ints
+) -> Iterator[Floats]:
+    """As `_by_items`, with a component's share given all that the ranker said in the fit."""
+    assert draws.weights is not None
+    rows, n_known = np.flatnonzero(fitted_rankers >= 0), fitted_rankers.max() + 1
+    earlier, each = (_under_supports(draws, own) for own in (draws.ragged.take(rows), data))
+    for sample in samples:
+        at = divmod(sample, draws.shape[1])
+        cases = [(part, sample, part.log_p[at][0]) for part in draws.parts]
+        # The last column stays empty, and serves new rankers, whose number is -1.
+        evidence = [np.bincount(fitted_rankers[rows], earlier(*x), n_known + 1) for x in cases]
+        with np.errstate(divide="ignore"):
+            log_shares = log_softmax(np.log(draws.weights[at])[:, None] + evidence, axis=0)
+        for case, own in zip(cases, log_shares, strict=True):
+            yield each(*case) + own[rankers]
 
 
 def _new_rows(outline: Outline, rankings: Rankings, data: Ragged, kept: Ints) -> NewRows:
@@ -148,12 +179,29 @@ def _by_formula(draws: Draws, new: NewRows, data: Ragged, samples: Ints) -> Iter
         yield each(np.concatenate([*point, *draws.log_ties(sample[None])]), rho)[each.kinds]
 
 
+def _cases(
+    draws: Draws, rankings: Rankings, data: Ragged, kept: Ints
+) -> tuple[Ints, Iterator[Floats]]:
+    """The draws that are used, and the terms of each ranking's probability summed over them."""
+    fitted, rankers = matched_rankers(draws.groups, draws.n_rankers, rankings)
+    n_cells = len(data.items) + draws.data.lengths[fitted >= 0].sum()
+    samples = population.spread_samples(draws, max(_FEWEST_DRAWS, _WORK / n_cells))
+    if draws.design is not None:
+        new = _new_rows(draws.design.outline, rankings, data, kept)
+        return samples, _by_formula(draws, new, data, samples)
+    data = _with_fitted_items(draws, rankings.items, data)
+    if draws.weights is not None and (rankers >= 0).any():
+        return samples, _by_components(draws, data, samples, fitted, rankers[kept])
+    return samples, _by_items(draws, data, samples)
+
+
 def score(idata: Any, data: Rankings, *, model: pm.Model | None = None) -> pd.Series:
     """The log posterior predictive probability of each ranking of other data.
 
     Items, rankers and covariates match by name. Under a formula, a ranker or group that was fitted
     keeps its effects, and a new one comes from the population. So does a new item under pooled
-    supports or ``(1 | item)``. In a mixture, each ranking takes its component by the weights.
+    supports or ``(1 | item)``. In a mixture, a ranker who was fitted keeps one component, as
+    judged from all their fitted rankings, and any other takes theirs by the weights.
 
     Parameters
     ----------
@@ -176,13 +224,7 @@ def score(idata: Any, data: Rankings, *, model: pm.Model | None = None) -> pd.Se
     scores, kept = np.full(len(data), -np.inf), np.flatnonzero(_possible(draws, whole))
     if len(kept):
         ragged = replace(whole.take(kept), weights=None)
-        samples = population.spread_samples(draws, max(_FEWEST_DRAWS, _WORK / len(ragged.items)))
-        if (design := design_of(draws)) is None:
-            cases = _by_items(draws, data.items, ragged, samples)
-        else:
-            cases = _by_formula(
-                draws, _new_rows(design.outline, data, ragged, kept), ragged, samples
-            )
+        samples, cases = _cases(draws, data, ragged, kept)
         total = np.full(len(kept), -np.inf)
         for each in cases:
             np.logaddexp(total, each, out=total)

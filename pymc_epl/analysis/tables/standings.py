@@ -12,6 +12,7 @@ from pymc_epl.analysis.tables.given_order import tails
 from pymc_epl.core.likelihood.places import expected_places
 from pymc_epl.core.ragged import Ragged
 from pymc_epl.core.types import Floats, Ints
+from pymc_epl.data.leaders import game_headings, place_sums
 
 _STRENGTH_CELLS = 200_000_000
 _PLACE_WORK = 1e7  # draws times rows times the cost of a point of the grid
@@ -95,18 +96,14 @@ def _observed(data: Ragged) -> dict[str, Any]:
         "observed_mean_rank": counted(weights * (middles + 1)) / np.where(placed, placed, np.nan),
     }
     if data.has_ties and data.lengths.max() == 2:
-        is_game = (data.lengths == 2).repeat(data.lengths)
-        outcomes = {"wins": 0, "draws" if data.are_draws else "ties": 0.5, "losses": 1}
-        columns |= {
-            name: counted(is_game & (middles == place)).astype(np.int64)
-            for name, place in outcomes.items()
-        }
+        sums = place_sums(data)
+        columns |= {new: sums[old].astype(np.int64) for old, new in game_headings(data).items()}
     return columns
 
 
 def standings(draws: Draws, prob: float) -> pd.DataFrame:
     """The columns of `leaderboard`, in the order of the items."""
-    ends, reported = tails(prob), population.reported_places(draws)
+    ends, reported = tails(prob), draws.reported_places
     signs = {part: population.reported_directions(part, reported) for part in draws.parts}
     strengths = _strengths(draws, signs) if all(map(np.all, signs.values())) else None
     # A component's smallest supports weigh on a mean of logs, though they fill no reported place.
