@@ -4,6 +4,7 @@ A folder stands for the pages in it. A page whose code an earlier one began with
 One that fails stops no other.
 """
 
+import ast
 import os
 import re
 import subprocess
@@ -19,6 +20,20 @@ from nbclient import NotebookClient
 
 def code_of(page: Path) -> str:
     return "\n".join(re.findall(r"^```python\n(.*?)^```", page.read_text("utf-8"), re.M | re.S))
+
+
+def begins_with(code: str, other: str) -> bool:
+    """Whether `code` runs `other` first, but for comments and lines that only show a field."""
+    try:
+        statements, waiting = (ast.parse(own).body for own in (code, other))
+    except SyntaxError:
+        return False
+    for statement in statements:
+        if waiting and ast.dump(statement) == ast.dump(waiting[0]):
+            waiting.pop(0)
+        elif not re.fullmatch(r"\w+(\.\w+)+", ast.unparse(statement)):
+            break
+    return not waiting
 
 
 def run(path: Path, folder: str) -> None:
@@ -42,7 +57,7 @@ def main(given: list[Path]) -> list[str]:
         if path.suffix != ".ipynb":
             if not (code := code_of(path)):
                 continue
-            if same := [page for page, own in has_run.items() if own.startswith(code)]:
+            if same := [page for page, own in has_run.items() if begins_with(own, code)]:
                 print(f"{name}: its code ran in {same[0]}", flush=True)
                 continue
             has_run[name] = code
