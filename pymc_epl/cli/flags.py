@@ -14,7 +14,16 @@ READING: dict[str, dict[str, Any]] = {
     "columns": {
         "nargs": "+",
         "metavar": "NAME",
-        "help": "the ranking's headings, their positions from 0, or its question",
+        "help": "each role's column, as in winner=A loser=B; or the ranking's headings, their "
+        "positions from 0, or its question",
+    },
+    "items_in": {"help": "whether ranks or scores have a column or a row for each item"},
+    "teams": {"metavar": "MARK", "help": "what stands between the players of a side"},
+    "where": {
+        "nargs": "+",
+        "action": "extend",
+        "metavar": "NAME=VALUE",
+        "help": "keep only the rows that hold these values",
     },
     "unranked": {"help": "what an item without a rank means"},
     "unplaced": {"help": "what an item that is listed with no place (DNF, CUT) means"},
@@ -22,7 +31,11 @@ READING: dict[str, dict[str, Any]] = {
     "items": {"nargs": "+", "metavar": "NAME", "help": "all the items, in the order wanted"},
     "counts": {"metavar": "NAME", "help": "the column that says how many gave each row"},
     "weights": {"metavar": "NAME", "help": "the column of survey weights"},
-    "covariates": {"nargs": "+", "metavar": "NAME", "help": "columns to carry along for --formula"},
+    "covariates": {
+        "nargs": "+",
+        "metavar": "NAME",
+        "help": "columns to carry along for --formula; length=A,B has a column for each side",
+    },
     "ties": {
         "help": "keep ties as hidden orders or as draws, drop tied rows, or break ties by --seed"
     },
@@ -36,7 +49,7 @@ READING: dict[str, dict[str, Any]] = {
 def _add_reading(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("reading, where the file is ambiguous")
     for name, settings in READING.items():
-        flag = group.add_argument(f"--{name}", **settings)
+        flag = group.add_argument(f"--{name.replace('_', '-')}", **settings)
         if "action" not in settings:
             flag.choices = CHOICES.get(name)
     group.add_argument(

@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 _FLAGS = (
     "layout|columns|unranked|unplaced|spoiled|items|counts|weights|ties|best|encoding|sheet"
-    "|components|order|covariates|formula"
+    "|components|order|covariates|formula|items_in|teams|where"
 )
 _REWORDINGS = (
     (r"\bheader=True", "--header"),
@@ -19,6 +19,7 @@ _REWORDINGS = (
     (r"\bdraws=(\d+), thin=", r"--draws \1 --thin "),
     (r"\bpass draws=", "pass --draws "),
     (r"\border_by=", "--order-by "),
+    (r"\bitems_in=", "--items-in "),
     (rf"\b({_FLAGS})=(?=[\s.,]|$)", r"--\1"),
     (rf"\b({_FLAGS})=", r"--\1 "),
     (rf"`({_FLAGS}|tune|draws|thin)`", r"--\1"),
@@ -26,10 +27,10 @@ _REWORDINGS = (
     (r", and keep ModeJump among the moves| If the model is your own, relabel [^.]*\.", ""),
 )
 _VALUE = r"""(?:"(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*'|\d+)"""
+_VALUES = rf"(?:{_VALUE}|\[{_VALUE}(?:, {_VALUE})*\])"
+_MAPPING = rf"\{{{_VALUE}: {_VALUES}(?:, {_VALUE}: {_VALUES})*\}}"
 # The comma between two options is Python's, and would spoil a pasted command.
-_OPTION = re.compile(
-    rf"\b({_FLAGS})=({_VALUE}|\[{_VALUE}(?:, {_VALUE})*\])(,(?= (?:{_FLAGS})=[^\s.,]))?"
-)
+_OPTION = re.compile(rf"\b({_FLAGS})=({_VALUES}|{_MAPPING})(,(?= (?:{_FLAGS})=[^\s.,]))?")
 
 
 def in_command_terms(message: str) -> str:
@@ -54,11 +55,19 @@ def _as_flag(found: re.Match[str]) -> str:
     except (SyntaxError, ValueError):
         return found[0]
     values = value if isinstance(value, list) else [value]
+    if isinstance(value, dict):
+        values = [f"{key}={own}" for key, names in value.items() for own in _as_words(names)]
     if name == "order" and all(isinstance(place, int) for place in values):
         values = [",".join(str(place + 1) for place in values)]
     is_alternative = found.string.startswith(f" {name}=", found.end())
     comma = "," * bool(found[3] and is_alternative)
-    return f"--{name} {shlex.join(map(str, values))}{comma}"
+    return f"--{name.replace('_', '-')} {shlex.join(map(str, values))}{comma}"
+
+
+def _as_words(names: object) -> list[str]:
+    """A list is written with commas, or else by repeating its name."""
+    listed = list(map(str, names if isinstance(names, list) else [names]))
+    return listed if any("," in name for name in listed) else [",".join(listed)]
 
 
 def reference_order(text: str) -> str | list[int]:

@@ -3,10 +3,13 @@
 import argparse
 from typing import Any
 
+import pandas as pd
+
 from pymc_epl.cli.flags import READING
 from pymc_epl.core.text import printable
 from pymc_epl.data import Rankings
 from pymc_epl.data.display import shorten
+from pymc_epl.data.layouts import ROLES
 from pymc_epl.data.leaders import outcomes
 from pymc_epl.data.options import Options
 from pymc_epl.data.read import understand
@@ -16,8 +19,31 @@ def given_flags(arguments: argparse.Namespace) -> dict[str, Any]:
     return {name: value for name in READING if (value := getattr(arguments, name)) is not None}
 
 
+def _as_mapping(words: list[str], flag: str) -> dict[str, list[str]]:
+    """A name may come several times. Among covariates, a bare heading is its own name."""
+    found: dict[str, list[str]] = {}
+    for word in words:
+        name, is_pair, value = word.partition("=")
+        if not is_pair and flag != "covariates":
+            raise ValueError(f"--{flag} has {word!r}. Write each of its words as NAME=VALUE.")
+        found.setdefault(name, []).append(value if is_pair else name)
+    return found
+
+
 def read_file(arguments: argparse.Namespace) -> Rankings:
-    return understand(arguments.file, Options(random_seed=arguments.seed, **given_flags(arguments)))
+    flags = given_flags(arguments)
+    names = {
+        flag: [word.partition("=")[0] for word in flags.get(flag, ()) if "=" in word]
+        for flag in ("columns", "covariates")
+    }
+    # A heading may hold an equals sign too, as "Rank these (1 = best)" does.
+    is_mapping = {
+        "columns": not set(names["columns"]).isdisjoint(ROLES),
+        "covariates": any(map(str.isidentifier, names["covariates"])),
+        "where": "where" in flags,
+    }
+    flags |= {flag: _as_mapping(flags[flag], flag) for flag, own in is_mapping.items() if own}
+    return understand(arguments.file, Options(random_seed=arguments.seed, **flags))
 
 
 def gist(data: Rankings) -> str:
@@ -29,8 +55,21 @@ def gist(data: Rankings) -> str:
     return as_lines([title, *layout, *unused, *rest, f"  Leads: {_leader(data)}"])
 
 
+def standings(data: Rankings) -> pd.DataFrame:
+    """`outcomes`, in which a player has the results of their sides."""
+    if data._lineups is None:
+        return outcomes(data)
+    frame = data.to_frame()
+    is_draw = frame.groupby("ranking")["rank"].transform("max") == 1
+    kinds = {"wins": (frame["rank"] == 1) & ~is_draw, "draws": is_draw, "losses": frame["rank"] > 1}
+    table = pd.DataFrame(kinds).groupby(frame["item"]).sum().astype(int)
+    table["shown"] = table.sum(axis=1)
+    table.insert(0, "beaten", (table["wins"] + table["draws"] / 2) / table["shown"])
+    return table.sort_values(["wins", "beaten"], ascending=False, kind="stable")
+
+
 def _leader(data: Rankings) -> str:
-    table = outcomes(data)
+    table = standings(data)
     item = table.index[0]
     if "wins" in table:
         counts = table.drop(columns=["beaten", "shown"]).iloc[0]

@@ -25,23 +25,27 @@ def as_code(**options: Any) -> str:
     return ", ".join(f"{name}={json.dumps(x, ensure_ascii=False)}" for name, x in options.items())
 
 
-def asking_once(read: Callable[[Options], T], options: Options) -> T:
-    """Read, or raise with every question that is open, so that they do not come one a run."""
+def try_reading(read: Callable[[Options], T], options: Options) -> tuple[T | None, list[str], str]:
+    """The result once each question has its trial answer, the questions, and any other error."""
     questions: list[str] = []
     for _ in range(_MOST_QUESTIONS):
         try:
-            result = read(options)
+            return read(options), questions, ""
         except OptionNeeded as error:
             if str(error) in questions:
                 break
             questions.append(str(error))
             options = replace(options, **error.trial)
-        except ValueError:
-            if questions:
-                break  # It may be the trial's fault, and not the file's.
-            raise
-        else:
-            if questions:
-                break
-            return result
-    raise ValueError(" Also: ".join(questions))
+        except ValueError as error:
+            return None, questions, str(error)
+    return None, questions, ""
+
+
+def asking_once(read: Callable[[Options], T], options: Options) -> T:
+    """Read, or raise with every question that is open, so that they do not come one a run."""
+    try:
+        return read(options)
+    except OptionNeeded as error:
+        first, options = str(error), replace(options, **error.trial)
+    # Any other error may be the trial's fault, and not the file's.
+    raise ValueError(" Also: ".join(dict.fromkeys([first, *try_reading(read, options)[1]])))

@@ -12,6 +12,9 @@ from numpy.typing import NDArray
 from pymc_epl.data import cells
 from pymc_epl.data.limits import check_size
 
+# The tables that have a column for each item, and what each holds for an item that is not listed.
+_BLANKS = {"ranks": 0, "unplaced": False, "entries": -1, "sides": 0}
+
 
 class Copies(NamedTuple):
     """A source's rows, where those that are equal share a ballot."""
@@ -30,8 +33,8 @@ class Ballots:
     locate: Callable[[int], str]
     columns: tuple[str, ...] = ()
     counts: NDArray[Any] | None = None
-    # A missing score says nothing about a place.
-    from_scores: bool = False
+    # Whether a lone blank may be an absence, as a missing score is, and not the one free place.
+    has_absences: bool = False
     # The items are only those that the cells mention, so a misspelling would add one.
     items_inferred: bool = False
     # PrefLib writes unranked items as a tie in last place.
@@ -62,6 +65,12 @@ class Ballots:
     # What gives the covariates' values, and in a long table each ballot's row for each item, or -1.
     carried: Callable[..., dict[str, Any]] | None = None
     entries: NDArray[np.intp] | None = None
+    # In a pair, each item's side. In another row that names the items shown, the item's column.
+    sides: NDArray[np.int16] | None = None
+    side_headings: tuple[str, ...] = ()
+    # Whether the sides are a first and a second, and whether any has several players.
+    has_first: bool = False
+    has_lineups: bool = False
     # With these, counts, weights and rankers are still given for each row of the source.
     copies: Copies | None = None
     # Of many items, a ballot has columns only for its own: which each is, rising, and then -1.
@@ -86,7 +95,7 @@ class Ballots:
 
     def with_columns(self, order: NDArray[Any]) -> "Ballots":
         """With each ballot's own choice of columns."""
-        tables = {name: getattr(self, name) for name in ("ranks", "unplaced", "entries", "codes")}
+        tables = {name: getattr(self, name) for name in (*_BLANKS, "codes")}
         chosen: dict[str, Any] = {
             name: np.take_along_axis(table, order, axis=1)
             for name, table in tables.items()
@@ -152,7 +161,7 @@ def with_items(ballots: Ballots, items: Sequence[str]) -> Ballots:
     if ballots.codes is not None:
         ballots.codes = recode[ballots.codes]
         return ballots.with_columns(ballots.codes.view(np.uint32).argsort(axis=1))
-    for name, blank in (("ranks", 0), ("unplaced", False), ("entries", -1)):
+    for name, blank in _BLANKS.items():
         if (table := getattr(ballots, name)) is not None:
             wide = np.full((len(table), len(names)), blank, dtype=table.dtype)
             wide[:, recode[:-1]] = table

@@ -21,7 +21,8 @@ _WORDED_RANK = re.compile(
     rf"(?: {PLACE_WORD})?(?P<note> ?[-(=:] ?\D+)?"
 )
 _TIED_RANK = re.compile(
-    r"(?:t-?|=|tied? |joint )(.+)|(.+?) ?(?:t|=|\(t\)|\(?tied?\)?)", re.IGNORECASE
+    r"(?:t-?|=|tied? |joint |dh[ -]?)(.+)|(.+?)[ -]?(?:t|=|\(t\)|\(?(?:tied?|dh|dead[ -]heat)\)?)",
+    re.IGNORECASE,
 )
 _STATUS = re.compile(
     r"dn[fsqcp]|dnpq|dsq|dq|nc|n/c|cut|mc|mdf|w/?d|ret\.?|otl|exc?|abd|ocs|retired|withdr[ae]wn?"
@@ -82,7 +83,7 @@ def is_status(text: str) -> bool:
 
 
 def to_place(text: str) -> float:
-    """Like `to_rank`, and also reads the ties "T5" and "=3". A status is minus infinity."""
+    """Like `to_rank`, and also reads the ties "T5", "=3" and "2 DH". A status is minus infinity."""
     if is_status(text):
         return -math.inf
     rank = to_rank(text)

@@ -92,7 +92,7 @@ def require_complete(ballots: Ballots, listed: Mask, keep: Mask, misspelt: str) 
                 f"{ballots.items[rare]!r}, in {ballots.locate(row).rstrip(',')}.",
                 unranked="below",
             )
-    short = keep & (n_listed < n_items - (not ballots.from_scores))
+    short = keep & (n_listed < n_items - (not ballots.has_absences))
     if short.any():
         row = int(np.argmax(short))
         missing = np.delete(ballots.items, ballots.codes_of(row)[listed[row]])

@@ -1,13 +1,21 @@
 """Rankings as text."""
 
 from collections.abc import Sequence
+from itertools import groupby
+from typing import TYPE_CHECKING, Any
 
 from pymc_epl.core.dense import Dense
 from pymc_epl.core.ragged import Ragged
 
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from pymc_epl.data.ballots import Ballots
+
 _NAMES_SHOWN = 8
 _PLACES_SHOWN = 12
-_ROWS_SHOWN = 5
+_PLACES_OFFERED = 6
+ROWS_SHOWN = 5
 
 
 def shorten(names: Sequence[str], limit: int = _NAMES_SHOWN) -> str:
@@ -26,8 +34,43 @@ def counts_of(data: Dense | Ragged) -> dict[str, int]:
 
 
 def first_rows(data: Dense | Ragged, items: Sequence[str]) -> list[str]:
-    rows = range(min(data.n_rankers, _ROWS_SHOWN))
+    rows = range(min(data.n_rankers, ROWS_SHOWN))
     return [_row_as_text(Ragged.of(data.take([row])), items) for row in rows]
+
+
+def first_ballots(ballots: "Ballots") -> str:
+    """The first two that rank anything, for a sentence."""
+    found = []
+    for row in ballots.ranks[:1000].any(axis=1).nonzero()[0][:2].tolist():
+        ranks = ballots.ranks[row]
+        columns = sorted(ranks.nonzero()[0], key=ranks.__getitem__)
+        tiers = (list(tier) for _, tier in groupby(columns[:_PLACES_OFFERED], ranks.__getitem__))
+        text = " > ".join(" = ".join(ballots.names_in(row, tier)) for tier in tiers)
+        if ballots.gaps == "open" and ranks.max() > len(columns):
+            text = " > ... > ".join(text.rsplit(" > ", 1))
+        text += " > ..." * (len(columns) > _PLACES_OFFERED)
+        if ballots.has_lineups and ballots.sides is not None:
+            sides = ballots.sides[row] == ballots.sides[row, columns[0]]
+            names = [ballots.names_in(row, (ranks > 0) & own) for own in (sides, ~sides)]
+            text = _as_game(names, ranks.max() == 1)
+        others = ballots.names_in(row, ballots.listed[row] & (ranks == 0))
+        found.append(repr(text + f" [{shorten(others, 4)}]" * bool(others)))
+    return " and ".join(found)
+
+
+def first_games(frame: "pd.DataFrame", is_first: Any) -> list[str]:
+    """From the first rows of `Rankings.to_frame`, for line-ups."""
+    frame = frame.assign(side=0 if is_first is None else ~is_first[: len(frame)])
+    return [
+        _as_game(
+            [own["item"] for _, own in game.groupby(["rank", "side"])], game["rank"].max() == 1
+        )
+        for _, game in frame.groupby("ranking")
+    ]
+
+
+def _as_game(sides: Sequence[Sequence[str]], is_tie: bool) -> str:
+    return (" = " if is_tie else " > ").join(" + ".join(map(_one_line, own)) for own in sides)
 
 
 def _row_as_text(row: Ragged, items: Sequence[str]) -> str:

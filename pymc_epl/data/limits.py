@@ -3,6 +3,7 @@
 MAX_ITEMS = 100_000
 MAX_PLACES = 30_000  # ranks are held in 16 bits
 MAX_CELLS = 100_000_000
+MAX_COLUMNS = 50_000  # of a text file
 MAX_BYTES = 2_000_000_000
 
 
@@ -32,4 +33,12 @@ def check_table_size(n_rows: int, n_columns: int, source: str) -> None:
         raise ValueError(
             f"{source} has {n_rows:,} rows of {n_columns:,} columns, and the limit is "
             f"{MAX_CELLS:,} cells. Keep fewer rows or columns."
+        )
+
+
+def check_width(n_columns: int, source: str) -> None:
+    if n_columns > MAX_COLUMNS:
+        raise ValueError(
+            f"{source} has {n_columns:,} columns, and the limit is {MAX_COLUMNS:,}. "
+            "Keep fewer columns."
         )

@@ -8,8 +8,7 @@ import pandas as pd
 
 from pymc_epl.core.types import Ints
 from pymc_epl.data.covariates import is_constant_within
-from pymc_epl.data.layouts.headings import words
-from pymc_epl.data.layouts.labels import PERSON
+from pymc_epl.data.vocabulary import PERSON, words
 
 
 def _numbered(labels: Any) -> Ints:

@@ -13,7 +13,7 @@ from pymc_epl.core.dense import Dense
 from pymc_epl.core.ragged import Ragged
 from pymc_epl.core.validation import check_available, check_orderings, check_ranks
 from pymc_epl.data.alignment import align, names_of, refuse_reordered
-from pymc_epl.data.display import counts_of, first_rows, shorten
+from pymc_epl.data.display import ROWS_SHOWN, counts_of, first_games, first_rows, shorten
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -28,6 +28,7 @@ class Reading(NamedTuple):
     unused: tuple[str, ...] = ()
     choices: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
+    n_filtered: int = 0  # the rows that where= left out
 
 
 class _Table:
@@ -95,6 +96,9 @@ class Rankings:
     _people: NDArray[Any] | None = None  # who gave each ranking, if the source says
     _covariates: dict[str, Any] | None = None  # each with a value for each row of `to_frame`
     _rows: Ragged | None = None  # in place of the tables, for many items or for draws
+    _first: NDArray[np.bool_] | None = None  # for each row of `to_frame`, in pairs with sides
+    # In place of all other records, so that nothing can take a side's players for tied items.
+    _lineups: Ragged | None = None
     _reading: Reading = Reading()  # noqa: RUF009
 
     def __post_init__(self) -> None:
@@ -107,7 +111,11 @@ class Rankings:
                 self.__dict__[name] = None  # dataclasses.replace has put in other rows.
         if self._covariates and {*map(len, self._covariates.values())} != {self._n_shown}:
             self.__dict__["_covariates"] = None
-        if self._rows is None:
+        if self._first is not None and len(self._first) != self._n_shown:
+            self.__dict__["_first"] = None
+        if self._lineups is not None:
+            _freeze(self.weights)
+        elif self._rows is None:
             _freeze(*self._dense)
         else:
             self.__dict__["_rows"] = replace(self._rows, weights=self.weights)
@@ -115,6 +123,12 @@ class Rankings:
 
     @cached_property
     def _dense(self) -> Dense:
+        if self._lineups is not None:
+            raise ValueError(
+                "These games have sides of several players, which no model here fits yet. "
+                "data.to_frame() lists the players. To fit each line-up as one item, give each "
+                "side one column of text, and read it without teams=."
+            )
         if self._rows is None:
             tables = self.__dict__["orderings"], self.__dict__["available"]
             return Dense(*tables, self._tiers, self.weights)
@@ -130,6 +144,11 @@ class Rankings:
     def _record(self) -> Dense | Ragged:
         return self._dense if self._rows is None else self._rows
 
+    @property
+    def _listing(self) -> Dense | Ragged:
+        """The record, or for line-ups the players, with those of a side as if they were tied."""
+        return self._record if self._lineups is None else self._lineups
+
     @cached_property
     def _ragged(self) -> Ragged:
         return Ragged.of(self._record)
@@ -141,11 +160,11 @@ class Rankings:
             return None
         from pymc_epl.data.people import repeated_rankers
 
-        return repeated_rankers(self._people, self._covariates or {}, self._record.lengths)
+        return repeated_rankers(self._people, self._covariates or {}, self._listing.lengths)
 
     @property
     def _n_shown(self) -> int:
-        return int(self._record.lengths.sum())
+        return int(self._listing.lengths.sum())
 
     @classmethod
     def from_orderings(
@@ -241,14 +260,17 @@ class Rankings:
         DataFrame
             ``ranking`` counts from 0. ``ranker`` is the source's label, or else that number.
             ``rank`` counts from 1; tied items share their best place, and an item that was shown
-            but not placed has NA. Then come any ``weight`` and covariates.
+            but not placed has NA. Then come any ``weight``, ``first`` and covariates. ``first``
+            is 1 for the first side of a pair, and 0 for the second. Players have their side's rank.
         """
         import pandas as pd
 
-        ragged, weights = Ragged.of(self._record), self.weights
+        ragged, weights = Ragged.of(self._listing), self.weights
         rows = ragged.cells[0]
         by_item = np.argsort(rows * self.n_items + ragged.items, kind="stable")
         items, places = ragged.items[by_item], ragged.places[by_item].astype(np.int64)
+        if self._lineups is not None:
+            places = places.clip(max=1)
         return pd.DataFrame(
             {
                 "ranking": rows,
@@ -256,6 +278,7 @@ class Rankings:
                 "item": np.array(self.items, dtype=object)[items],
                 "rank": pd.arrays.IntegerArray(places + 1, places < 0),
                 **({} if weights is None else {"weight": weights[rows]}),
+                **({} if self._first is None else {"first": self._first.astype(np.int64)}),
                 **(self._covariates or {}),
             }
         )
@@ -271,13 +294,48 @@ class Rankings:
         """
         from pymc_epl.data.covariates import joined
 
-        added = joined(self.to_frame(), frame)
+        own = self.to_frame()
+        # A covariate of that name takes the place of the sides' order.
+        is_sides = self._first is not None and "first" not in (self._covariates or ())
+        added = joined(own.drop(columns=["first"] * is_sides), frame)
         state = self.__getstate__()
         state["_covariates"] = (self._covariates or {}) | added
         return type(self)(**state)
 
+    def take(self, rows: "slice | ArrayLike") -> Self:
+        """Make a copy with some of the rankings, and their rankers, weights and covariates.
+
+        Parameters
+        ----------
+        rows : slice, or array_like of int or bool
+            Which rankings, counted from 0. All the items are kept.
+        """
+        chosen = np.arange(len(self))[rows if isinstance(rows, slice) else np.asarray(rows)]
+        if chosen.ndim != 1 or not len(chosen):
+            raise ValueError("rows selects no list of rankings. Give a slice, numbers or a mask.")
+        lengths = self._listing.lengths
+        starts, kept = (lengths.cumsum() - lengths)[chosen], lengths[chosen]
+        cells = np.arange(kept.sum()) + (starts - (kept.cumsum() - kept)).repeat(kept)
+        state = self.__getstate__()
+        state.update(n_empty=0, n_tied=0, n_spoiled=0)
+        for name in ("orderings", "available", "weights", "_tiers", "_rankers", "_people"):
+            state[name] = None if state[name] is None else state[name][chosen]
+        for name in ("_rows", "_lineups"):
+            state[name] = state[name] and state[name].take(chosen)
+        state["_first"] = None if self._first is None else self._first[cells]
+        state["_covariates"] = self._covariates and {
+            name: values[cells] for name, values in self._covariates.items()
+        }
+        return type(self)(**state)
+
+    def _first_rows(self) -> list[str]:
+        if self._lineups is None:
+            return first_rows(self._record, self.items)
+        return first_games(self.take(slice(ROWS_SHOWN)).to_frame(), self._first)
+
     def __len__(self) -> int:
-        return len(self.__dict__["orderings"]) if self._rows is None else self._rows.n_rankers
+        rows = self._rows or self._lineups
+        return len(self.__dict__["orderings"]) if rows is None else rows.n_rankers
 
     def __getstate__(self) -> dict[str, Any]:
         return {field.name: self.__dict__.get(field.name, field.default) for field in fields(self)}
@@ -289,11 +347,16 @@ class Rankings:
 
     @property
     def _counts(self) -> dict[str, int]:
-        return counts_of(self._record) | {
-            "Empty responses left out": self.n_empty,
-            "Responses with ties": self.n_tied,
-            "Spoiled responses": self.n_spoiled,
-        }
+        filtered = {"Rows left out by where": n} if (n := self._reading.n_filtered) else {}
+        return (
+            counts_of(self._listing)
+            | filtered
+            | {
+                "Empty responses left out": self.n_empty,
+                "Responses with ties": self.n_tied,
+                "Spoiled responses": self.n_spoiled,
+            }
+        )
 
     def __repr__(self) -> str:
         notes = {"Items": shorten(self.items), "Columns used": shorten(self.columns)}
@@ -302,7 +365,7 @@ class Rankings:
         notes["Covariates"] = shorten(tuple(self._covariates or ()))
         details = {**notes, **self._counts, "Credit": self.credit}
         lines = [f"  {label}: {value}" for label, value in details.items() if value]
-        first = first_rows(self._record, self.items)
+        first = self._first_rows()
         lines += [f"    {row}" for row in first]
         lines += ["    ..."] * (len(self) > len(first))
         rankers = "1 ranker" if len(self) == 1 else f"{len(self):,} rankers"

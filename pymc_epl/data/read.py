@@ -1,14 +1,14 @@
 """Read rankings from a file or a DataFrame."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from os import PathLike
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
 from pymc_epl.data.advice import asking_once
-from pymc_epl.data.options import Options
+from pymc_epl.data.options import Names, Options
 from pymc_epl.data.rankings import Rankings
 
 if TYPE_CHECKING:
@@ -18,15 +18,21 @@ if TYPE_CHECKING:
 def read_rankings(
     source: "str | PathLike[str] | pd.DataFrame",
     *,
-    layout: Literal["ranks", "orderings", "scores", "long", "pairs", "best_worst"] | None = None,
-    columns: str | Sequence[str | int] | None = None,
+    layout: Literal[
+        "ranks", "orderings", "scores", "long", "pairs", "best_worst", "choice", "matrix"
+    ]
+    | None = None,
+    columns: Names | None = None,
+    items_in: Literal["columns", "rows"] | None = None,
+    teams: str | None = None,
+    where: Mapping[Any, Any] | None = None,
     unranked: Literal["below", "unseen"] | None = None,
     unplaced: Literal["below", "unseen"] | None = None,
     spoiled: Literal["skip", "stop", "drop"] | None = None,
     items: Sequence[str] | None = None,
     counts: str | int | Literal[False] | None = None,
     weights: str | int | None = None,
-    covariates: str | Sequence[str | int] | None = None,
+    covariates: Names | None = None,
     ties: Literal["hidden", "draw", "drop", "random"] | None = None,
     random_seed: int | np.random.Generator | None = None,
     best: Literal["highest", "lowest"] | None = None,
@@ -42,18 +48,30 @@ def read_rankings(
     Parameters
     ----------
     source : path or DataFrame
-        A text, spreadsheet, SPSS, Stata, Parquet, R, PrefLib or BLT file, which may be
+        A text, JSON, spreadsheet, SPSS, Stata, Parquet, R, PrefLib or BLT file, which may be
         compressed, or a pandas, polars or Arrow table.
-    layout : {"ranks", "orderings", "scores", "long", "pairs", "best_worst"}, optional
+    layout : {"ranks", "orderings", "scores", "long", "pairs", "best_worst", "choice", "matrix"}
         "ranks" has a column per item that holds its place, counted from 1. "orderings" has a
         column per place that holds its item, or one cell that lists the items. "scores" has a
         column per item that holds any number. "long" has a row per ranker and item. "pairs" has
         a row per comparison, or per pair. "best_worst" has the best and worst of a few items.
-    columns : str or sequence of str or int, optional
-        The ranking's columns, by heading, by 0-based position, or by the question that starts
-        their headings. For "long": the ranker (in one column or several), the item and the rank.
-        For "pairs": the two items and the winner, or the two items, their wins and the ties.
-        For "best_worst": the items shown, the best and the worst.
+        "choice" has a row per alternative, of which one a task is chosen. "matrix" says how often
+        each row beat each column. The roles in ``columns`` imply the layout.
+    columns : mapping, or str, or sequence of str or int, optional
+        Each role's column, or list of columns, by heading or by 0-based position. ``ranker`` and
+        ``task`` go with any of these sets: ``rank``, ``score`` or ``item``, for a column per item
+        or place; ``item`` and ``rank`` or ``score``; ``winner`` and ``loser``; ``first``,
+        ``second`` and ``result``, or ``first_score`` and ``second_score``, or ``first_wins``,
+        ``second_wins`` and ``ties``; ``chosen``, with or without ``item``; ``item`` and
+        ``answer``, or ``best`` and ``worst``; ``item`` and ``wins``. A list gives the columns in
+        that order, and the question that starts several headings selects them all.
+    items_in : {"columns", "rows"}, optional
+        For "ranks" and "scores". With "rows" each column is a ranking, and the index or the text
+        columns name the items.
+    teams : str, optional
+        The mark between the players of a side, in "pairs". Items are then the players.
+    where : mapping, optional
+        Keeps the rows that hold this value, or one of this list, under each heading.
     unranked : {"below", "unseen"}, optional
         Whether items without a rank were seen and take the unreported places (top-k), or were
         not shown to that ranker.
@@ -72,9 +90,10 @@ def read_rankings(
     weights : str or int, optional
         The column of survey weights. They are scaled to mean 1 over the rankings that are kept,
         and multiply each ranking's log likelihood.
-    covariates : str or sequence of str or int, optional
+    covariates : mapping, or str, or sequence of str or int, optional
         Columns to carry along into `Rankings.to_frame`, for a formula. In a long table they may
-        differ from item to item.
+        differ from item to item. A mapping gives each a name, and in pairs may give it a column
+        for each side, as in ``{"length": ["length_a", "length_b"]}``.
     ties : {"hidden", "draw", "drop", "random"}, optional
         "hidden" keeps ties: the tied items have an order that was not reported, and the
         likelihood sums over it. "draw" keeps them as outcomes, as in games. The others leave out
@@ -105,47 +124,30 @@ def read_rankings(
     ImportError
         If the format needs an extra that is not installed.
     """
-    options = Options(
-        layout=layout,
-        columns=columns,
-        unranked=unranked,
-        unplaced=unplaced,
-        spoiled=spoiled,
-        items=items,
-        counts=counts,
-        weights=weights,
-        covariates=covariates,
-        ties=ties,
-        random_seed=random_seed,
-        best=best,
-        header=header,
-        encoding=encoding,
-        sheet=sheet,
-    )
-    return understand(source, options)
+    options = {name: value for name, value in locals().items() if name != "source"}
+    return understand(source, Options(**options))
 
 
 def understand(source: Any, options: Options) -> Rankings:
     """`read_rankings`, from options that have been checked."""
     # Deferred, so that Rankings can be used without loading pandas.
     from pymc_epl.data.ballots import with_items
-    from pymc_epl.data.layouts import to_ballots
+    from pymc_epl.data.layouts import to_ballots, with_layout
     from pymc_epl.data.narrow import narrowed
     from pymc_epl.data.resolve import resolve
     from pymc_epl.data.sources import open_source
     from pymc_epl.data.table import Table
+    from pymc_epl.data.where import keep_rows
 
+    options = with_layout(options)
     content = open_source(source, options)
+    content, n_filtered = keep_rows(content, options)
 
     def read(options: Options) -> Rankings:
         ballots = to_ballots(content, options) if isinstance(content, Table) else content
         if options.weights is not None and ballots.weights is None:
             raise ValueError(f"{ballots.source} has no column of weights. Leave out weights=.")
-        if (
-            ballots.carried is None
-            and np.size(np.asarray(options.covariates))
-            and options.covariates is not None
-        ):
+        if ballots.carried is None and options.carried:
             raise ValueError(
                 f"{ballots.source} has no columns to carry along. Leave out covariates=, and join "
                 "a table with Rankings.with_covariates."
@@ -154,7 +156,7 @@ def understand(source: Any, options: Options) -> Rankings:
         ballots = narrowed(ballots, n_items, options.unranked)
         if options.items is not None:
             ballots = with_items(ballots, options.items)
-        return resolve(ballots, options)
+        return resolve(ballots, options, n_filtered)
 
     data = asking_once(read, options)
     for note in data._reading.notes:

@@ -19,13 +19,15 @@ from pymc_epl.data.spoiled import mend
 from pymc_epl.data.ties import Ranks, break_ties, last_block, tied_rows, tiers_of
 
 
-def resolve(ballots: Ballots, options: Options) -> Rankings:
+def resolve(ballots: Ballots, options: Options, n_filtered: int = 0) -> Rankings:
     """Make rankings, or raise for the first row that the options do not cover."""
     n_items = len(ballots.items)
     if n_items < 2:
         raise ValueError(
             f"{ballots.source} has fewer than 2 items. Name the ranking's columns with columns=."
         )
+    if ballots.has_lineups and options.ties == "random":
+        raise ValueError('Line-ups cannot be read with ties="random". Pass "draw" or "drop".')
     row_counts = counts = checks.checked_counts(ballots)
     if ballots.copies is not None:
         counts = np.bincount(ballots.copies.ballots, row_counts).astype(np.int64)
@@ -42,12 +44,14 @@ def resolve(ballots: Ballots, options: Options) -> Rankings:
         shown = shown & ~ballots.unplaced
 
     ballots = written
-    if (tied := tied_rows(ballots.ranks)).any():
+    # The players of a side share its rank, which is no tie.
+    find_ties = (lambda ranks: ranks.max(axis=1) == 1) if ballots.has_lineups else tied_rows
+    if (tied := find_ties(ballots.ranks)).any():
         ballots = replace(ballots, ranks=_unrank_last_block(ballots, shown, options))
     ballots = mend(ballots, options)
     ranks = ballots.ranks
     if tied.any():
-        tied = tied_rows(ranks)
+        tied = find_ties(ranks)
     if options.ties is None:
         checks.refuse_ties(ballots, tied)
     spoiled = np.zeros_like(tied) if ballots.spoiled is None else ballots.spoiled
@@ -71,7 +75,9 @@ def resolve(ballots: Ballots, options: Options) -> Rankings:
         rows, spread = np.flatnonzero(keep), (np.cumsum(keep) - 1)[rows]
     if not np.array_equal(rows, np.arange(len(ranks))):
         ranks, shown = ranks.T.take(rows, axis=1).T, shown.T.take(rows, axis=1).T
-    orderings, tiers = _arrange(ballots, ranks, shown, tied[rows], rows, options)
+    orderings, tiers = _arrange(
+        ballots, ranks, shown, tied[rows] | ballots.has_lineups, rows, options
+    )
     shown = np.ascontiguousarray(shown)
     if spread is not None:
         orderings, shown = orderings.take(spread, axis=0), shown.take(spread, axis=0)
@@ -85,11 +91,18 @@ def resolve(ballots: Ballots, options: Options) -> Rankings:
         n_tied=int(counts[tied & ~dropped].sum()),
         n_spoiled=int(counts[spoiled].sum()),
         weights=checks.checked_weights(ballots, sources),
-        _reading=Reading(ballots.layout, ballots.unused, choices, tuple(ballots.notes)),
+        _reading=Reading(ballots.layout, ballots.unused, choices, tuple(ballots.notes), n_filtered),
         _rankers=None if ballots.rankers is None else ballots.rankers[sources],
+        _first=_first(ballots, sources, shown),
         _people=_people(ballots, sources),
         _covariates=None if ballots.carried is None else ballots.carried(ballots, sources, shown),
     )
+
+
+def _first(ballots: Ballots, sources: Ints, shown: Mask) -> Any:
+    if ballots.sides is None or not ballots.has_first:
+        return None
+    return np.ascontiguousarray(ballots.sides == 0).take(sources, axis=0)[shown]
 
 
 def _people(ballots: Ballots, sources: Ints) -> Any:
@@ -103,7 +116,7 @@ def _people(ballots: Ballots, sources: Ints) -> Any:
 def _stored(ballots: Ballots, record: Dense, rows: Ints, options: Options) -> dict[str, Any]:
     """The fields of `Rankings` that hold a record of these ballots, in the ballots' columns."""
     are_draws = options.ties == "draw" and record.has_ties
-    if ballots.codes is None and not are_draws:
+    if ballots.codes is None and not are_draws and not ballots.has_lineups:
         return {
             "orderings": record.orderings,
             "available": record.available,
@@ -114,7 +127,8 @@ def _stored(ballots: Ballots, record: Dense, rows: Ints, options: Options) -> di
         checks.check_draws(ballots, ragged.has_gaps, rows)
     items = ballots.codes_of((rows[ragged.cells[0]], ragged.items)).astype(np.uint32)
     ragged = replace(ragged, n_items=len(ballots.items), items=items, are_draws=are_draws)
-    return {"orderings": None, "available": None, "_rows": ragged}
+    field = "_lineups" if ballots.has_lineups else "_rows"
+    return {"orderings": None, "available": None, field: ragged}
 
 
 def _arrange(
@@ -131,7 +145,7 @@ def _arrange(
     if options.spoiled is None and ballots.gaps == "doubtful":
         checks.note_gaps(ballots, ranks, rows)
     orderings, tiers = _orderings(ranks), None
-    if len(with_ties) and options.keeps_ties:
+    if len(with_ties) and (options.keeps_ties or ballots.has_lineups):
         tiers = np.tile(np.arange(ranks.shape[1]), (len(rows), 1))
         tiers[has_tie] = tiers_of(with_ties, orderings[has_tie])
     return orderings, tiers

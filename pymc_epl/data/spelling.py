@@ -4,7 +4,7 @@ import difflib
 import re
 import unicodedata
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 
@@ -44,8 +44,9 @@ def check_spelling(ballots: Ballots) -> str:
     if not found:
         return ""
     report = "; ".join(
-        f"{ballots.items[item]!r}, "
-        f"in {ballots.locate(int(ballots.holding(item, named).argmax()))}, {found[item]}"
+        f"{ballots.items[item]!r}, in "
+        f"{ballots.locate(int(ballots.holding(item, named).argmax())).rstrip(',')}, "
+        f"{found[item]}"
         for item in sorted(found)[:_MOST_REPORTED]
     ) + f"; and {len(found) - _MOST_REPORTED} more" * (len(found) > _MOST_REPORTED)
     report = (
@@ -56,6 +57,11 @@ def check_spelling(ballots: Ballots) -> str:
     if (n_named[n_named > 0] == len(keys) - len(found)).all():
         raise ValueError(report)
     return report
+
+
+def nearest_name(name: str, others: Iterable[str]) -> str | None:
+    keys = {_key(other): other for other in sorted(others)}
+    return keys.get(_nearest(_key(name), list(keys), 0.8) or _key(name))
 
 
 def _same_words(names: list[str], keys: list[str], uses: Ints) -> Iterator[tuple[int, int]]:

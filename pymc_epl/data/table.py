@@ -3,7 +3,8 @@
 import re
 from collections import Counter
 from collections.abc import Callable, Collection
-from dataclasses import dataclass, field
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -11,7 +12,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from pymc_epl.data import cells
+from pymc_epl.data import cells, vocabulary
 
 _SAMPLE_SIZE = 1000
 # Ends each entry of a cell that is a list, since its names may hold any printable mark.
@@ -34,10 +35,20 @@ class Column:
     levels: Collection[Any] = ()
     # Whether it numbers the rows, so that it is no part of a ranking unless it is named.
     is_index: bool = False
+    # Whether where= named it, and the column before any rows were left out.
+    is_filtered: bool = False
+    whole: "Column | None" = None
 
     @property
     def name(self) -> str:
         return self.heading or f"column {self.position + 1}"
+
+    @property
+    def words(self) -> str:
+        return vocabulary.words(self.heading)
+
+    def says(self, pattern: re.Pattern[str]) -> bool:
+        return bool(pattern.search(self.words))
 
     @cached_property
     def texts(self) -> tuple[NDArray[np.intp], list[str]]:
@@ -48,6 +59,18 @@ class Column:
     def text(self, row: int) -> str:
         codes, texts = Column(self.values.iloc[row : row + 1], self.position).texts
         return texts[codes[0]]
+
+    def holds(self, wanted: Collection[str]) -> NDArray[np.bool_]:
+        """The rows that hold one of these lower-case texts."""
+        codes, texts = self.texts
+        return np.array([text.casefold() in wanted for text in texts])[codes]
+
+    @cached_property
+    def is_filled(self) -> NDArray[np.bool_]:
+        codes, texts = self.texts
+        # "NA" may be a name, but not among numbers.
+        blanks = cells.NO_ITEM if self.is_numeric else ("", cells.NULL)
+        return np.array([text not in blanks for text in texts])[codes]
 
     def numbers(self, parse: Callable[[str], float] = cells.to_rank) -> NDArray[Any]:
         """The cells as numbers: NaN where blank, and infinite where they are something else."""
@@ -83,6 +106,10 @@ class Column:
         return []
 
     @cached_property
+    def names(self) -> set[str]:
+        return {text.casefold() for text in set(self.examples)}
+
+    @cached_property
     def is_numeric(self) -> bool:
         """Whether at least half of the filled cells are numbers or worded ranks."""
         if self.values.dtype.kind in "iuf":
@@ -109,6 +136,20 @@ class Table:
     header_guessed: bool = False
     # What the user should be warned of, if the reading succeeds.
     notes: list[str] = field(default_factory=list)
+
+    @property
+    def index(self) -> list[Column]:
+        """A frame's index as a column, if it is text."""
+        index = self.columns[0].values.index
+        if index.nlevels > 1 or index.dtype.kind != "O":
+            return []
+        return [Column(index.to_series(), -1, cells.clean(index.name or "index"))]
+
+    def take(self, rows: NDArray[np.intp]) -> "Table":
+        """These rows, which keep their places in the source."""
+        columns = [replace(c, values=c.values.iloc[rows], whole=c) for c in self.columns]
+        self.require_aligned()
+        return replace(self, columns=columns, locate=lambda row: self.locate(int(rows[row])))
 
     def keys(self, columns: list[Column]) -> list[str | int]:
         """What selects each column: its heading if that is its own, and else its position."""
@@ -152,10 +193,33 @@ class Table:
         for test in tests:
             if text and (found := list(filter(test, self.columns))):
                 return found
+        if "," in text:  # As the command writes a list.
+            with suppress(ValueError):
+                return [c for part in text.split(",") for c in self.select(part, option)]
         raise ValueError(
             f"{option}= names {wanted!r}, which is not a column of {self.name}. "
             f"Choose from {list_names(self.columns, 20)}."
         )
+
+    def select_each(self, wanted: str | int, option: str) -> list[Column]:
+        """As `select`, where the start of several headings is too little."""
+        found = self.select(wanted, option)
+        if len(found) not in (1, str(wanted).count(",") + 1):
+            raise ValueError(
+                f"{list_names(found)} in {self.name} could each be the {wanted!r} of {option}=. "
+                "Name one in full, or by its position."
+            )
+        return found
+
+    def select_one(self, wanted: str | int, option: str) -> Column:
+        column, *others = self.select_each(wanted, option)
+        if others:
+            raise ValueError(f"{option}= names {list_names([column, *others])}. Name one column.")
+        return column
+
+
+def matching(columns: list[Column], pattern: re.Pattern[str]) -> list[Column]:
+    return [column for column in columns if column.says(pattern)]
 
 
 def list_names(columns: list[Column], limit: int = 8) -> str:

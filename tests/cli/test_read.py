@@ -6,7 +6,9 @@ import pytest
 
 from pymc_epl.cli import fit, source
 from pymc_epl.data import read_rankings
+from pymc_epl.data.leaders import outcomes
 from tests.cli.test_cli import run
+from tests.data import test_roles
 from tests.data.test_field_layouts import FILES, VOTES
 
 
@@ -44,6 +46,35 @@ def test_advice_can_be_pasted(saved, name):
     more = [f"--{key}={value}" for key, value in known.items() if f"--{key}" not in pasted]
     status, out, _ = run("read", saved(text), *shlex.split(pasted), *more)
     assert status == 0 and f"\n  {expected[0]}\n" in out
+
+
+@pytest.mark.parametrize("name", ["bottom and top", "line-ups", "matrix", "scores by row"])
+def test_roles_can_be_pasted(saved, name):
+    text, _, expected = test_roles.FILES[name]
+    pasted = re.search(r"Pass (--.*?) if the", run("read", saved(text))[2])[1]
+    status, out, _ = run("read", saved(text), *shlex.split(pasted))
+    assert status == 0 and "\n  ".join(["", *expected]) in out
+
+
+def test_mappings_are_written_with_equals_signs(saved, monkeypatch):
+    found = []
+    monkeypatch.setattr(source, "standings", lambda data: found.append(data) or outcomes(data))
+    flags = "--columns first=a second=b result=won --covariates judge length=len_a,len_b"
+    flags += " --where won=a,b --where judge=u"
+    status, out, _ = run("read", saved(test_roles.SIDES), *flags.split())
+    assert status == 0 and "Rows left out by where: 2\n" in out
+    assert found[0].to_frame().values[:, 2:].tolist() == [
+        ["p", 1, 0, "u", 20],
+        ["q", 2, 1, "u", 10],
+    ]
+    assert "NAME=VALUE" in run("read", saved(test_roles.SIDES), "--columns", "first=a", "b")[2]
+
+
+def test_players_have_the_results_of_their_sides(saved):
+    assert leading(saved(test_roles.TEAMS), "--teams", ",") == (
+        ["wins", "draws", "losses", "shown"],
+        {"p": [2, 0, 0, 2], "q": [1, 0, 1, 2], "r": [1, 0, 1, 2], "s": [0, 0, 2, 2]},
+    )
 
 
 @pytest.mark.parametrize("command", ["read", "fit"])

@@ -1,3 +1,7 @@
+import ast
+import re
+
+
 def named(data):
     """Each ordering as names, with None for a place that is not reported."""
     return [[data.items[i] if i >= 0 else None for i in row] for row in data.orderings.tolist()]
@@ -17,3 +21,18 @@ def lines(data):
         rest = ", ".join(rows["item"][rows["rank"].isna()])
         found.append(" > ".join(tiers) + f" [{rest}]" * bool(rest))
     return found
+
+
+_STRING = r'"(?:[^"\\]|\\.)*"'
+_OPTION = rf"\b(\w+)=({_STRING}|\[(?:{_STRING}|[^\]])*\]|\{{(?:{_STRING}|[^}}])*\}}|\d+|False|True)"
+
+
+def offers(message):
+    """The options that a message names, as pairs."""
+    return [(name, ast.literal_eval(value)) for name, value in re.findall(_OPTION, message)]
+
+
+def readings(message):
+    """The options of each reading that a message offers."""
+    found = re.findall(rf"[Pp]ass (layout={_STRING}(?:, {_OPTION})*)", message)
+    return [dict(offers(match[0])) for match in found]

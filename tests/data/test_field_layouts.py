@@ -1,6 +1,5 @@
 """Files as people save them: each is read rightly, or refused with advice that leads there."""
 
-import ast
 import re
 
 import numpy as np
@@ -8,7 +7,7 @@ import pandas as pd
 import pytest
 
 from pymc_epl.data import Rankings, read_rankings
-from tests.data.helpers import lines
+from tests.data.helpers import lines, offers
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
@@ -67,6 +66,14 @@ DUELS = "id,model_a,model_b,winner\n1,p,q,model_b\n2,q,r,tie (bothbad)\n3,r,p,mo
 TALLIES = "first,second,first_wins,second_wins,ties,n\np,q,2,0,1,3\nq,r,0,1,0,1\n"
 GAMES = "day,home,away,home_goals,away_goals\nMon,p,q,0,3\nTue,q,r,2,2\nWed,r,p,1,0\n"
 ZERO_TIE = "a,b,c,d\n3,2,1,0\n1,0,2,3\n2,0,0,3\n"
+
+
+def flat(name, value):
+    """An option, with the columns of a mapping as a plain list."""
+    if not isinstance(value, dict):
+        return name, value
+    columns = [x for own in value.values() for x in (own if isinstance(own, list) else [own])]
+    return name, columns if columns[1:] else columns[0]
 
 
 def long(*columns, **options):
@@ -132,16 +139,10 @@ FILES = {
         BEST_WORST | {"columns": ["seed_a", "seed_b", "seed_c", "taste_pos", "taste_neg"]},
         ["q > p > r", "q [p, s]"],
     ),
-    "duels": (DUELS, PAIRS | {"ties": "drop"}, ["q > p", "r > p"]),
+    "duels": (DUELS, {"ties": "drop"}, ["q > p", "r > p"]),
     "tallies": (TALLIES, PAIRS | HIDDEN, ["p > q", "p > q", "p = q", "r > q"]),
     "games": (GAMES, PAIRS | HIDDEN | {"best": "highest"}, ["q > p", "q = r", "r > p"]),
 }
-
-
-def offers(message):
-    """The options that a message names, as pairs."""
-    found = re.findall(r'\b(\w+)=("[^"]*"|\[[^\]]*\]|\d+|False)', message)
-    return [(name, ast.literal_eval(value)) for name, value in found]
 
 
 @pytest.mark.parametrize("name", FILES)
@@ -164,8 +165,12 @@ def test_following_the_advice_gives_the_right_reading(read, name):
             assert lines(data) == expected
             return
         for key, value in offered:
-            is_alone = key in ("layout", "columns") and sum(k == key for k, _ in offered) == 1
-            if known.get(key) == value or (is_alone and key not in known and "layout" in known):
+            is_alone = (
+                key in ("layout", "columns") and len({str(x) for k, x in offered if k == key}) == 1
+            )
+            if flat(key, value) in known.items() or (
+                is_alone and key not in known and "layout" in known
+            ):
                 options[key] = value
     pytest.fail(f"The advice led nowhere: {options}")
 
@@ -176,7 +181,8 @@ def test_one_error_names_every_option(read, name):
     if known:
         with pytest.raises(ValueError) as error:
             read(text)
-        assert all(offer in offers(str(error.value)) for offer in known.items())
+        offered = [flat(*offer) for offer in offers(str(error.value))]
+        assert all(offer in offered for offer in known.items())
 
 
 @pytest.mark.parametrize(
@@ -305,7 +311,8 @@ NAMES = "1st,2nd,3rd\n" + "plum,cherry,pear\ncherry,pear,plum\n" * 2 + "pear,che
         ),
         ("race,item,rank,n\n1,a,1,2\n1,b,2,2\n2,a,2,2\n2,b,1,2", {}, "counts=False"),
         ("first,second,outcome\np,q,0\nq,r,1\nr,p,1", UNSEEN, 'layout="pairs"'),
-        ("first,second,outcome\np,q,0\nq,r,1\nr,p,1", PAIRS, "row 1 .*'0'"),
+        ("first,second,outcome\np,q,0\nq,r,1\nr,p,1", PAIRS, "'q > p' and 'q > r'"),
+        ("first,second,outcome\np,q,0\nq,r,1\nr,p,2", PAIRS, "row 1 .*'0'"),
         (DUELS + "4,p,q,r\n", PAIRS | {"columns": [1, 2, 3]}, "row 4 .*'r'"),
         (DUELS + "4,p,p,model_a\n", PAIRS | HIDDEN, "row 4 .*itself.*spoiled="),
         (DUELS + "4,p,,model_a\n", PAIRS | HIDDEN, "row 4 .*both items"),

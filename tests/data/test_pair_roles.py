@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 from pymc_epl.data import read_rankings
+from tests.data.helpers import offers, readings
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -52,7 +53,6 @@ def test_one_reading(columns):
     [
         (RECORDS | {"winner": NAMES[WINNER]}, ["winner"], {}),
         (RECORDS | SCORES, SCORES, {"best": "highest"}),
-        (SCORES | {"favourite": EITHER}, SCORES, {"best": "highest"}),
         (SCORES | {"half_time_result": EITHER}, SCORES, {"best": "highest"}),
         (
             {"home_coach": SIDES["home"] + " Sr", "away_coach": SIDES["away"] + " Sr"} | SCORES,
@@ -65,20 +65,32 @@ def test_rival_readings_are_offered(columns, right, options):
     chosen = [*SIDES, *right]
     with pytest.raises(ValueError, match="can be read in 2 ways") as caught:
         pairs(SIDES | columns)
-    assert f"columns={chosen}".replace("'", '"') in str(caught.value)
+    [offer] = (x for x in readings(str(caught.value)) if list(x["columns"].values()) == chosen)
+    assert_right(read_rankings(pd.DataFrame(SIDES | columns), **offer))
     assert_right(pairs(SIDES | columns, columns=chosen, **options))
 
 
+def test_a_column_that_only_names_a_side_is_not_offered_beside_scores():
+    table = pd.DataFrame(SIDES | SCORES | {"favourite": EITHER})
+    with pytest.raises(ValueError, match="If 'favourite' says who won") as caught:
+        pairs(table)
+    [offer] = readings(str(caught.value))
+    assert_right(read_rankings(table, **offer))
+
+
 def test_wins_beside_a_winner_that_cannot_be_read():
-    with pytest.raises(ValueError, match="can be read in 2 ways"):
+    with pytest.raises(ValueError, match="If 'winner' says who won"):
         pairs(SIDES | RECORDS | {"winner": np.where(FIRST_WINS, "Red", "Blue")})
 
 
 @pytest.mark.parametrize("heading", ["loser", "Which is worse?", "least preferred"])
 def test_the_loser_is_never_read_as_the_winner(heading):
+    roles = {"first": "home", "second": "away", "loser": heading}
     for options in ({}, {"columns": [*SIDES, heading]}):
-        with pytest.raises(ValueError, match="speaks of the loser"):
+        with pytest.raises(ValueError) as caught:
             pairs(SIDES | {heading: NAMES[LOSER]}, **options)
+        assert ("columns", roles) in offers(str(caught.value))
+    assert_right(pairs(SIDES | {heading: NAMES[LOSER]}, columns=roles))
 
 
 def test_a_winner_under_an_unknown_heading_is_pointed_out():

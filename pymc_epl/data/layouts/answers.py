@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pymc_epl.data import cells
+from pymc_epl.data import cells, vocabulary
 from pymc_epl.data.ballots import merge_spellings
 from pymc_epl.data.layouts import headings
 from pymc_epl.data.limits import check_size
@@ -16,8 +16,8 @@ from pymc_epl.data.table import Column, Table, list_names
 
 BLANK, TIE, UNKNOWN = -1, -2, -3
 
-YES, NO = ("1", "true", "yes"), ("0", "false", "no")
-_NO_ANSWER = {"not observed", "not answered", "no answer", "skipped", "none"}
+YES, NO = ("1", "1.0", "true", "yes", "y", "x"), ("0", "0.0", "false", "no", "n")
+_NO_ANSWER = {"not observed", "not answered", "no answer", "skipped", "none", "*"}
 _TIE_WORDS = {"tie", "tied", "ties", "draw", "drawn", "equal", "same", "both", "neither", "bothbad"}
 _TIE_SIGNS = {"=", "d", "t", "x", "0.5", "1/2", "1/2-1/2", "½-½", "no preference", "no difference"}
 _CHESS = {"white": "1-0", "black": "0-1"}
@@ -38,15 +38,19 @@ class Shown:
         recode, self.items = merge_spellings(texts, uses * [x not in cells.NO_ITEM for x in texts])
         self.codes = recode[np.column_stack(grid)]
 
+    @classmethod
+    def of_codes(cls, codes: NDArray[np.intp], items: list[str]) -> "Shown":
+        shown = cls.__new__(cls)
+        shown.codes, shown.items = codes, items
+        return shown
+
     def readings(self, answers: list[Column]) -> list[NDArray[np.intp]]:
         """For each row and answer, the column that it points to. The readings that fit best."""
         found = [np.column_stack([self._by_name(answer) for answer in answers])]
         label_sets = list(_label_sets(self.columns))
         # Where every answer names an item, only the headings can mean something else.
         for labels in label_sets if (found[0] == UNKNOWN).any() else label_sets[:1]:
-            found.append(
-                np.column_stack([_look_up(answer, labels, self.columns) for answer in answers])
-            )
+            found.append(np.column_stack([look_up(answer, labels) for answer in answers]))
         # A file may mix names and headings, where no answer could be either.
         found += [
             np.where(found[0] == UNKNOWN, other, found[0])
@@ -75,25 +79,23 @@ class Shown:
         in_order = np.sort(self.codes, axis=1)
         return ((in_order[:, 1:] == in_order[:, :-1]) & (in_order[:, 1:] >= 0)).any(axis=1)
 
-    def spread(self, rows: NDArray[np.intp], source: str, **tables: NDArray[Any]) -> dict[str, Any]:
+    def spread(self, rows: Any, source: str, **tables: NDArray[Any]) -> dict[str, Any]:
         """Fields of `Ballots`, from tables with a column for each item shown in these rows."""
         columns, codes, width = self.codes[rows], None, len(self.items)
-        if is_sparse(len(rows), width, columns.shape[1], "unseen"):
+        if is_sparse(len(columns), width, columns.shape[1], "unseen"):
             columns, codes = own_grid(columns, width, source)
             width = codes.shape[1]
-        check_size(len(rows), max(len(self.items), 1), source, width)
+        check_size(len(columns), max(len(self.items), 1), source, width)
         fields: dict[str, Any] = {"codes": codes, "items": self.items, "source": source}
         for name, values in tables.items():
             # The spare last column takes the blanks.
-            wide = np.zeros((len(rows), width + 1), dtype=values.dtype, order="F")
+            wide = np.zeros((len(columns), width + 1), dtype=values.dtype, order="F")
             np.put_along_axis(wide, columns, values, axis=1)
             fields[name] = wide[:, :-1]
         return fields
 
     def _by_name(self, answer: Column) -> NDArray[np.intp]:
-        named = _look_up(
-            answer, {item.casefold(): code for code, item in enumerate(self.items)}, []
-        )
+        named = look_up(answer, {item.casefold(): code for code, item in enumerate(self.items)})
         matches = (self.codes == named[:, None]) & (self.codes >= 0)
         return np.where(
             matches.any(axis=1), matches.argmax(axis=1), np.where(named < 0, named, UNKNOWN)
@@ -108,13 +110,15 @@ def fit(shown: list[Column], answers: list[Column]) -> float:
 
 
 def own_words(columns: list[Column]) -> list[set[str]]:
-    """The words of each heading that no other has: "a" in "model_a" beside "model_b"."""
-    words = [set(headings.words(column.heading).split()) for column in columns]
-    return [own.difference(*words[:i], *words[i + 1 :]) for i, own in enumerate(words)]
+    return headings.own_words(column.heading for column in columns)
+
+
+def is_flag(column: Column) -> bool:
+    return bool(column.names) and column.names <= {*YES, *NO}
 
 
 def is_tie(text: str) -> bool:
-    return text.casefold() in _TIE_SIGNS or headings.words(text).split(" ")[0] in _TIE_WORDS
+    return text.casefold() in _TIE_SIGNS or vocabulary.words(text).split(" ")[0] in _TIE_WORDS
 
 
 def _label_sets(columns: list[Column]) -> Iterator[dict[str, int]]:
@@ -122,7 +126,7 @@ def _label_sets(columns: list[Column]) -> Iterator[dict[str, int]]:
     by_heading: dict[str, int] = {}
     for side, (column, own) in enumerate(zip(columns, own_words(columns), strict=True)):
         chess = [_CHESS[word] for word in own if word in _CHESS]
-        names = [column.heading.casefold(), headings.words(column.heading), *own, *chess]
+        names = [column.heading.casefold(), column.words, *own, *chess]
         by_heading |= dict.fromkeys(filter(None, names), side)
     initials = [min(own)[0] for own in own_words(columns) if len(own) == 1]
     if len(set(initials)) == len(columns):
@@ -136,13 +140,7 @@ def _label_sets(columns: list[Column]) -> Iterator[dict[str, int]]:
             yield by_order
 
 
-def _look_up(answer: Column, labels: dict[str, int], shown: list[Column]) -> NDArray[np.intp]:
-    # A heading such as "home_win" asks whether that side won.
-    words = set(headings.words(answer.heading).split())
-    named = [side for side, own in enumerate(own_words(shown)) if own & words]
-    if len(shown) == 2 and len(named) == 1 and words & {"win", "wins", "won"}:
-        labels = dict.fromkeys(YES, named[0]) | dict.fromkeys(NO, 1 - named[0])
-
+def look_up(answer: Column, labels: dict[str, int]) -> NDArray[np.intp]:
     def meaning(text: str) -> int:
         if text.casefold() in labels:
             return labels[text.casefold()]

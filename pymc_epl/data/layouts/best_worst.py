@@ -1,35 +1,32 @@
 """A row that names the few items shown, and the best and the worst of them."""
 
-import re
 from collections import defaultdict
 
 import numpy as np
 
+from pymc_epl.data import vocabulary
 from pymc_epl.data.ballots import Ballots
-from pymc_epl.data.layouts import answers, headings
+from pymc_epl.data.layouts import answers
+from pymc_epl.data.layouts.proposals import Layout, Proposal, Roles, Search, in_turn
 from pymc_epl.data.options import Options
-from pymc_epl.data.table import Column, Table, list_names
+from pymc_epl.data.table import Column, Table, list_names, matching
 
 COLUMNS = "Pass columns= with the items shown, then the best, then the worst."
-_BEST = re.compile(r"\b(?:best|most|pos|positive)\b")
-_WORST = re.compile(r"\b(?:worst|least|neg|negative)\b")
 
 
 def find_best_worst(columns: list[Column]) -> list[list[Column]]:
     """The items shown, the best and the worst, for each question of this kind."""
-    worst = {
-        _WORST.sub("", headings.words(c.heading)): c for c in headings.matching(columns, _WORST)
-    }
+    worst = {vocabulary.WORST.sub("", c.words): c for c in matching(columns, vocabulary.WORST)}
     questions = [
         [best, worst[topic]]
-        for best in headings.matching(columns, _BEST)
-        if worst.get(topic := _BEST.sub("", headings.words(best.heading)), best) is not best
+        for best in matching(columns, vocabulary.BEST)
+        if worst.get(topic := vocabulary.BEST.sub("", best.words), best) is not best
     ]
     if not questions:
         return []
     stems = defaultdict(list)
     for column in columns:
-        stem, _, label = headings.words(column.heading).rpartition(" ")
+        stem, _, label = column.words.rpartition(" ")
         if len(label) == 1 or label.isdecimal():
             stems[stem].append(column)
     return [
@@ -41,17 +38,25 @@ def find_best_worst(columns: list[Column]) -> list[list[Column]]:
     ]
 
 
-def read_best_worst(table: Table, columns: list[Column], options: Options) -> Ballots:
-    if len(columns) < 4:
-        raise ValueError(f'layout="best_worst" cannot use {list_names(columns)}. {COLUMNS}')
-    given = columns[-2:]
-    is_swapped = headings.matching(given, _WORST) + headings.matching(given, _BEST) == given
-    if is_swapped and len(headings.matching(given, _BEST)) == 1:
+def _roles(columns: list[Column]) -> Roles:
+    return {"item": columns[:-2]} | in_turn("best worst", columns[-2:])
+
+
+def _propose(search: Search) -> list[Proposal]:
+    found = find_best_worst(search.columns)
+    is_certain = search.options.layout is not None and len(found) == 1
+    return [Proposal(_roles(columns), is_certain) for columns in found]
+
+
+def _read(table: Table, roles: Roles, options: Options) -> Ballots:
+    given = roles["best"] + roles["worst"]
+    is_swapped = matching(given, vocabulary.WORST) + matching(given, vocabulary.BEST) == given
+    if is_swapped and not options.roles and len(matching(given, vocabulary.BEST)) == 1:
         raise ValueError(f"{list_names(given)} in {table.name} are worst, then best. {COLUMNS}")
     if options.best:
         raise ValueError(f"best= is for codes, and {list_names(given)} hold answers. Omit it.")
     table.require_aligned()
-    shown = answers.Shown(columns[:-2])
+    shown = answers.Shown(roles["item"])
     sides = shown.sides(table, given)
     rows = np.arange(len(sides))
     is_shown = shown.codes >= 0
@@ -68,8 +73,12 @@ def read_best_worst(table: Table, columns: list[Column], options: Options) -> Ba
     best, worst = is_valid.T
     ranks[best, sides[best, 0]] = 1
     ranks[worst, sides[worst, 1]] = n_shown[worst]
+    turns = np.broadcast_to(np.arange(ranks.shape[1], dtype=np.int16), ranks.shape)
     ballots = Ballots(
-        **shown.spread(rows, table.name, ranks=ranks, unplaced=is_shown & (ranks == 0)),
+        **shown.spread(
+            rows, table.name, ranks=ranks, unplaced=is_shown & (ranks == 0), sides=turns
+        ),
+        side_headings=tuple(column.heading for column in shown.columns),
         locate=table.locate,
         items_inferred=True,
         unranked="unseen",
@@ -90,3 +99,13 @@ def _are_sets(columns: list[Column]) -> bool:
     shown = answers.Shown([column.sample() for column in columns])
     may_be_ranks = all(c.is_numeric for c in columns) and len(shown.items) <= len(columns)
     return not may_be_ranks and bool(shown.repeats().mean() <= 0.1)
+
+
+LAYOUT = Layout(
+    name="best_worst",
+    description="give the best and worst of a few items",
+    forms=("item* best worst",),
+    propose=_propose,
+    read=_read,
+    roles_of=lambda search: _roles(search.columns) if search.columns[3:] else None,
+)

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from pymc_epl.data import cells
 from pymc_epl.data.ballots import Ballots
 from pymc_epl.data.covariates import as_labels, check_names, is_constant_within, is_missing, plain
+from pymc_epl.data.layouts.headings import own_words
 from pymc_epl.data.layouts.scores import parse_scores
 from pymc_epl.data.options import Options
 from pymc_epl.data.table import Column, Table, list_names
@@ -17,19 +18,15 @@ from pymc_epl.data.table import Column, Table, list_names
 _MISSING = "That is a missing covariate. Fill it in, or leave out the ranking or the column."
 
 
-def find_covariate_columns(table: Table, options: Options) -> dict[str, Column]:
-    given = options.covariates
-    wanted = [] if given is None else [given] if isinstance(given, str | int) else given
+def find_covariate_columns(table: Table, options: Options) -> dict[str, list[Column]]:
     named = []
-    for name in wanted:
-        column, *others = table.select(name, "covariates")
-        if others:
-            raise ValueError(
-                f"{list_names([column, *others])} in {table.name} could each be the covariate "
-                f"{name!r}. Name one in full, or by its position. For a value for each item, join "
-                "a long table with Rankings.with_covariates."
-            )
-        named.append((name if name == column.alias != "" else column.name, column))
+    for name, wanted in options.carried:
+        if name is None:
+            columns = [table.select_one(wanted[0], "covariates")]
+            name = columns[0].alias if wanted[0] == columns[0].alias != "" else columns[0].name
+        else:
+            columns = [column for own in wanted for column in table.select_each(own, "covariates")]
+        named.append((name, columns))
     check_names(name for name, _ in named)
     return dict(named)
 
@@ -37,7 +34,11 @@ def find_covariate_columns(table: Table, options: Options) -> dict[str, Column]:
 @dataclass
 class Carried:
     table: Table
-    columns: dict[str, Column]
+    columns: dict[str, list[Column]]  # one, or one for each side
+
+    @property
+    def all_columns(self) -> list[Column]:
+        return [column for own in self.columns.values() for column in own]
 
     def values(self, ballots: Ballots, kept: NDArray[Any], shown: NDArray[Any]) -> dict[str, Any]:
         """For each item `shown` in each of the `kept` ballots."""
@@ -49,10 +50,32 @@ class Carried:
             rows = ballots.entries[owners, columns]
         else:
             rows = owners if ballots.rows is None else ballots.rows[owners]
-        return {
-            name: self._read(column, _filled(column, rows, owners, items, ballots))
-            for name, column in self.columns.items()
-        }
+        found = {}
+        for name, own in self.columns.items():
+            if len(own) == 1:
+                found[name] = self._read(own[0], _filled(own[0], rows, owners, items, ballots))
+            else:
+                found[name] = self._by_side(
+                    name, rows, _sides(name, own, ballots)[origins, columns]
+                )
+        return found
+
+    def _by_side(self, name: str, rows: NDArray[Any], sides: NDArray[Any]) -> Any:
+        cells_by_side = [np.flatnonzero(sides == side) for side in range(len(self.columns[name]))]
+        parts = [
+            pd.Series(self._read(column, rows[own]), own)
+            for column, own in zip(self.columns[name], cells_by_side, strict=True)
+            if len(own)
+        ]
+        if len({part.dtype.kind in "biuf" for part in parts}) > 1:
+            raise ValueError(
+                f"{list_names(self.columns[name])} in {self.table.name} do not all hold numbers, "
+                f"so they cannot be one covariate {name!r}. Correct the cells, or covariates=."
+            )
+        if all(isinstance(part.dtype, pd.CategoricalDtype) for part in parts):
+            levels = dict.fromkeys(level for part in parts for level in part.cat.categories)
+            parts = [part.cat.set_categories(list(levels)) for part in parts]
+        return plain(pd.concat(parts).sort_index())
 
     def _read(self, column: Column, rows: NDArray[Any]) -> Any:
         values = column.values
@@ -78,6 +101,22 @@ class Carried:
                 values = values.astype(pd.CategoricalDtype(list(levels)))
         self.table.refuse(is_missing(values) & is_used, column, _MISSING)
         return plain(values.iloc[rows])
+
+
+def _sides(name: str, columns: list[Column], ballots: Ballots) -> NDArray[np.int16]:
+    if ballots.sides is None or len(columns) != len(ballots.side_headings):
+        raise ValueError(
+            f"The covariate {name!r} has the columns {list_names(columns)}. Give one, or in pairs "
+            "one for each side. For a value for each item, join a long table with "
+            "Rankings.with_covariates."
+        )
+    theirs, own = own_words(ballots.side_headings), own_words(c.heading for c in columns)
+    if len(own) == 2 and theirs[0] & own[1] and theirs[1] & own[0]:
+        raise ValueError(
+            f"The covariate {name!r} has the columns {list_names(columns)}, but the sides are "
+            f"{cells.quote(ballots.side_headings)}. List its columns in the sides' order."
+        )
+    return ballots.sides
 
 
 def _filled(column: Column, rows: Any, owners: Any, items: Any, ballots: Ballots) -> NDArray[Any]:

@@ -1,24 +1,11 @@
 """Signs that a table runs from the worst to the best, and would be read backwards."""
 
-import re
-
+from pymc_epl.data import vocabulary
 from pymc_epl.data.advice import OptionNeeded
 from pymc_epl.data.ballots import Ballots
 from pymc_epl.data.layouts import headings
 from pymc_epl.data.options import Options
 from pymc_epl.data.table import Column, Table, list_names
-
-_MEANS = r"(?: ?= ?| (?:is|being|means|meaning|indicates) )(?:(?:the|your|my) )?"
-_GOOD, _BAD = r"(?:best|most|highest|favou?rite)\b", r"(?:worst|least|lowest)\b"
-_ONE = rf"(?<![\w.#])1(?:{_MEANS}| for (?:the |your )?|(?<=from 1) \()"
-_BACKWARDS = re.compile(
-    r"\b(?:worst|least)(?: \w+){0,2} to (?:the |your )?(?:best|most)\b"
-    rf"|{_ONE}{_BAD}|(?<![\w.#])(?:[2-9]|[1-9]\d){_MEANS}{_GOOD}",
-    re.IGNORECASE,
-)
-_FORWARDS = re.compile(rf"{_ONE}{_GOOD}|= ?{_GOOD}(?: \w+)? to {_BAD}", re.IGNORECASE)
-_DISLIKED = re.compile(r"^(?!.*\b(?:best|most|at least)\b).*\b(?:worst|least|disliked?)\b")
-_POINTS = re.compile(r"(\d+) (?:points?|pts?)")
 
 
 def _speaks_of_the_ranking(layout: str, columns: list[Column]) -> str:
@@ -30,17 +17,19 @@ def _speaks_of_the_ranking(layout: str, columns: list[Column]) -> str:
 
 def _start_at_the_bottom(columns: list[Column]) -> bool:
     """Rising prizes, or dislikes that are numbered as places from the top would be."""
-    words = [headings.words(column.heading) for column in columns]
+    words = [column.words for column in columns]
     places = filter(None, (headings.place_of(column.heading) for column in columns))
-    if all(map(_DISLIKED.search, words)) and not any(place < 0 for place, _ in places):
+    if all(map(vocabulary.DISLIKED.search, words)) and not any(place < 0 for place, _ in places):
         return True
-    points = [int(match[1]) for match in map(_POINTS.fullmatch, words) if match]
+    points = [int(match[1]) for match in map(vocabulary.PRIZE.fullmatch, words) if match]
     return words[0] == "bronze" or (len(points) == len(columns) and points[0] < points[-1])
 
 
 def check_headings(table: Table, layout: str, columns: list[Column], options: Options) -> None:
     """Raise if the direction was left to a guess, and warn if `layout` says otherwise."""
-    if options.best or layout not in ("ranks", "orderings", "long"):
+    if options.best and layout != "long":
+        raise ValueError('best= is for scores. Pass layout="scores" or layout="long" with it.')
+    if options.best:
         return
     if layout == "orderings" and _start_at_the_bottom(columns):
         table.notes.append(
@@ -49,7 +38,7 @@ def check_headings(table: Table, layout: str, columns: list[Column], options: Op
             '"worst", "2nd worst" and so on.'
         )
     heading = _speaks_of_the_ranking(layout, columns).replace("_", " ")
-    if not (found := _BACKWARDS.search(heading)) or _FORWARDS.search(heading):
+    if not (found := vocabulary.BACKWARDS.search(heading)) or vocabulary.FORWARDS.search(heading):
         return
     fact = f"A heading in {table.name} says {found[0]!r}, so the ranking may run backwards."
     if layout == "long":

@@ -2,75 +2,66 @@
 
 import re
 from collections import Counter, defaultdict
-from functools import lru_cache
+from collections.abc import Iterable
+from contextlib import suppress
+from typing import Any
 
+import numpy as np
+
+from pymc_epl.data import vocabulary
 from pymc_epl.data.cells import ORDINALS, PLACE_WORD
-from pymc_epl.data.table import Column
+from pymc_epl.data.layouts.proposals import Roles
+from pymc_epl.data.options import Options, as_list
+from pymc_epl.data.table import Column, Table, list_names, matching
+from pymc_epl.data.vocabulary import words
 
 LAST_PLACE = -1  # and the one above it is -2
 
-_QUESTION_AND_LABEL = [
-    re.compile(r"(.*?) ?\[(.+)\]"),
-    re.compile(r"(.+?) [-\N{EN DASH}] (.+)"),
-    re.compile(r"(q\d+[a-z]?|rank(?:ing)?|score)[_.:] ?(.+)", re.IGNORECASE),
-]
-_PLACES = {**ORDINALS, "best": 1, "worst": LAST_PLACE, "last": LAST_PLACE}
-_ORDINAL = rf"(?P<place>{'|'.join(ORDINALS)}|\d\d?(?:st|nd|rd|th))"
-_FROM_AN_END = [
-    re.compile(rf"\b{_ORDINAL}[ -](?:to[ -])?(?P<end>best|worst|least|last)\b"),
-    re.compile(rf"^(?P<end>worst) {_ORDINAL}\b"),
-]
-_WORD = re.compile(r"\d+(?:st|nd|rd|th)\b|\d+|[^\W\d_]+")
-_NAMES_A_PLACE = re.compile(
-    rf"\b(?:{'|'.join(_PLACES)}|\d+(?:st|nd|rd|th)|gold|silver|bronze|winner|loser|runner|top"
-    rf"|bottom|middle|most|least|favou?rite)\b|{PLACE_WORD}\W*\d|^\d+(?:\.|º|°|er?|ème)(?: |$)"
-)
-SCORE_WORDS = re.compile(
-    r"\b(?:scores?|points?|pts|ratings?|stars|votes|marks|punkte|puntos|punti|punten|pontos)\b"
-)
-COUNT_WORDS = re.compile(
-    r"\b(?:counts?|cnt|freq|freqs|frequency|frequencies|tally|multiplicity|occurrences|anzahl"
-    r"|häufigkeit|effectif|frecuencia|voters|ballots|respondents)\b|^(?:n ?obs|num|times|reps)$"
-)
-_NAMES_A_SCORE = re.compile(rf"{SCORE_WORDS.pattern}|\brate\b")
-# Qualtrics adds columns for what was typed beside "Other", and for the order of display.
-_ASIDE = re.compile(
-    r".+_(?:TEXT|DO(?:_\d+)?)|(?i:q\d\w*_(?:text|do(?:_\d+)?)|DO[-._](?:Q|BL|BR)[-._].+)"
-)
-_SPECIFY = re.compile(r"please (?:specify|explain)|open-ended response| - text$", re.IGNORECASE)
 _CODE = re.compile(r" ?\(\d+\)$")
-_ITEM_WORDS = re.compile(
-    r"item|option|candidate|alternative|product|brand|object|team|player|sample|model|design"
-)
-_ID = re.compile(
-    r"|#|no|nr|row|index|case|(?:cast vote )?record|(?:.* )?id|(?:respondent|response|ranker"
-    r"|judge|voter|subject|participant|assessor|panell?ist|rater|user|person|student)"
-    r"(?: ?(?:id|no|number))?"
-)
-_BACKGROUND = re.compile(
-    r"(?:group|cluster|class|cohort|wave|condition|session|age|sex|gender|year|region|status"
-    r"|progress|finished|duration|time|timestamp|date|weight|total|sum|mean|average|consent"
-    r"|q \d+)(?: (?:of|in) .*)?|(?:age|start|end|completion|total) \w+|.*\?"
-)
-_REMARK = re.compile(r"\b(?:name|e ?mail|comments?|notes?|remarks?|feedback|text|extra)\b")
+# The roles whose columns may be named by the question that starts their headings.
+_BY_QUESTION = ("", "rank", "score", "item", "answer", "wins")
 
 
-@lru_cache(maxsize=4096)
-def words(heading: str) -> str:
-    """Lower-case words and numbers, whether they were joined by spaces, marks or capitals."""
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading).replace("_", " ")
-    return " ".join(_WORD.findall(spaced.casefold()))
+def named_roles(table: Table, options: Options) -> Roles:
+    """What ``columns=`` selects. A plain list has the empty role."""
+    roles: Roles = {}
+    for role, names in (options.roles or {"": as_list(options.columns)}).items():
+        for name in names:
+            found = (table.select if role in _BY_QUESTION else table.select_each)(name, "columns")
+            roles.setdefault(role, []).extend([c for c in found if not is_aside(c)] or found)
+    columns = [column for own in roles.values() for column in own]
+    if len(set(columns)) < len(columns) or (options.columns is not None and not columns):
+        raise ValueError(f"columns= selects [{list_names(columns)}]. Name each column once.")
+    return roles
 
 
-def matching(columns: list[Column], pattern: re.Pattern[str]) -> list[Column]:
-    return [column for column in columns if pattern.search(words(column.heading))]
+def as_option(table: Table, roles: Roles) -> dict[str, Any]:
+    """The value of ``columns=`` that selects these roles, by a question where one does."""
+
+    def names(role: str, group: list[Column]) -> Any:
+        start = re.split(rf"(?i) (?:\d+\w* )?{PLACE_WORD}", group[0].heading)[0]
+        starts = (group[0].alias.rpartition("_")[0], question_of(group[0]), start)
+        for name in starts if role in _BY_QUESTION and group[1:] else ():
+            with suppress(ValueError):
+                if [c for c in table.select(name, "columns") if not is_aside(c)] == group:
+                    return name
+        return table.keys(group) if group[1:] else table.keys(group)[0]
+
+    return {role: names(role, group) for role, group in roles.items()}
 
 
 def is_aside(column: Column) -> bool:
     """Whether pandas or a survey tool added the column, and it is no item."""
-    if column.is_index or _ASIDE.fullmatch(column.heading) or _ASIDE.fullmatch(column.alias):
+    if (
+        column.is_index
+        or vocabulary.ASIDE.fullmatch(column.heading)
+        or vocabulary.ASIDE.fullmatch(column.alias)
+    ):
         return True
-    return bool(_SPECIFY.search(column.heading) and column.examples) and not column.is_numeric
+    return (
+        bool(vocabulary.SPECIFY.search(column.heading) and column.examples)
+        and not column.is_numeric
+    )
 
 
 def find_questions(columns: list[Column]) -> None:
@@ -86,23 +77,40 @@ def question_of(column: Column) -> str:
 
 def is_id(column: Column) -> bool:
     """Whether the column is headed like an identifier and behaves like one."""
-    return bool(_ID.fullmatch(words(column.heading))) and column.sample().values.dropna().is_unique
+    return column.says(vocabulary.ID) and column.sample().values.dropna().is_unique
+
+
+def counts_rows(column: Column) -> bool:
+    numbers = column.numbers()[:50]
+    return len(numbers) > 4 and bool(np.isfinite(numbers).all() and (np.diff(numbers) == 1).all())
 
 
 def is_background(column: Column) -> bool:
     """Whether the heading is usual for a question beside the ranking. It may still be an item."""
-    text = words(column.heading) + "?" * column.heading.endswith("?")
-    is_count = COUNT_WORDS.search(text) and not question_of(column)
-    return bool(text and (_BACKGROUND.fullmatch(text) or _ID.fullmatch(text) or is_count))
+    is_count = column.says(vocabulary.COUNT) and not question_of(column)
+    is_usual = column.says(vocabulary.BACKGROUND) or column.says(vocabulary.ID)
+    return column.heading.endswith("?") or bool(column.words and (is_usual or is_count))
 
 
-def is_remark(column: Column) -> bool:
-    return bool(_REMARK.search(words(column.heading)))
+def is_other_question(column: Column) -> bool:
+    return is_background(column) or column.says(vocabulary.REMARK)
+
+
+def common_stem(columns: list[Column]) -> str | None:
+    """What the headings share, if only a number or a letter tells them apart."""
+    stems = {re.sub(r"\d+|(?<= )\w$", "", column.words).strip() for column in columns}
+    return stems.pop() if len(stems) == 1 else None
+
+
+def own_words(headings: Iterable[str]) -> list[set[str]]:
+    """The words of each heading that no other has: "a" in "model_a" beside "model_b"."""
+    found = [set(words(heading).split()) for heading in headings]
+    return [own.difference(*found[:i], *found[i + 1 :]) for i, own in enumerate(found)]
 
 
 def split_question(heading: str) -> tuple[str, str]:
     """The question and the label in a heading such as "Rank these [Tennis]"."""
-    for pattern in _QUESTION_AND_LABEL:
+    for pattern in vocabulary.QUESTION_AND_LABEL:
         if match := pattern.fullmatch(heading):
             return match[1], match[2]
     return "", heading
@@ -155,7 +163,9 @@ def place_of(heading: str) -> tuple[int, str] | None:
 
 def _place_in(text: str) -> tuple[int, str] | None:
     plain = text.casefold().replace("_", " ")
-    if counted := next(filter(None, (pattern.search(plain) for pattern in _FROM_AN_END)), None):
+    if counted := next(
+        filter(None, (pattern.search(plain) for pattern in vocabulary.FROM_AN_END)), None
+    ):
         place = ORDINALS.get(counted["place"]) or int(counted["place"][:-2])
         others = words(counted.re.sub("", plain)).split()
         topic = " ".join(word for word in others if not re.fullmatch(PLACE_WORD, word))
@@ -171,8 +181,8 @@ def _place_in(text: str) -> tuple[int, str] | None:
     places = {}
     for index, token in enumerate(tokens):
         digits = re.match(r"\d{1,4}(?!\d)", token)
-        if token in _PLACES or (digits and (about_places or not token.isdecimal())):
-            places[index] = int(digits[0]) if digits else _PLACES[token]
+        if token in vocabulary.PLACES or (digits and (about_places or not token.isdecimal())):
+            places[index] = int(digits[0]) if digits else vocabulary.PLACES[token]
     if not places:
         return None
     index = max(places, key=closeness)
@@ -203,14 +213,16 @@ def layout_of_numbers(columns: list[Column]) -> str | None:
         is_vague = any(re.search(r"choice ?\d", words(name)) for name in names)
         return None if is_vague else "orderings"
     question = words(columns[0].question)
-    if matching(columns, _NAMES_A_SCORE) == columns or (
-        _NAMES_A_SCORE.search(question) and "rank" not in question
+    if matching(columns, vocabulary.SCORE_OR_RATE) == columns or (
+        vocabulary.SCORE_OR_RATE.search(question) and "rank" not in question
     ):
         return None
-    like_places = [x for x in names if _NAMES_A_PLACE.search(x.casefold().replace("_", " "))]
+    like_places = [
+        x for x in names if vocabulary.LIKE_A_PLACE.search(x.casefold().replace("_", " "))
+    ]
     if 2 * len(like_places) >= len(names):
         return None
     stems = {re.sub(r"[\W\d_]+", " ", name.casefold()).strip() for name in names}
     if len(stems) == 1 or not all(names):
-        return "ranks" if all(map(_ITEM_WORDS.fullmatch, stems)) else None
+        return "ranks" if all(map(vocabulary.ITEM_STEM.fullmatch, stems)) else None
     return "ranks"

@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 
-from pymc_epl.data import cells
+from pymc_epl.data import cells, vocabulary
 from pymc_epl.data.ballots import Ballots
 from pymc_epl.data.layouts.orderings import place_items
 from pymc_epl.data.limits import check_size
@@ -21,7 +21,6 @@ _QUOTED = r"""'[^']*'|"[^"]*\""""
 # A list or a tuple, as Python and JSON print it.
 _QUOTED_LIST = re.compile(rf"[\[(](?:(?:{_QUOTED}),? ?)*[\])]")
 _AMOUNT = re.compile(r"\W{0,2}\d{1,3}(?:,\d{3})+(?:\.\d+)?\W?")
-_ASKS_FOR_ORDER = re.compile(r"rank|order|prefer", re.IGNORECASE)
 
 
 def is_list(column: Column) -> bool:
@@ -43,7 +42,7 @@ def is_clear_list(column: Column) -> bool:
     n_names = len({name for listed in lists for name in listed})
     whole = [tuple(listed) for listed in lists if len(set(listed)) == n_names]
     is_reordered = 2 * len(whole) > len(lists) and len(set(whole)) > 1
-    return is_reordered or bool(_ASKS_FOR_ORDER.search(column.heading))
+    return is_reordered or column.says(vocabulary.ASKS_FOR_ORDER)
 
 
 def lists_numbers(column: Column) -> bool:
@@ -62,9 +61,9 @@ def read_lists(table: Table, column: Column, options: Options) -> Ballots:
     )
 
 
-def spread(table: Table, column: Column) -> list[Column]:
+def spread(table: Table, column: Column, separator: str = "") -> list[Column]:
     """The lists as columns without headings."""
-    grid, texts = _split(table, column)
+    grid, texts = _split(table, column, separator)
     return [Column(pd.Series(np.array(texts, object)[codes]), i) for i, codes in enumerate(grid.T)]
 
 
@@ -105,10 +104,10 @@ def _example_lists(column: Column) -> list[list[str]]:
     return [[name.strip(" " + _TIED_WITH_PREVIOUS) for name in listed] for listed in lists]
 
 
-def _split(table: Table, column: Column) -> tuple[np.ndarray, list[str]]:
+def _split(table: Table, column: Column, separator: str = "") -> tuple[np.ndarray, list[str]]:
     """A grid of indices into the listed names, padded with that of the empty name."""
     codes, texts = column.texts
-    separator = _separator(column)
+    separator = separator or _separator(column)
     lengths, names = [], []
     for text in texts:
         parts = _parts(text, separator)

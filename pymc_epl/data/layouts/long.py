@@ -6,84 +6,131 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from pymc_epl.data import cells
 from pymc_epl.data.advice import OptionNeeded, as_code
 from pymc_epl.data.ballots import Ballots, merge_spellings
-from pymc_epl.data.layouts.labels import find_people
-from pymc_epl.data.layouts.long_roles import complete_keys, ranking_codes
+from pymc_epl.data.layouts.direction import check_headings
+from pymc_epl.data.layouts.headings import as_option
+from pymc_epl.data.layouts.labels import find_people, key_roles, labels_in
+from pymc_epl.data.layouts.long_roles import complete_keys, propose, ranking_codes, roles_of
 from pymc_epl.data.layouts.long_values import Values
 from pymc_epl.data.layouts.marks import worded_marks
+from pymc_epl.data.layouts.proposals import LABELS, Layout, Roles, keys_of
 from pymc_epl.data.layouts.ranks import UNPLACED_CHOICES
+from pymc_epl.data.layouts.scores import MIXED_PERCENTS, are_percents
 from pymc_epl.data.limits import check_size
 from pymc_epl.data.narrow import is_sparse, own_columns
 from pymc_epl.data.options import Options
+from pymc_epl.data.spelling import nearest_name
 from pymc_epl.data.table import Column, Table, factorize, list_names
 
+_MOST_SLIPS, _MOST_COMPARED = 10, 5_000
+Mask = NDArray[np.bool_]
 Indices = NDArray[np.intp]
 
 
-def read_long(table: Table, columns: list[Column], options: Options) -> Ballots:
-    """The last two columns are the item and its rank or score. The others name the ranking."""
-    if len(columns) < 3:
-        raise ValueError(
-            f'layout="long" takes three columns, not {list_names(columns)}. '
-            "Pass columns= with the ranker, item and rank columns, in that order."
+class Entries:
+    """The rows of a long table that name an item, gathered into rankings."""
+
+    def __init__(
+        self, table: Table, roles: Roles, value: Column, has_value: Mask, options: Options
+    ) -> None:
+        table.require_aligned()
+        self.table, self.roles, self.options = table, roles, options
+        self.keys, [item] = keys_of(roles), roles["item"]
+        has_ranker = np.any([key.is_filled for key in self.keys], axis=0)
+        is_used = item.is_filled | has_value
+        table.refuse(~has_ranker & is_used, self.keys[0], "Name the ranker on every row.")
+        table.refuse(
+            ~item.is_filled & has_value, item, "Name the item on every row that has a rank."
         )
-    table.require_aligned()
-    *keys, item, value = columns
+        self.marks = marks = worded_marks(item.texts[1])
+        is_mark = (marks.overvotes | marks.undervotes)[item.texts[0]]
+        self.rows = np.flatnonzero(item.is_filled & ~is_mark)
+        if not len(self.rows):
+            raise ValueError(f"{table.name} has no items in {item.name!r}. Check columns=.")
+
+        self.rankings = np.full(len(has_ranker), -1)
+        self.rankings[has_ranker] = found = factorize(ranking_codes(self.keys)[has_ranker])[0]
+        self.first_rows = np.flatnonzero(has_ranker)[np.unique(found, return_index=True)[1]]
+        owners, n_rankings = self.rankings[self.rows], len(self.first_rows)
+        self.items, self.names = _item_codes(item.texts[0][self.rows], item.texts[1], owners)
+        columns, self.codes, width = self.items, None, len(self.names)
+        if is_sparse(n_rankings, width, int(np.bincount(owners).max()), options.unranked):
+            columns, self.codes = own_columns(owners, self.items, n_rankings, width, table.name)
+            width = self.codes.shape[1]
+        check_size(n_rankings, len(self.names), table.name, width)
+        self.shape, self.slots = (n_rankings, width), owners * width + columns
+        self.is_repeat = pd.Index(self.slots).duplicated()
+        if self.is_repeat.any():
+            self._refuse_merged_rankings(value)
+
+    def locate(self, ranking: int) -> str:
+        first = int(self.first_rows[ranking])
+        label = ", ".join(f"{key.name} {key.text(first)!r}" for key in self.keys)
+        return f"the ranking with {label}, from {self.table.locate(first)},"
+
+    def spread(self, by_row: NDArray[Any], blank: Any) -> NDArray[Any]:
+        """By ranking and item."""
+        matrix, kept = np.full(self.shape, blank, dtype=by_row.dtype), ~self.is_repeat
+        matrix.flat[self.slots[kept]] = by_row[self.rows[kept]]
+        return matrix
+
+    def ballots(self, ranks: NDArray[np.int16]) -> Ballots:
+        rankers = self.roles.get("ranker", self.keys)
+        ballots = Ballots(
+            ranks,
+            self.names,
+            self.table.name,
+            self.locate,
+            items_inferred=len(self.rows) < len(ranks) * len(self.names),
+            codes=self.codes,
+            rows=self.first_rows,
+            rankings=self.rankings,
+            rankers=labels_in(rankers, self.first_rows),
+        )
+        if rankers[1:] and "task" not in self.roles and (person := find_people(rankers)):
+            ballots.people = labels_in([person], self.first_rows)
+        if self.options.covariates is not None:
+            ballots.entries = self.spread(np.arange(len(self.rankings)), -1)
+        return ballots
+
+    def _refuse_merged_rankings(self, value: Column) -> None:
+        """Repeats that another column explains are several rankings by one ranker."""
+        table, [item], repeats = self.table, self.roles["item"], self.rows[self.is_repeat]
+        wider = complete_keys(self.keys, item, [c for c in table.columns if c is not value])
+        if wider and len(wider) > len(self.keys):
+            others = {role: own for role, own in self.roles.items() if role not in LABELS}
+            named: Any = as_option(table, key_roles(wider) | others)
+            if "score" in others and not self.options.roles:  # Its role was only a guess.
+                named = table.keys([*wider, item, value])
+            row, layout = int(repeats[0]), self.options.layout or "long"
+            raise OptionNeeded(
+                f"{table.locate(row)} repeats the item {item.text(row)!r} within one ranking (such "
+                f"rows: {len(repeats):,}), so it takes {list_names(wider)} to tell rankings apart. "
+                f"Pass {as_code(layout=layout, columns=named)}.",
+                layout=layout,
+                columns=named,
+            )
+
+
+def _read(table: Table, roles: Roles, options: Options) -> Ballots:
+    [item], [value] = roles["item"], roles.get("rank") or roles["score"]
+    check_headings(table, "long", [value], options)
     values = Values(table, value, options, len(item.texts[1]))
     has_value = ~np.isnan(values.numbers)
-    has_ranker = np.any([_is_filled(key) for key in keys], axis=0)
-    has_item = _is_filled(item)
-    table.refuse(~has_ranker & (has_item | has_value), keys[0], "Name the ranker on every row.")
-    table.refuse(~has_item & has_value, item, "Name the item on every row that has a rank.")
-    marks = worded_marks(item.texts[1])
-    is_overvote = marks.overvotes[item.texts[0]] & has_value
-    entries = np.flatnonzero(has_item & ~(marks.overvotes | marks.undervotes)[item.texts[0]])
-    if not len(entries):
-        raise ValueError(f"{table.name} has no items in {item.name!r}. Check columns=.")
-
-    rankings = np.full(len(has_ranker), -1)
-    rankings[has_ranker] = factorize(ranking_codes(keys)[has_ranker])[0]
-    first_rows = np.flatnonzero(has_ranker)[np.unique(rankings[has_ranker], return_index=True)[1]]
-    codes, names = _item_codes(item.texts[0][entries], item.texts[1], rankings[entries])
-    _note_split_rankings(table, keys, entries, rankings[entries], codes)
-    own, width, longest = None, len(names), int(np.bincount(rankings[entries]).max())
-    if is_sparse(len(first_rows), width, longest, options.unranked):
-        codes, own = own_columns(rankings[entries], codes, len(first_rows), width, table.name)
-        width = own.shape[1]
-    check_size(len(first_rows), len(names), table.name, width)
-
-    def locate(row: int) -> str:
-        first = int(first_rows[row])
-        label = ", ".join(f"{key.name} {key.text(first)!r}" for key in keys)
-        return f"the ranking with {label}, from {table.locate(first)},"
-
-    slots = rankings[entries] * width + codes
-    is_repeat = _repeats(slots, values.keys(values.numbers[entries]))
-    if is_repeat.any():
-        _refuse_merged_rankings(table, columns, entries[is_repeat])
-    matrix = np.full((len(first_rows), width), np.nan, dtype=values.numbers.dtype)
-    matrix.flat[slots[~is_repeat]] = values.numbers[entries[~is_repeat]]
-    ballots = Ballots(
-        values.ranks(matrix, locate),
-        names,
-        table.name,
-        locate,
-        from_scores=values.are_scores,
-        items_inferred=len(entries) < len(matrix) * len(names),
-        codes=own,
-        rows=first_rows,
-        rankings=rankings,
-        rankers=_labels(keys, first_rows),
-        gaps="skipped" if marks.undervotes.any() or marks.overvotes.any() else "unreported",
-    )
-    if len(keys) > 1 and (person := find_people(keys)) is not None:
-        ballots.people = _labels([person], first_rows)
-    if options.covariates is not None:
-        ballots.entries = np.full(matrix.shape, -1)
-        ballots.entries.flat[slots[~is_repeat]] = entries[~is_repeat]
-    flawed = np.sort(np.concatenate([entries[is_repeat], np.flatnonzero(is_overvote)]))
+    entries = Entries(table, roles, value, has_value, options)
+    rows, rankings, slots = entries.rows, entries.rankings, entries.slots
+    _check_split_rankings(entries, values)
+    if entries.is_repeat.any():  # An item keeps its best place.
+        order = np.argsort(values.keys(values.numbers[rows]), kind="stable")
+        entries.is_repeat[order] = pd.Index(slots[order]).duplicated()
+    matrix = entries.spread(values.numbers, np.nan)
+    ballots = entries.ballots(values.ranks(matrix, entries.locate))
+    ballots.has_absences = values.are_scores
+    if np.any(entries.marks):
+        ballots.gaps = "skipped"
+    is_overvote = entries.marks.overvotes[item.texts[0]] & has_value
+    flawed = np.sort(np.concatenate([rows[entries.is_repeat], np.flatnonzero(is_overvote)]))
     if len(flawed):
         ballots.flawed_at = np.zeros(len(matrix), dtype=np.int16)
         places = values.places(matrix[rankings[flawed]], flawed)
@@ -95,29 +142,16 @@ def read_long(table: Table, columns: list[Column], options: Options) -> Ballots:
         ballots.flaw = f"{table.locate(row)} {flaw} within one ranking"
     unplaced = np.zeros(matrix.shape, dtype=bool)
     unplaced.flat[slots] = ballots.ranks.flat[slots] == 0
-    if unplaced.any():
-        rows = entries[unplaced.flat[slots]]
-        if options.unplaced:
-            ballots.unplaced = unplaced
-        else:
-            _ask_about_unplaced(table, values, rows, ballots.items_inferred)
+    if unplaced.any() and options.unplaced:
+        ballots.unplaced = unplaced
+    elif unplaced.any():
+        _ask_about_unplaced(table, values, rows[unplaced.flat[slots]], ballots.items_inferred)
     if values.are_scores:
-        _note_own_entries(table, keys, item, values, entries)
+        if (is_percent := are_percents(value)).any():
+            plain = rankings[~is_percent & (np.nan_to_num(values.numbers) != 0)]
+            table.refuse(is_percent & np.isin(rankings, plain), value, MIXED_PERCENTS)
+        _note_own_entries(table, entries.keys, item, values, rows)
     return ballots
-
-
-def _is_filled(column: Column) -> NDArray[np.bool_]:
-    codes, texts = column.texts
-    # "NA" may be a name, but not among numbers.
-    blanks = cells.NO_ITEM if column.is_numeric else ("", cells.NULL)
-    return np.array([text not in blanks for text in texts])[codes]
-
-
-def _labels(keys: list[Column], rows: Indices) -> NDArray[Any]:
-    if len(keys) == 1:
-        return keys[0].values.iloc[rows].to_numpy()
-    parts = (np.array(texts, object)[codes[rows]] for codes, texts in (key.texts for key in keys))
-    return np.array(list(map(" / ".join, zip(*parts, strict=True))), dtype=object)
 
 
 def _item_codes(entries: Indices, texts: list[str], rankers: Indices) -> tuple[Indices, list[str]]:
@@ -127,30 +161,6 @@ def _item_codes(entries: Indices, texts: list[str], rankers: Indices) -> tuple[I
     if np.count_nonzero(rankers == rankers[0]) < len(names):
         codes, names = merge_spellings(texts, uses)
     return codes[entries], names
-
-
-def _repeats(slots: Indices, keys: NDArray[Any]) -> NDArray[np.bool_]:
-    """The entries of an item that its ranking has in a better place too."""
-    repeats = pd.Index(slots).duplicated()
-    if repeats.any():
-        order = np.argsort(keys, kind="stable")
-        repeats[order] = pd.Index(slots[order]).duplicated()
-    return repeats
-
-
-def _refuse_merged_rankings(table: Table, columns: list[Column], repeats: Indices) -> None:
-    """Repeats that another column explains are several rankings by one ranker."""
-    *keys, item, value = columns
-    wider = complete_keys(keys, item, [c for c in table.columns if c is not value])
-    if wider and len(wider) > len(keys):
-        row, named = int(repeats[0]), table.keys([*wider, item, value])
-        raise OptionNeeded(
-            f"{table.locate(row)} repeats the item {item.text(row)!r} within one ranking (such "
-            f"rows: {len(repeats):,}), so it takes {list_names(wider)} to tell rankings apart. "
-            f"Pass {as_code(layout='long', columns=named)}.",
-            layout="long",
-            columns=named,
-        )
 
 
 def _ask_about_unplaced(table: Table, values: Values, rows: Indices, has_absent: bool) -> None:
@@ -167,24 +177,45 @@ def _ask_about_unplaced(table: Table, values: Values, rows: Indices, has_absent:
         table.notes.append(f"{question} They were read as unseen.")
 
 
-def _note_split_rankings(
-    table: Table, keys: list[Column], entries: Indices, rankings: Indices, items: Indices
-) -> None:
+def _check_split_rankings(entries: Entries, values: Values) -> None:
     """Ids may differ by case alone. But two that share no item look like one, typed two ways."""
-    spellings = (key.texts[1] for key in keys if not key.is_numeric)
-    if all(len(set(map(str.casefold, texts))) == len(set(texts)) for texts in spellings):
+    table, keys, rows = entries.table, entries.keys, entries.rows
+    listed = pd.DataFrame({"ranking": entries.rankings[rows], "item": entries.items, "row": rows})
+    spellings = [set(key.texts[1]) for key in keys if not key.is_numeric]
+    slips = {} if values.are_scores or not spellings else _slips(entries, values)
+    if not slips and all(len(set(map(str.casefold, own))) == len(own) for own in spellings):
         return
-    merged = ranking_codes(keys, fold_case=True)[entries]
-    listed = pd.DataFrame({"merged": merged, "ranking": rankings, "item": items}).drop_duplicates()
-    overlapping = listed["merged"][listed.duplicated(["merged", "item"])]
-    parts = listed[~listed["merged"].isin(overlapping)].drop_duplicates("ranking")
-    if len(later := parts.index[parts["merged"].duplicated()]):
-        rows = int(entries[later[0]]), int(entries[np.argmax(merged == merged[later[0]])])
-        typed, usual = (" / ".join(key.text(row) for key in keys) for row in rows)
-        table.notes.append(
-            f"{table.locate(rows[0])} has {typed!r}, which was read as another ranking than "
-            f"{usual!r} (such rankings: {len(later):,}). If they are one, spell them alike."
+    listed["merged"] = ranking_codes(keys, lambda text: slips.get(text, text).casefold())[rows]
+    listed = listed.drop_duplicates(["ranking", "item"]).assign(
+        place=lambda x: values.numbers[x.row]
+    )
+    listed = listed[~listed["merged"].isin(listed["merged"][listed.duplicated(["merged", "item"])])]
+    parts = listed.groupby("ranking").agg(merged=("merged", "min"), row=("row", "min"))
+    if len(later := parts[parts["merged"].duplicated()]):
+        merged = listed[listed["merged"] == later["merged"].iloc[0]]
+        # The spelling with fewer rows is the likelier slip.
+        usual, row = parts["row"][merged["ranking"].value_counts().index[:2]].tolist()
+        typed, name = (" / ".join(key.text(own) for key in keys) for own in (row, usual))
+        fact = (
+            f"{table.locate(row)} has {typed!r}, which names another ranking than {name!r} (such "
+            f"rankings: {len(later):,}). If they are one, spell them alike."
         )
+        if not values.are_scores and merged["place"].dropna().is_unique:
+            raise ValueError(fact)
+        table.notes.append(fact)
+
+
+def _slips(entries: Entries, values: Values) -> dict[str, str]:
+    """For each of a few rankings that lack a first place, the name that it nearly spells."""
+    has_first = np.bincount(entries.rankings[entries.rows], values.numbers[entries.rows] <= 1) > 0
+    found: dict[str, str] = {}
+    for key in entries.keys if (~has_first).sum() <= _MOST_SLIPS else ():
+        codes, texts = key.texts
+        labels = np.array(texts, object)[codes[entries.first_rows[: len(has_first)]]]
+        known = set(labels[has_first])
+        for text in set(labels[~has_first]) - known if len(known) <= _MOST_COMPARED else ():
+            found[text] = nearest_name(text, known) or text
+    return found
 
 
 def _note_own_entries(
@@ -201,3 +232,14 @@ def _note_own_entries(
                     f"{table.locate(int(own[0]))} has a ranker give itself 0 (such rows: "
                     f"{len(own):,}). If rankers could not choose themselves, remove those rows."
                 )
+
+
+LAYOUT = Layout(
+    name="long",
+    description="have a row per ranker and item",
+    forms=("item rank", "item score"),
+    propose=propose,
+    read=_read,
+    roles_of=lambda search: roles_of(search.columns) if search.columns[2:] else None,
+    is_long=True,
+)

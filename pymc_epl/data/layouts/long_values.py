@@ -7,10 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pymc_epl.data import cells
+from pymc_epl.data import cells, vocabulary
 from pymc_epl.data.advice import OptionNeeded
-from pymc_epl.data.layouts import headings
-from pymc_epl.data.layouts.long_roles import PLAIN_SCORE, names_a_rank
+from pymc_epl.data.layouts.long_roles import names_a_rank
 from pymc_epl.data.layouts.numbering import BLANK
 from pymc_epl.data.layouts.ranks import RANK_REMEDY, count_from_one, is_half, to_small_integers
 from pymc_epl.data.layouts.scores import parse_scores, rank_scores
@@ -26,10 +25,11 @@ class Values:
 
     def __init__(self, table: Table, column: Column, options: Options, n_items: int) -> None:
         self.table, self.column, self.options = table, column, options
-        self.is_named_rank = names_a_rank(column)
-        is_named_score = headings.matching([column], headings.SCORE_WORDS)
+        role = options.roles.keys() & {"rank", "score"}
+        self.is_named_rank = role == {"rank"} if role else names_a_rank(column)
+        is_named_score = bool(role) or column.says(vocabulary.SCORE)
         self.are_scores = bool(options.best or (is_named_score and not self.is_named_rank))
-        if self.are_scores and not (options.best or headings.matching([column], PLAIN_SCORE)):
+        if self.are_scores and not (options.best or role or column.says(vocabulary.PLAIN_SCORE)):
             raise OptionNeeded(
                 f"{column.name!r} in {table.name} seems to hold scores, so {_BEST}.", best="highest"
             )
@@ -48,7 +48,7 @@ class Values:
             column = Column(column.values.mask(self.is_worded), column.position, column.heading)
         self.numbers: NDArray[Any]
         if self.are_scores and not (self.is_named_rank and options.best == "lowest"):
-            self.numbers = parse_scores(table, [column])[:, 0]
+            self.numbers = parse_scores(table, [column], percent_axis=1)[:, 0]
             return
         numbers = column.numbers(cells.to_place)
         bad = np.isinf(numbers)

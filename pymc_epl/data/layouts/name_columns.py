@@ -4,9 +4,11 @@ import re
 
 import numpy as np
 
-from pymc_epl.data.advice import OptionNeeded, as_code
+from pymc_epl.data import vocabulary
+from pymc_epl.data.advice import as_code
 from pymc_epl.data.layouts import headings
 from pymc_epl.data.layouts.counts import may_count
+from pymc_epl.data.layouts.proposals import Unclear
 from pymc_epl.data.options import Options
 from pymc_epl.data.table import Column, Table, list_names
 
@@ -28,6 +30,8 @@ def place_questions(columns: list[Column]) -> list[list[Column]]:
 
 def columns_of_names(table: Table, columns: list[Column], options: Options) -> list[Column]:
     """The run of text columns that draw on the same names, whatever their headings."""
+    # In a peer assessment the judges are items too.
+    columns = [column for column in columns if not column.says(vocabulary.PERSON)]
     shared = _sharing([column for column in columns if not column.is_numeric])
     if not any(column.heading for column in columns):
         return _headless_names(table, columns, shared, options)
@@ -41,16 +45,18 @@ def columns_of_names(table: Table, columns: list[Column], options: Options) -> l
         first -= 1
     neighbours = columns[max(first - 1, 0) : first] + columns[last + 1 : last + 2]
     if doubtful := list(filter(_may_be_place, neighbours)):
-        raise ValueError(
-            f"{list_names(doubtful)} in {table.name} may or may not be a place in the ranking. "
-            'Pass layout="orderings" and columns= with the places, best first.'
+        span = columns[first : last + 1]
+        raise Unclear(
+            f"{list_names(doubtful)} in {table.name} may or may not be a place in the ranking.",
+            span,
+            [column for column in columns if column in span + doubtful],
         )
     return columns[first : last + 1]
 
 
 def share_names(first: Column, second: Column) -> bool:
     """Whether two columns draw on the same names."""
-    names = _names(first), _names(second)
+    names = first.names, second.names
     return 3 * len(names[0] & names[1]) >= max(min(map(len, names)), 1)
 
 
@@ -59,7 +65,7 @@ def _headless_names(
 ) -> list[Column]:
     """Without headings, only the cells tell the places from ids and counts."""
     # An item that always takes one place shares its name with no other column.
-    fixed = [c for c in columns if _may_be_place(c) and len(_names(c)) == 1]
+    fixed = [c for c in columns if _may_be_place(c) and len(c.names) == 1]
     places = shared or [c for c in columns if c in fixed or _may_be_place(c)]
     if not places:
         return []
@@ -75,18 +81,15 @@ def _headless_names(
     doubtful = [column for column in others if _may_be_place(column)]
     counts = [column for column in others if may_count(column)] * (options.counts is None)
     if doubtful or counts:
-        named = table.keys(span)
-        choices = [
-            f"{as_code(columns=named, counts=c.position)} if {c.name} says how many rankers gave "
-            "each row"
-            for c in counts
-        ] + [f"{as_code(columns=named)}{', counts=False if none does' * bool(counts)}"]
-        raise OptionNeeded(
+        raise Unclear(
             f"{table.name} has no headings, and {list_names(doubtful + counts)} may or may not be "
-            f"a place in the ranking. If the places are {span[0].name} to {span[-1].name}, pass "
-            f"{', or '.join(choices)}. Positions count from 0. Add any other place, best first.",
-            columns=named,
-            counts=False if options.counts is None else options.counts,
+            "a place in the ranking. Positions count from 0. Add any other place, best first."
+            + "".join(
+                f" If {c.name} says how many rankers gave each row, add "
+                f"{as_code(counts=c.position)}, and else counts=False."
+                for c in counts
+            ),
+            span,
         )
     for column in (span[0], span[-1]):
         if column not in shared and len(column.examples) >= 8:
@@ -97,13 +100,8 @@ def _headless_names(
     return span
 
 
-def _names(column: Column) -> set[str]:
-    return {text.casefold() for text in column.examples}
-
-
 def _sharing(columns: list[Column]) -> list[Column]:
-    names = {column: _names(column) for column in columns}
-    return [c for c in names if any(names[c] & names[other] for other in names if other is not c)]
+    return [c for c in columns if any(c.names & other.names for other in columns if other is not c)]
 
 
 def _stem(column: Column) -> str | None:
@@ -113,14 +111,14 @@ def _stem(column: Column) -> str | None:
 
 
 def _may_be_place(column: Column) -> bool:
-    names_rankers = len(column.examples) >= 8 and len(_names(column)) == len(column.examples)
-    is_other = headings.is_background(column) or headings.is_remark(column)
+    names_rankers = len(column.examples) >= 8 and len(column.names) == len(column.examples)
+    is_other = headings.is_other_question(column)
     return bool(column.examples) and not (column.is_numeric or names_rankers or is_other)
 
 
 def _continues(column: Column, group: list[Column]) -> bool:
     """Whether a column names the group's items, but seldom one that its row already has."""
-    if not any(_names(column) & _names(member) for member in group):
+    if not any(column.names & member.names for member in group):
         return False
     texts = [np.array(x)[codes] for codes, x in (c.sample().texts for c in (column, *group))]
     repeats = (np.array(texts[1:]) == texts[0]).any(axis=0)[texts[0] != ""]

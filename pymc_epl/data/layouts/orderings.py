@@ -1,14 +1,13 @@
 """A column per place, holding its item's name or number."""
 
 import math
-import re
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from pymc_epl.data import cells
+from pymc_epl.data import cells, vocabulary
 from pymc_epl.data.ballots import Ballots, Copies, merge_spellings
 from pymc_epl.data.layouts import headings
 from pymc_epl.data.layouts.marks import find_marks, is_write_in, without_codes
@@ -16,11 +15,10 @@ from pymc_epl.data.layouts.numbering import BLANK, is_zero_based
 from pymc_epl.data.limits import MAX_PLACES, check_size
 from pymc_epl.data.narrow import is_sparse, own_grid
 from pymc_epl.data.options import Options
-from pymc_epl.data.table import Column, Table, list_names
+from pymc_epl.data.table import Column, Table, list_names, matching
 from pymc_epl.data.ties import tied_rows
 
 _SAMPLE_ROWS = 20_000
-_LEAST = re.compile(r"^(?!.*\b(?:most|at least)\b).*\bleast\b")
 
 
 def read_orderings(table: Table, columns: list[Column], options: Options) -> Ballots:
@@ -182,7 +180,7 @@ def _places_in_turn(
     table: Table, columns: list[Column], named: list[tuple[int, str] | None]
 ) -> list[int]:
     """From the top, except that columns such as "least liked" fill the last places."""
-    least = headings.matching(columns, _LEAST)
+    least = matching(columns, vocabulary.LEAST)
     is_low = [
         bool(place and place[0] < 0) or (column in least and least != columns)
         for column, place in zip(columns, named, strict=True)

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from pymc_epl.data.cells import to_place
 from pymc_epl.data.layouts import headings
+from pymc_epl.data.layouts.proposals import Unclear
 from pymc_epl.data.table import Column, Table, list_names
 from pymc_epl.data.ties import tied_rows
 
@@ -87,9 +88,11 @@ class RankFinder:
         has_stranger |= settles_ties and len(self._always_clashing()) == 1
         if len(groups) > 1 or has_stranger:
             clash = f": {self.table.locate(int(np.argmax(tied)))} has a tie" if tied.any() else ""
-            raise ValueError(
+            strangers = [*filter(headings.is_background, self.pool)] or self._always_clashing()
+            raise Unclear(
                 f"It is not clear which of {list_names(self.pool, 20)} in {self.table.name} "
-                f"form a ranking{clash}. Name the ranking's columns with columns=."
+                f"form a ranking{clash}.",
+                *(groups if groups[1:] else [[c for c in self.pool if c not in strangers]]),
             )
         return self.pool
 
@@ -105,7 +108,7 @@ class RankFinder:
                 set(column.examples) <= {"0"}
                 and bool(column.heading or (column.examples and not has_headings))
                 and headings.question_of(column) in question
-                and not (headings.is_background(column) or headings.is_remark(column))
+                and not headings.is_other_question(column)
             )
 
         first, last = self.columns.index(group[0]), self.columns.index(group[-1])
@@ -122,15 +125,14 @@ class RankFinder:
         beside = self.columns[max(first - 1, 0) : last + 2]
         zeros = [c for c in beside if c not in wider and set(c.examples) == {"0"}]
         if zeros and is_whole and len(ranks) < _ENOUGH_ROWS:
-            raise ValueError(
-                f"{list_names(zeros)} in {self.table.name} holds only 0, and may or may not be an "
-                "item. Name the items with columns=."
-            )
+            doubt = f"{list_names(zeros)} in {self.table.name} holds only 0, and may be an item."
+            raise Unclear(doubt, wider, [c for c in self.columns if c in wider + zeros])
         is_zero_based = len(added) == 1 and added[0].examples and len(ranks) < _ENOUGH_ROWS
         if added and is_whole and unranked is None and not is_zero_based:
-            raise ValueError(
+            raise Unclear(
                 f"{list_names(added)} in {self.table.name} holds no rank, and may or may not be "
-                'an item. Name the items with columns=, or pass unranked="below" if it is one.'
+                'an item. If it is one, add only unranked="below".',
+                group,
             )
         return wider
 

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from pymc_epl.data import cells
@@ -28,39 +29,50 @@ _PLAUSIBLE_RANK = 1_000  # in results that list only some of the field
 
 def read_ranks(table: Table, columns: list[Column], options: Options) -> Ballots:
     items = item_names(table, columns)
+    return rank_ballots(*parse_ranks(table, columns, options), items, table, options)
+
+
+def parse_ranks(
+    table: Table, columns: list[Column], options: Options, *, are_rankings: bool = False
+) -> tuple[NDArray[np.int16], NDArray[np.bool_]]:
+    """The cells as written, and those that say "no place". A column is an item, or a ranking."""
     remedy = f'{RANK_REMEDY} For scores, pass layout="scores".'
     ranks = np.empty((len(columns[0].values), len(columns)), dtype=np.int16, order="F")
     unplaced = np.zeros(ranks.shape, dtype=bool, order="F")
     faults = []
     for index, column in enumerate(columns):
         numbers = column.numbers(cells.to_place)
-        ranks[:, index], bad = to_small_integers(numbers, len(columns))
+        ranks[:, index], bad = to_small_integers(numbers, ranks.shape[0 if are_rankings else 1])
         if bad.any() and column.values.dtype.kind not in "iuf":
             unplaced[:, index] = numbers == -np.inf
             bad &= ~unplaced[:, index]
         if bad.any():
-            rows = _shared_halves(numbers, columns)
+            rows = _shared_halves(numbers, None if are_rankings else columns)
             ranks[rows, index], bad[rows] = numbers[rows], False
         if bad.any():
             faults.append((int(np.argmax(bad)), index, bad))
     if faults:
         _, index, bad = min(faults, key=lambda fault: fault[:2])
         table.refuse(bad, columns[index], remedy)
-    ballots = Ballots(
-        count_from_one(ranks, table.locate, table.notes, options), items, table.name, table.locate
-    )
+    if options.unplaced is None and unplaced.any():
+        row, index = map(int, np.argwhere(unplaced)[0])
+        raise OptionNeeded(
+            f"{table.locate(row)} holds {columns[index].text(row)!r} in "
+            f"{columns[index].name!r}, which is no place. {UNPLACED_CHOICES}",
+            unplaced="below",
+        )
+    return ranks, unplaced
+
+
+def rank_ballots(
+    written: NDArray[Any], unplaced: NDArray[Any], items: list[str], table: Table, options: Options
+) -> Ballots:
+    ranks = count_from_one(written, table.locate, table.notes, options)
     if options.layout is None:
-        refuse_points(table, ballots.ranks)
+        refuse_points(table, ranks)
     if unplaced.any():
-        if options.unplaced is None:
-            row, index = map(int, np.argwhere(unplaced)[0])
-            raise OptionNeeded(
-                f"{table.locate(row)} holds {columns[index].text(row)!r} in "
-                f"{columns[index].name!r}, which is no place. {UNPLACED_CHOICES}",
-                unplaced="below",
-            )
-        ballots.ranks, ballots.unplaced = close_gaps(ballots.ranks), unplaced
-    return ballots
+        return Ballots(close_gaps(ranks), items, table.name, table.locate, unplaced=unplaced)
+    return Ballots(ranks, items, table.name, table.locate)
 
 
 def to_small_integers(
@@ -101,8 +113,10 @@ def is_half(numbers: NDArray[Any]) -> NDArray[np.bool_]:
     return np.where((numbers > 1) & (numbers < _PLAUSIBLE_RANK), numbers, 0) % 1 == 0.5
 
 
-def _shared_halves(numbers: NDArray[Any], columns: list[Column]) -> NDArray[np.intp]:
+def _shared_halves(numbers: NDArray[Any], columns: list[Column] | None) -> NDArray[np.intp]:
     """The rows in which tied items were given the mean of their places, such as 2.5."""
     rows = np.flatnonzero(is_half(numbers))
+    if columns is None:
+        return rows[pd.Index(numbers[rows]).duplicated(keep=False)]
     others = np.column_stack([Column(c.values.iloc[rows], 0).numbers() for c in columns])
     return rows[(others == numbers[rows, None]).sum(axis=1) > 1]

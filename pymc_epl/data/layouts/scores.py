@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from pymc_epl.data import cells
 from pymc_epl.data.ballots import Ballots
 from pymc_epl.data.layouts import headings
+from pymc_epl.data.layouts.proposals import Unclear
 from pymc_epl.data.layouts.ranks import item_names
 from pymc_epl.data.layouts.totals import refuse_computed_totals
 from pymc_epl.data.options import Options
@@ -16,6 +17,7 @@ from pymc_epl.data.table import Column, Table, list_names
 # Up to here, comparing every pair is quicker than sorting each row.
 _FEW_ITEMS = 30
 _MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
+MIXED_PERCENTS = "Other scores in its ranking are no percentages. Write them all in one way."
 
 
 def find_score_columns(table: Table, columns: list[Column]) -> list[Column]:
@@ -26,20 +28,23 @@ def find_score_columns(table: Table, columns: list[Column]) -> list[Column]:
     others = [column for column in numeric if not any(column in group for group in groups)]
     if len(groups) == 1 and all(map(headings.is_background, others)):
         return groups[0]
-    doubtful = [c for c in numeric if groups or headings.is_background(c) or _counts_rows(c)]
+    doubtful = [
+        c for c in numeric if groups or headings.is_background(c) or headings.counts_rows(c)
+    ]
     unscored = [column for column in columns if column.heading and not column.examples]
-    doubtful += [c for c in unscored if not (headings.is_background(c) or headings.is_remark(c))]
+    doubtful += [c for c in unscored if not headings.is_other_question(c)]
     if doubtful or len(numeric) < 2:
-        raise ValueError(
+        raise Unclear(
             f"It is not clear that {list_names(doubtful or columns)} in {table.name} holds "
-            "items' scores. Name the items' columns with columns=."
+            "items' scores.",
+            *groups or [[column for column in numeric if column not in doubtful]],
         )
     return numeric
 
 
 def read_scores(table: Table, columns: list[Column], options: Options) -> Ballots:
     items = item_names(table, columns)
-    scores = parse_scores(table, columns)
+    scores = parse_scores(table, columns, percent_axis=1)
     if table.header_guessed and not columns[0].heading and _starts_with_labels(scores):
         raise ValueError(
             f"{table.locate(0)} holds consecutive numbers, which may be headings. "
@@ -47,18 +52,37 @@ def read_scores(table: Table, columns: list[Column], options: Options) -> Ballot
         )
     refuse_computed_totals(table, scores)
     ranks = rank_scores(scores, options.best)
-    return Ballots(ranks, items, table.name, table.locate, from_scores=True)
+    return Ballots(ranks, items, table.name, table.locate, has_absences=True)
 
 
-def parse_scores(table: Table, columns: list[Column], noun: str = "score") -> NDArray[np.float64]:
-    """The columns as numbers, with NaN for blank."""
-    scores = np.array([c.numbers(cells.to_number) for c in columns], dtype=float).T
+def parse_scores(
+    table: Table, columns: list[Column], noun: str = "score", percent_axis: int | None = None
+) -> NDArray[np.float64]:
+    """The columns as numbers, with NaN for blank. Rankings along an axis may be percentages."""
+    parse = cells.to_number if percent_axis is None else to_score
+    scores = np.array([c.numbers(parse) for c in columns], dtype=float).T
     if (bad := np.isinf(scores)).any():
         index = int(np.argmax(bad)) % len(columns)
         remedy = f"A {noun} is a finite number, without units or thousands separators."
         table.refuse(bad[:, index], columns[index], remedy)
     _check_commas(table, columns, scores)
+    if percent_axis is not None and any(map(np.any, percents := [*map(are_percents, columns)])):
+        is_percent = np.transpose(percents)
+        is_plain = ~is_percent & (np.nan_to_num(scores) != 0)
+        is_mixed = is_percent & is_plain.any(axis=percent_axis, keepdims=True)
+        for column, rows in zip(columns, is_mixed.T, strict=True):
+            table.refuse(rows, column, MIXED_PERCENTS)
     return scores
+
+
+def to_score(text: str) -> float:
+    return cells.to_number(text.removesuffix("%").rstrip())
+
+
+def are_percents(column: Column) -> NDArray[np.bool_]:
+    if column.values.dtype.kind in "iuf":
+        return np.zeros(len(column.values), dtype=bool)
+    return column.holds({text.casefold() for text in column.texts[1] if text.endswith("%")})
 
 
 def rank_scores(scores: NDArray[np.float64], best: str | None) -> NDArray[np.int16]:
@@ -82,11 +106,6 @@ def _starts_with_labels(scores: NDArray[np.float64]) -> bool:
     return len(first) > 2 and bool(
         (np.diff(first) == 1).all() and not np.isin(scores[1:50], first).all()
     )
-
-
-def _counts_rows(column: Column) -> bool:
-    numbers = column.numbers()[:50]
-    return len(numbers) > 4 and bool(np.isfinite(numbers).all() and (np.diff(numbers) == 1).all())
 
 
 def _check_commas(table: Table, columns: list[Column], scores: NDArray[np.float64]) -> None:

@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from pymc_epl.data import vocabulary
 from pymc_epl.data.table import Column, Table
 
-_WORDS = (
-    r"(?:(?:grand|column|overall) )?(?:totals?|totaal|totale|sums?|means?|averages?|avg|median"
-    r"|overall|summe|gesamt|mittelwert|durchschnitt|moyenne|somme|promedio|suma|合計|平均|合计)"
+_LABEL = re.compile(
+    rf"(?:(?:grand|column|overall) )?{vocabulary.TOTAL.pattern}"
+    r"(?: (?:scores?|points|ratings?|ranks?|\(.*\)))?\W*",
+    re.IGNORECASE,
 )
-_LABEL = re.compile(rf"{_WORDS}(?: (?:scores?|points|ratings?|ranks?|\(.*\)))?\W*", re.IGNORECASE)
 # Totals may be followed by means, deviations and empty rows.
 _LAST_ROWS = 5
 

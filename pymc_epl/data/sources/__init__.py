@@ -16,6 +16,7 @@ from pymc_epl.data.sources.columnar import is_columnar, read_columnar, read_parq
 from pymc_epl.data.sources.decoding import check_lines, to_utf8
 from pymc_epl.data.sources.delimited import read_delimited
 from pymc_epl.data.sources.frame import read_frame
+from pymc_epl.data.sources.json_text import is_json, read_json
 from pymc_epl.data.sources.labelled import read_labelled
 from pymc_epl.data.sources.preflib import is_preflib, read_preflib
 from pymc_epl.data.sources.r_data import read_r
@@ -92,6 +93,8 @@ def _parse(
     if kind == "r":
         return read_r(content, source, options.sheet)
     content = to_utf8(content, source, options.encoding)
+    if is_json(name, content):
+        return read_json(content, source, options)
     check_lines(content, source)
     if is_preflib(name, content):
         return read_preflib(content, source, options)

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pymc_epl.data import cells
+from pymc_epl.data import cells, vocabulary
 from pymc_epl.data.options import Options
 from pymc_epl.data.sources.frame import named_columns
 from pymc_epl.data.table import Column, Table
@@ -21,11 +21,6 @@ _ERROR = re.compile(
     r"|#NAME\?|#GETTING_DATA|Err:5\d\d"
 )
 _ESCAPED_SPACE = re.compile(r"_x000[9AD]_", re.IGNORECASE)
-_NAMES_A_TIME = re.compile(
-    r"\b(?:dat[ae]|datum|time|day|start|end|duration|when|born|dob|fecha|hora|heure)\b"
-    r"|stamp|submit|created|updated|recorded|complet|modified|birth|zeit",
-    re.IGNORECASE,
-)
 # A spreadsheet counts days from 1900 or 1904, so a score that is shown as a date is before this.
 _FIRST_REAL_YEAR = 1930
 _SAMPLE_SIZE = 200
@@ -87,8 +82,7 @@ def _check_dates(table: Table, column: Column, sample: list[object], options: Op
     """Refuse numbers that are formatted as dates: the column would be left out as not numeric."""
     kinds = (datetime.date, datetime.time, datetime.timedelta)
     moments = [cell for cell in sample if isinstance(cell, kinds)]
-    words = re.sub(r"_|(?<=[a-z])(?=[A-Z])", " ", column.heading)
-    if not moments or _NAMES_A_TIME.search(words):
+    if not moments or column.says(vocabulary.TIME):
         return
     years = [cell.year for cell in moments if isinstance(cell, datetime.date)]
     is_suspect = bool(years) and min(years) >= 1899 and max(years) < _FIRST_REAL_YEAR

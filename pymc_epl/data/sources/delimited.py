@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from pymc_epl.data import cells
-from pymc_epl.data.limits import MAX_CELLS, check_table_size
+from pymc_epl.data.limits import MAX_CELLS, check_table_size, check_width
 from pymc_epl.data.sources.frame import build_table
 from pymc_epl.data.sources.header import HEAD_ROWS, find_header
 from pymc_epl.data.sources.requoted import unwrap_rows
@@ -21,7 +21,6 @@ from pymc_epl.data.table import Table
 # In order of preference: a comma may also be a decimal mark.
 _DELIMITERS = "\t;,|"
 _SPACES = " "
-_MAX_COLUMNS = 50_000
 _HEAD_LINES = 100_000
 # Anything else, such as "007" or "1.10", may be a name and must keep its spelling.
 _PLAIN_NUMBER = re.compile(r"|NA|-?(?:0|[1-9]\d{0,14})(?:\.0|\.\d*[1-9])?(?:e[+-]\d+)?")
@@ -39,7 +38,7 @@ def read_delimited(text: bytes, source: str, has_header: bool | None) -> Table:
     rows = [[cells.clean(cell) for cell in record] for _, _, record in head]
     if not any(map(any, rows)):
         raise ValueError(f"{source} is empty. Give one row per ranker.")
-    _check_width(max(map(len, rows)), source)
+    check_width(max(map(len, rows)), source)
     header = find_header(rows, has_header)
     if header.n_rows >= len(rows):
         raise ValueError(f"{source} has headings but no rows. Give one row per ranker.")
@@ -77,14 +76,6 @@ def _check_marks(text: bytes, source: str) -> None:
         )
 
 
-def _check_width(n_columns: int, source: str) -> None:
-    if n_columns > _MAX_COLUMNS:
-        raise ValueError(
-            f"{source} has {n_columns:,} columns, and the limit is {_MAX_COLUMNS:,}. "
-            "Keep fewer columns."
-        )
-
-
 def _head(text: bytes, delimiter: str) -> list[tuple[int, int, list[str]]]:
     return list(islice(_records(text, delimiter, _HEAD_LINES), HEAD_ROWS))
 
@@ -117,8 +108,20 @@ def _find_delimiter(text: bytes) -> str:
             score = (len(split), max(Counter(split).values()))
             if score > best_score:
                 best, best_score = delimiter, score
+    if best == "\t" and _is_aligned_by_eye(text):
+        return _SPACES
     is_one_list_per_line = text.count(b">", 0, 10_000) > 1
     return best or ("," if is_one_list_per_line else _SPACES)
+
+
+def _is_aligned_by_eye(text: bytes) -> bool:
+    """Whether tabs and spaces alike pad the columns, so that only a split at both is even."""
+    lines = [line.strip() for line in text[:20_000].split(b"\n")[:-1] if line.strip()]
+    if b'"' in text[:20_000] or len({len(line.split()) for line in lines}) != 1:
+        return False
+    is_ragged = len({line.count(b"\t") for line in lines}) > 1
+    padding = rb"  | \t|\t |^[^\t]*$" if is_ragged else rb"[^\s]  +[^\s]"
+    return 2 * sum(bool(re.search(padding, line)) for line in lines) > len(lines)
 
 
 def _parse(data: bytes, delimiter: str, width: int, body: list[list[str]]) -> pd.DataFrame:
@@ -155,7 +158,7 @@ def _parse_ragged(
     try:
         for line, last, record in _records(data, delimiter):  # noqa: B007
             width = max(width, len(record))
-        _check_width(width, source)
+        check_width(width, source)
         check_table_size(data.count(b"\n"), width, source)
         return _parse(data, delimiter, width, body)
     except csv.Error:

@@ -70,8 +70,7 @@ def named_columns(table: Table, options: Options) -> list[Column] | None:
     """The columns that ``columns=`` selects, or None if it is not given."""
     if options.columns is None:
         return None
-    wanted = [options.columns] if isinstance(options.columns, str | int) else options.columns
-    return [column for name in wanted for column in table.select(name, "columns")]
+    return [column for name in options.named for column in table.select(name, "columns")]
 
 
 def _with_plain_cells(frame: pd.DataFrame) -> tuple[pd.DataFrame, dict[int, pd.Index]]:

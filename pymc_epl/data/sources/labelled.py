@@ -1,13 +1,11 @@
 """SPSS and Stata files, whose variables have labels as well as names."""
 
-import re
 import warnings
 from collections import Counter
 
-import numpy as np
 import pandas as pd
 
-from pymc_epl.data import cells
+from pymc_epl.data import cells, vocabulary
 from pymc_epl.data.options import Options
 from pymc_epl.data.sources.extras import require
 from pymc_epl.data.sources.frame import build_table, named_columns
@@ -16,13 +14,6 @@ from pymc_epl.data.sources.native.columns import load_labelled
 from pymc_epl.data.sources.value_labels import apply_value_labels, names_place
 from pymc_epl.data.table import Column, Table, list_names
 
-# Layouts find these columns by their headings, which a wordy label would hide.
-_ROLE = re.compile(
-    r"n|counts?|freq\w*|votes|weights?|wt|(?:\w+_|resp\w*|case)?id|respondent|ranker|judge|voter"
-    r"|rater|subject|person|item|rank|place|position|\w*(?:score|points|pts)|age|sex|gender"
-    r"|year|group|region|date|time|duration|total|best|worst|winner",
-    re.IGNORECASE,
-)
 _WEIGHT_INDEX = slice(76, 80)
 
 
@@ -65,13 +56,16 @@ def _choose_headings(table: Table, named: list[Column] | None, options: Options)
             'is an item and holds its place, or layout="orderings" if each holds an item\'s number.'
         )
     questions = Counter(filter(None, map(_question, table.columns)))
-    covariates = np.ravel(() if options.covariates is None else options.covariates).tolist()
+    covariates = [name for _, names in options.carried for name in names]
     for column in table.columns:
         holds_items = options.layout == "orderings" or not column.is_numeric
         keeps_name = (
             not column.alias
             or uses[column.alias.casefold()] > 1
-            or (_ROLE.fullmatch(column.heading) and questions[_question(column)] < 2)
+            or (
+                vocabulary.STATES_A_ROLE.fullmatch(column.heading)
+                and questions[_question(column)] < 2
+            )
             or (column in places and holds_items)
             or column.heading in covariates
         )

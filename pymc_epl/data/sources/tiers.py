@@ -21,6 +21,8 @@ class LineError(ValueError):
 
 
 def check_options(options: Options, source: str, kind: str) -> None:
+    if options.best or options.teams or options.items_in:
+        raise ValueError(f"{source} is a {kind} file. Leave out best=, teams= and items_in=.")
     if options.layout not in (None, "orderings") or options.columns is not None:
         raise ValueError(f"{source} is a {kind} file of orderings. Leave out layout= and columns=.")
 

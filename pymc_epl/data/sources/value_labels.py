@@ -62,7 +62,10 @@ def apply_value_labels(
             _recode([column], _names(kept))
         elif kept:
             groups[tuple(sorted(kept)), named is None or column in named].append((column, kept))
-    scales = []
+    scales, values = [], (named or [])[2:3]
+    if options.roles:
+        names = options.roles.get("rank") or options.roles.get("score") or []
+        values = [column for name in names for column in table.select(name, "columns")]
     for (_, is_candidate), members in groups.items():
         # Columns of one question share their labels, though not always to the letter.
         alike = defaultdict(list)
@@ -73,7 +76,7 @@ def apply_value_labels(
             question = _Question(table, columns, dict(pairs), options, is_named=named is not None)
             if not is_candidate:
                 question.keep_as_background()
-            elif question.read(is_scale, is_value=not named or columns[0] in named[2:3]):
+            elif question.read(is_scale, is_value=not named or columns[0] in values):
                 scales.append(columns)
     if len(scales) > 1 and options.layout == "scores" and named is None:
         raise ValueError(

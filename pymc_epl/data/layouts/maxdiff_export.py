@@ -13,6 +13,8 @@ from pymc_epl.data import cells
 from pymc_epl.data.advice import OptionNeeded, as_code
 from pymc_epl.data.ballots import Ballots
 from pymc_epl.data.layouts import headings
+from pymc_epl.data.layouts.best_worst import find_best_worst
+from pymc_epl.data.layouts.proposals import Layout, Proposal, Roles, Search
 from pymc_epl.data.limits import check_size
 from pymc_epl.data.options import Options
 from pymc_epl.data.table import Column, Table, list_names
@@ -21,7 +23,7 @@ _ITEM_CODE = re.compile(r"(.+)_(\d+)")
 _BEST = re.compile(r"\b(?:best|most)\b", re.IGNORECASE)
 _WORST = re.compile(r"\b(?:worst|least)\b", re.IGNORECASE)
 # Beside two marks, these say "shown and passed over". Qualtrics writes -99.
-_PASSED_OVER = {"0", "-99"}
+PASSED_OVER = {"0", "-99"}
 
 Mask = NDArray[np.bool_]
 
@@ -37,7 +39,7 @@ class Task:
     @cached_property
     def marks(self) -> set[str]:
         found = {text.casefold() for column in self.columns for text in column.examples} - {"-99"}
-        return found - _PASSED_OVER if len(found) > 2 else found
+        return found - PASSED_OVER if len(found) > 2 else found
 
     @cached_property
     def question(self) -> str:
@@ -68,7 +70,7 @@ class Task:
         return 2 * once.sum() > np.count_nonzero(uses[0] + uses[1])
 
 
-def find_tasks(table: Table, columns: list[Column], *, asked: bool) -> list[Task]:
+def _find_tasks(table: Table, columns: list[Column], *, asked: bool) -> list[Task]:
     """The tasks among the columns. Unless ``asked``, only those that are no top-2 question."""
     groups = defaultdict(list)
     for column in columns:
@@ -80,7 +82,7 @@ def find_tasks(table: Table, columns: list[Column], *, asked: bool) -> list[Task
         plain = [column for column in plain if len(set(column.examples)) <= 3]
         tasks = [Task("", group, []) for group in headings.by_question(columns) or [plain]]
     found = [task for task in tasks if len(task.columns) > 1 and task.is_best_worst()]
-    is_clear = any(_worded(task.marks) for task in found) or any(
+    is_clear = any(worded(task.marks) for task in found) or any(
         len(found) > 1 or _shown(table, task).mean() < 1 for task in found if task.display
     )
     if not (asked or is_clear):
@@ -94,10 +96,29 @@ def find_tasks(table: Table, columns: list[Column], *, asked: bool) -> list[Task
     ]
 
 
-def read_tasks(table: Table, tasks: list[Task], options: Options) -> Ballots:
+def _propose(search: Search) -> list[Proposal]:
+    tasks = _find_tasks(search.table, search.columns, asked=search.is_asked)
+    if not tasks or find_best_worst(search.columns):
+        return []
+    columns = [column for task in tasks for column in task.columns]
+    return [Proposal({"answer": columns}, search.is_asked, options={"columns": None})]
+
+
+def _roles_of(search: Search) -> Roles | None:
+    found = _propose(search)
+    return found[0].roles if found and set(found[0].columns) >= set(search.columns) else None
+
+
+def _read(table: Table, roles: Roles, options: Options) -> Ballots:
+    if not (tasks := _find_tasks(table, roles["answer"], asked=True)):
+        raise ValueError(
+            f"{list_names(roles['answer'])} in {table.name} do not mark a best and a worst item "
+            "in a row. If a row holds one item, name the ranker, task and item with columns= too."
+        )
     table.require_aligned()
     _refuse_two_questions(table, tasks)
-    best, worst = _best_and_worst(table, tasks, options.best)
+    marks = next(task.marks for task in tasks if task.is_best_worst())
+    best, worst = best_and_worst(table, marks, options.best)
     items = list(dict.fromkeys(item for task in tasks for item in task.items))
     n_rows, n_tasks = len(tasks[0].columns[0].values), len(tasks)
     check_size(n_rows * n_tasks, len(items), table.name)
@@ -109,7 +130,7 @@ def read_tasks(table: Table, tasks: list[Task], options: Options) -> Ballots:
         if len(set(task.items)) < len(task.items):
             raise ValueError(f"{list_names(task.columns)} in {table.name} name an item twice.")
         is_best, is_worst = (_holding(task.columns, {mark}) for mark in (best, worst))
-        passed = _holding(task.columns, _PASSED_OVER - {best, worst})
+        passed = _holding(task.columns, PASSED_OVER - {best, worst})
         for column, known in zip(task.columns, (is_best | is_worst | passed).T, strict=True):
             remedy = f"The other cells hold {best!r} for best and {worst!r} for worst. Correct it."
             table.refuse(~known & ~np.isnan(column.numbers()), column, remedy)
@@ -141,7 +162,9 @@ def read_tasks(table: Table, tasks: list[Task], options: Options) -> Ballots:
         items,
         table.name,
         locate,
+        columns=tuple(column.name for task in tasks for column in task.display),
         rows=np.repeat(np.arange(n_rows), n_tasks),
+        people=np.repeat(np.arange(n_rows), n_tasks),  # with or without a label
         unranked="unseen",
         unplaced=shown & (ranks == 0),
         gaps="open",
@@ -162,10 +185,7 @@ def _display(table: Table, code: str) -> list[Column]:
 
 
 def _holding(columns: list[Column], marks: set[str]) -> Mask:
-    pairs = (column.texts for column in columns)
-    return np.column_stack(
-        [np.array([text.casefold() in marks for text in texts])[codes] for codes, texts in pairs]
-    )
+    return np.column_stack([column.holds(marks) for column in columns])
 
 
 def _shown(table: Table, task: Task) -> Mask:
@@ -185,16 +205,15 @@ def _shown(table: Table, task: Task) -> Mask:
     return shown
 
 
-def _worded(marks: set[str]) -> list[str]:
+def worded(marks: set[str]) -> list[str]:
     """The best mark and the worst, if they say so themselves."""
     found = [[mark for mark in marks if word.search(mark)] for word in (_BEST, _WORST)]
     return found[0] + found[1] if list(map(len, found)) == [1, 1] and found[0] != found[1] else []
 
 
-def _best_and_worst(table: Table, tasks: list[Task], best: str | None) -> list[str]:
-    marks = next(task.marks for task in tasks if task.is_best_worst())
-    if worded := _worded(marks):
-        return worded
+def best_and_worst(table: Table, marks: set[str], best: str | None) -> list[str]:
+    if in_words := worded(marks):
+        return in_words
     if not all(map(cells.is_number, marks)):
         raise ValueError(
             f"{table.name} marks items with {cells.quote(sorted(marks))}. Export it with numeric "
@@ -224,3 +243,13 @@ def _refuse_two_questions(table: Table, tasks: list[Task]) -> None:
             f"{table.name} holds {len(questions)} best-worst questions. "
             f"Pass {' or '.join(choices)}."
         )
+
+
+LAYOUT = Layout(
+    name="best_worst",
+    description="be a MaxDiff export",
+    forms=("answer*",),
+    propose=_propose,
+    read=_read,
+    roles_of=_roles_of,
+)
