@@ -28,7 +28,6 @@ class Reading(NamedTuple):
     unused: tuple[str, ...] = ()
     choices: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
-    n_filtered: int = 0  # the rows that where= left out
 
 
 class _Table:
@@ -99,6 +98,7 @@ class Rankings:
     _first: NDArray[np.bool_] | None = None  # for each row of `to_frame`, in pairs with sides
     # In place of all other records, so that nothing can take a side's players for tied items.
     _lineups: Ragged | None = None
+    _n_filtered: int = 0  # the rows that where= left out
     _reading: Reading = Reading()  # noqa: RUF009
 
     def __post_init__(self) -> None:
@@ -317,7 +317,7 @@ class Rankings:
         starts, kept = (lengths.cumsum() - lengths)[chosen], lengths[chosen]
         cells = np.arange(kept.sum()) + (starts - (kept.cumsum() - kept)).repeat(kept)
         state = self.__getstate__()
-        state.update(n_empty=0, n_tied=0, n_spoiled=0)
+        state.update(n_empty=0, n_tied=0, n_spoiled=0, _n_filtered=0)
         for name in ("orderings", "available", "weights", "_tiers", "_rankers", "_people"):
             state[name] = None if state[name] is None else state[name][chosen]
         for name in ("_rows", "_lineups"):
@@ -347,7 +347,7 @@ class Rankings:
 
     @property
     def _counts(self) -> dict[str, int]:
-        filtered = {"Rows left out by where": n} if (n := self._reading.n_filtered) else {}
+        filtered = {"Rows left out by where": self._n_filtered} if self._n_filtered else {}
         return (
             counts_of(self._listing)
             | filtered
