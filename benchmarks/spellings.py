@@ -8,12 +8,20 @@ import sys
 import time
 import warnings
 from pathlib import Path
+from typing import Any
 
 import common  # noqa: F401  (it quietens PyMC)
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
 from tests.spellings.cases import TOLERANCE, generate, top_first, worst_distance
+
+
+def kernel(idata: Any) -> str:
+    """What moved the supports."""
+    if "tree_depth" in idata.sample_stats:
+        return "with NUTS"
+    return "Hamiltonian" if "energy" in idata.sample_stats else "conjugate"
 
 
 def main() -> int:
@@ -23,8 +31,8 @@ def main() -> int:
     parser.add_argument("--chains", type=int, default=1)
     parser.add_argument("--short", action="store_true", help="less tuning and a weaker NUTS")
     arguments = parser.parse_args()
-    print("| Model | Top first | Its error | Worst TV | Accepted | Warned | Seconds |")
-    print("| --- " * 7 + "|")
+    print("| Model | Kernel | Top first | Its error | Worst TV | Accepted | Warned | Seconds |")
+    print("| --- " * 8 + "|")
     distances, n_warned = [], 0
     for case in generate(arguments.seed):
         if arguments.names and not any(name in case.name for name in arguments.names):
@@ -41,7 +49,8 @@ def main() -> int:
         n_warned += warned
         distances.append(worst_distance(idata, masses))
         print(
-            f"| {case.name} | {top_first(masses[0]):.2f} | {error:.3f} | {distances[-1]:.3f} "
+            f"| {case.name} | {kernel(idata)} "
+            f"| {top_first(masses[0]):.2f} | {error:.3f} | {distances[-1]:.3f} "
             f"| {float(idata.sample_stats['accept_mode_jump'].mean()):.2f} | {'yes' * warned} "
             f"| {time.process_time() - start:.0f} |",
             flush=True,

@@ -127,18 +127,38 @@ def find_caller(function: str) -> tuple[int, dict[str, Any]] | None:
     return None
 
 
-def step_assignment() -> tuple[pm.Model | None, set[Any]]:
+def step_assignment() -> tuple[pm.Model | None, Any]:
     """The model that PyMC is assigning steps for, and the value variables already taken.
 
     `competence` is given one variable, which does not know what uses it, and under
     `pm.sample(model=m)` no model is in context. So they are read from its caller. Should that fail,
-    NUTS gets the supports, which is slower but as right.
+    NUTS gets the supports, which is slower but as right. The second is one object for one call.
     """
     _, known = find_caller("assign_step_methods") or (0, {})
     model, taken = known.get("model"), known.get("assigned_vars")
     if isinstance(model, pm.Model) and isinstance(taken, set | list | tuple):
-        return model, set(taken)
+        return model, taken
     return None, set()
+
+
+def steps_beside(step: Any) -> list[Any] | None:
+    """The other steps that were given to `pm.sample`, if it is now looking at this one."""
+    _, known = find_caller("assign_step_methods") or (0, {})
+    given = known.get("provided_steps")
+    if isinstance(given, list) and any(each is step for each in given):
+        return [each for each in given if each is not step]
+    return None
+
+
+def sampling_options() -> dict[str, Any]:
+    """Those of the running `pm.sample` that ask for NUTS, or for certain moves."""
+    _, known = find_caller("sample") or (0, {})
+    steps = known["kwargs"] if isinstance(known.get("kwargs"), dict) else {}
+    asked = {name: own for name, own in steps.items() if name != "epl"}
+    if isinstance(steps.get("epl"), dict) and steps["epl"].get("moves") is not None:
+        asked["moves"] = steps["epl"]["moves"]
+    defaults = {"init": "auto", "nuts_sampler": "pymc" if IS_PYMC_5 else None}
+    return asked | {x: known[x] for x, usual in defaults.items() if known.get(x, usual) != usual}
 
 
 class StatsDtypes:

@@ -26,4 +26,10 @@ def _centre(rv: TensorVariable, size: Any) -> TensorVariable:
 
 
 def generalised_logistic(name: str, dims: tuple[str, ...]) -> TensorVariable:
-    return pm.CustomDist(name, dist=_draws, logp=_logp, support_point=_centre, dims=dims)
+    rv = pm.CustomDist(name, dist=_draws, logp=_logp, support_point=_centre, dims=dims)
+    type(rv.owner.op).is_generalised_logistic = True  # PyMC has made this class for it alone.
+    return rv
+
+
+def is_generalised_logistic(rv: TensorVariable) -> bool:
+    return hasattr(type(rv.owner.op), "is_generalised_logistic")

@@ -121,6 +121,12 @@ def space_of(rho: TensorVariable, n_items: int) -> OrderSpace:
     return rho.owner.op.space(n_items, *rho.owner.op.dist_params(rho.owner))
 
 
+def order_pooling(rho: TensorVariable, shares: TensorVariable, among: Any) -> TensorVariable:
+    """The potential that gives listed orders these `shares`, in place of equal ones."""
+    counts = pt.eq(rho[:, None], np.array(among)).all(axis=-1).sum(axis=0)
+    return counts @ pt.log(len(among) * shares)
+
+
 class ReferenceOrder(Discrete):
     """The order in which places are filled: ``rho[t]`` is the place filled at stage ``t``.
 

@@ -18,7 +18,7 @@ from pymc_epl.inference.noncentred import NoncentredHmc, needed_stretch
 from pymc_epl.inference.prior import logistic_log_density
 from pymc_epl.inference.target import EngineTarget, Modes
 
-_GROUP_JUMPS = 0.25  # the share of the groups that try one in a sweep
+_GROUP_JUMPS, _FEW_GROUPS = 0.25, 4  # the share of many groups that try one in a sweep
 _SD_PROPOSALS = 2
 _LITTLE_SHRINKAGE = 0.1
 _SETTLED, _LOOKS = 30, range(110, 1000, 30)  # in tuning sweeps, to see whether the sds mix
@@ -121,6 +121,8 @@ class Chain:
             new = old * math.exp(self.rng.standard_normal() * 2 / math.sqrt(len(effects)))
         else:
             new = math.sqrt(effects @ effects / self.rng.chisquare(len(effects)))
+        if not new:  # as where a chain is started with all effects at zero
+            return
         log_ratio = log_prior(new) - log_prior(old) + math.log(new / old)
         if is_logistic:
             log_ratio += logistic_log_density(effects, new) - logistic_log_density(effects, old)
@@ -178,11 +180,12 @@ class Chain:
         """The sds with all the coefficients, once tuning has shown that they need it."""
         if self.noncentred is not None:
             likelihood = functools.partial(self.data.gradient, self.arranged)
-            point, sds, info = self.noncentred.step(likelihood, self.point, self.sds, self.rng)
-            self.noncentred.step_size.update(info, tuning=tuning)
-            if point is not self.point:
-                self._set_sds(sds, self.prior.precision(sds))
-                self._move(point)
+            for _ in range(self.noncentred.n_paths):
+                point, sds, info = self.noncentred.step(likelihood, self.point, self.sds, self.rng)
+                self.noncentred.step_size.update(info, tuning=tuning)
+                if point is not self.point:
+                    self._set_sds(sds, self.prior.precision(sds))
+                    self._move(point)
         elif tuning and self.n_tuned >= _SETTLED and any(self._is_shrunk):
             self._log_sds.append(np.log(self.sds[self._is_shrunk]))
             if self.n_tuned in _LOOKS and (stretch := needed_stretch(np.array(self._log_sds))):
@@ -280,7 +283,8 @@ class Chain:
                 self.jump(self.whole)
                 if self.data.n_groups > 1:
                     self.jump_together()
-            for at in np.flatnonzero(self.rng.random(len(self.alone)) < _GROUP_JUMPS):
+            share = max(_GROUP_JUMPS, _FEW_GROUPS / self.data.n_groups)
+            for at in np.flatnonzero(self.rng.random(len(self.alone)) < share):
                 self.jump(self.alone[at])
             self.update_orders()
         self.update_sds(tuning * (self.n_tuned + 3) ** -0.6)

@@ -17,6 +17,7 @@ from pymc_epl.inference.skew import SkewCorrection
 
 _SHORTEST, _LONGEST = 1.3, 2.3  # a little over a quarter of a period, which forgets the start
 _MOST_STEPS = 400
+PLAIN_STRETCH = 1.3  # From here on, the Gaussian's pull would only hold a path back.
 _CAREFUL_SHARE, _CAREFUL_STEPS = 0.25, 5
 _LARGEST_ERROR = 1000.0  # in energy, as in PyMC and Stan
 
@@ -36,6 +37,9 @@ class HmcInfo(NamedTuple):
     n_steps: int
     energy: float
     diverging: bool
+
+
+STATISTIC_TYPES = {"n_steps": np.int64, "diverging": np.bool_}  # The others are floats.
 
 
 class Laplace(NamedTuple):
@@ -77,7 +81,7 @@ def hmc_step(
     if rng.random() < _CAREFUL_SHARE:  # Long steps suit the bulk, and seldom reach the tails.
         needed = max(needed, _CAREFUL_STEPS)
     n_steps, step = min(needed, _MOST_STEPS), duration / needed
-    frequency = float(stretch < 1.3)  # The Gaussian's pull would only hold a long path back.
+    frequency = float(stretch < PLAIN_STRETCH)
     position, momentum = state.position.copy(), rng.standard_normal(len(mean))
     start = dot(momentum, momentum) / 2 - state.value
     gradient, log_jacobian, point = state.gradient, 0.0, np.empty(len(mean))
@@ -108,6 +112,10 @@ class StepSize:
     def __init__(self, n_dimensions: int, target_accept: float) -> None:
         self.value, self.target_accept = min(1.0, 2 * n_dimensions**-0.25), target_accept
         self._logs: list[float] = []
+
+    def restart(self) -> None:
+        """Tune afresh from the present value, as the metric has changed."""
+        self._logs = []
 
     def update(self, info: HmcInfo, *, tuning: bool) -> None:
         if tuning:

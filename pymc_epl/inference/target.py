@@ -21,6 +21,12 @@ _MARGIN = 12.0  # in log evidence
 _STARTS, _GROUP_STARTS = 12, 2
 _MODES_EXPLORED = 4
 _EM_STEPS = 4
+_FEW_ITEMS, _FEW_RANKINGS = 30, 1000
+
+
+def suits_conjugate_moves(data: Ragged, orders: Ints) -> bool:
+    """Under Dirichlet supports they sum over a list of orders, and on few data lose nothing."""
+    return len(orders) > 1 and data.n_items <= _FEW_ITEMS and data.n_rankers <= _FEW_RANKINGS
 
 
 class EngineTarget(NamedTuple):

@@ -82,6 +82,17 @@ class Description(ABC):
     def width(self) -> int:
         """How many numbers the engine keeps of a draw."""
 
+    @property
+    def all_names(self) -> list[str]:
+        return self.names + ["tie"] * (self.tie_sizes is not None)
+
+    @property
+    def can_thin(self) -> bool:
+        """`EPLStep` holds every draw until it ends, so thinning spares it nothing."""
+        is_known = self.choice.orders is not None and self.n_components == 1
+        return is_known or not self.has_dirichlet_supports
+
+    has_dirichlet_supports = False
     optional_names: tuple[str, ...] = ()
     attributes: dict[str, Any]
 

@@ -10,13 +10,13 @@ import xarray as xr
 from pymc_epl._compat import result_from
 from pymc_epl.core.arguments import whole_number
 from pymc_epl.inference.chain import Statistics
+from pymc_epl.inference.hmc import STATISTIC_TYPES
 from pymc_epl.inference.runner import Chains, generators
 from pymc_epl.inference.target import EngineTarget
 from pymc_epl.models import sampling
 from pymc_epl.models.description import Description
-from pymc_epl.models.engine_step import STATISTICS
 from pymc_epl.models.step_options import without
-from pymc_epl.step.sweeps.watch import WORRYING_MASS
+from pymc_epl.step.sweeps.watch import reported
 
 _COUNTS = {"draws": 1000, "chains": 4, "cores": 1, "thin": 1}
 # The rest are about PyMC's own steps and traces, so they get them.
@@ -54,10 +54,12 @@ def _result(description: Description, chains: Chains, names: Any, attributes: An
         x: ((*_AXES, *dims), own) for x, (dims, own) in found.items() if x in (names or found)
     }
     figures = dict(zip(Statistics._fields, np.moveaxis(chains.statistics[at], -1, 0), strict=True))
-    if not chains.modes.expected.is_checked:
-        figures["unvisited_mass"][figures["unvisited_mass"] < WORRYING_MASS] = np.nan
+    is_checked = chains.modes.expected.is_checked
+    figures["unvisited_mass"] = np.vectorize(reported)(figures["unvisited_mass"], is_checked)
     figures["log_posterior"] = figures["lp"]
-    statistics = {name: (_AXES, figures[name].astype(kind)) for name, kind in STATISTICS.items()}
+    statistics = {
+        x: (_AXES, own.astype(STATISTIC_TYPES.get(x, float))) for x, own in figures.items()
+    }
     coords = description.coords | {"chain": kept, "draw": np.arange(n_draws)}
     groups = {
         "posterior": _dataset(variables, coords, attributes),

@@ -18,17 +18,17 @@ from pymc_epl.data import Rankings
 from pymc_epl.design.repeats import ignored_repeats
 from pymc_epl.models import engine, sampling
 from pymc_epl.models.description import Description
-from pymc_epl.models.engine_step import EngineStep
 from pymc_epl.models.formulas import asks_for_formula
 from pymc_epl.models.memory import check_memory, check_trace, memory_left
 from pymc_epl.models.orders import choose_orders, warn_if_slow
-from pymc_epl.models.step_options import given, without
+from pymc_epl.models.step_options import given
 from pymc_epl.models.supports import Standard, choose_supports
 from pymc_epl.models.trace import standard_trace
+from pymc_epl.step.method import EPLStep, default_variables
 
 _RANKERS_CHECKED = 30
 # These are about PyMC's own steps, so they get them.
-_FOR_OTHER_STEPS = {"step", "nuts_sampler", "nuts", "init", "initvals", "start", "epl"}
+_FOR_OTHER_STEPS = {"step", "nuts_sampler", "nuts", "init", "epl"}
 
 
 def _check(data: Rankings, components: int) -> None:
@@ -74,19 +74,14 @@ def describe(
 def sampler(description: Description, options: dict[str, Any]) -> Callable[[], Any]:
     """What will draw the posterior, once every option has been checked."""
     data, choice = description.data, description.choice
-    ties = ["tie"] * (description.tie_sizes is not None)
-    sampling.check_names(description.names + ties, description.optional_names, options)
+    sampling.check_names(description.all_names, description.optional_names, options)
     if problem := ignored_repeats(data._repeated_rankers, description.design):
         warnings.warn(problem, stacklevel=3)
     n_sweeps = sum(options.get(x) or 1000 for x in ("tune", "draws")) * (options.get("chains") or 4)
-    is_paper_model = isinstance(description, Standard) and not description.is_pooled
     if options.keys() <= engine.OPTIONS:
         settings = engine.settings_of(description, options)
-        # `EPLStep` holds every draw until it ends, so thinning spares it nothing.
-        can_thin = not is_paper_model or (
-            choice.orders is not None and description.n_components == 1
-        )
-        check_memory(settings["chains"], settings["draws"], description.width, can_thin=can_thin)
+        shape = settings["chains"], settings["draws"], description.width
+        check_memory(*shape, can_thin=description.can_thin)
         if (target := description.target(options)) is not None:
             warn_if_slow(data, choice, n_sweeps, 1)
             return partial(engine.sample, description, target, settings)
@@ -94,17 +89,15 @@ def sampler(description: Description, options: dict[str, Any]) -> Callable[[], A
     sampling.check_options(model, options)
     check_trace(model, len(data), options)
     warn_if_slow(data, choice, n_sweeps, description.n_components)
-    # PyMC has `EPLStep` for the paper's model, and only NUTS for the others.
-    has_other_steps = is_paper_model or options.keys() & _FOR_OTHER_STEPS
-    if not has_other_steps and (target := description.target(options)) is not None:
-        options = without(options, ["compile_kwargs", "backend"], "its sampler compiles no graph")
+    if description.has_dirichlet_supports:
+        return partial(sampling.sample, model, options, standard_trace(model))
+    if not options.keys() & _FOR_OTHER_STEPS and default_variables(model):
         accept = options.pop("target_accept", description.target_accept)
-        step = EngineStep(
-            model.value_vars, model=model, description=description, target=target, accept=accept
+        step = EPLStep(
+            model=model, target_accept=accept, compile_kwargs=options.get("compile_kwargs")
         )
         options = {"tune": description.n_tune} | options | {"step": step}
-    trace = standard_trace(model) if is_paper_model else None
-    return partial(sampling.sample, model, options, trace)
+    return partial(sampling.sample, model, options)
 
 
 def label(idata: Any, description: Description) -> None:

@@ -12,6 +12,7 @@ from pymc.sampling import mcmc
 from pymc.step_methods.hmc.base_hmc import BaseHMC
 
 from pymc_epl._compat import IS_PYMC_5
+from pymc_epl.step.method import as_if_given
 
 _FOR_NUTS = ("target_accept", "nuts", "nuts_sampler_kwargs")
 _FOR_NUTS_ALONE = ("init", "n_init", "jitter_max_retries")
@@ -84,7 +85,8 @@ def for_steps(model: pm.Model, options: dict[str, Any]) -> dict[str, Any]:
         options = without(options, ["nuts_sampler_kwargs"], "it is for another `nuts_sampler`")
     if not options.keys() & {*_FOR_NUTS, *_FOR_NUTS_ALONE}:
         return options
-    provided, selected = mcmc.assign_step_methods(model, options.get("step"))
+    with as_if_given(*options.keys() & {*_FOR_NUTS, "init"}):
+        provided, selected = mcmc.assign_step_methods(model, options.get("step"))
     is_nuts = [issubclass(kind, pm.NUTS) for kind in selected]
     if not any(is_nuts):
         reason = "its moves tune themselves, with no NUTS. If it mixes badly, raise `draws`"

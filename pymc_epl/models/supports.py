@@ -18,12 +18,9 @@ from pymc_epl.distributions.logistic import generalised_logistic
 from pymc_epl.distributions.observed import CONSTRAINED, LISTED, POOLED
 from pymc_epl.distributions.reference_order import ReferenceOrder
 from pymc_epl.inference.prior import SPREAD_SCALE
-from pymc_epl.inference.target import EngineTarget
+from pymc_epl.inference.target import EngineTarget, suits_conjugate_moves
 from pymc_epl.models.description import OBSERVED, SLOTS, Description, Held, Variables
 from pymc_epl.models.orders import OrderChoice
-
-# Up to both of these, `EPLStep` sums over a list of orders and loses nothing by it.
-_FEW_ITEMS, _FEW_RANKINGS = 30, 1000
 
 
 def choose_supports(
@@ -68,7 +65,7 @@ class Standard(Description):
     def __init__(self, data: Rankings, choice: OrderChoice, components: int, supports: str) -> None:
         super().__init__(data, choice)
         self.n_components, self.is_pooled = components, supports == "pooled"
-        self.attributes = choice.attributes
+        self.attributes, self.has_dirichlet_supports = choice.attributes, not self.is_pooled
         if choice.orders is not None and choice.orders[:, 0].any():
             record = data._record
             # Items that are picked first and seldom reported bend the posterior.
@@ -127,8 +124,7 @@ class Standard(Description):
             return EngineTarget.pooled(data._ragged, choice.orders, constrained=choice.constrained)
         if choice.orders is None or self.n_components > 1:
             return None
-        is_small = data.n_items <= _FEW_ITEMS and len(data) <= _FEW_RANKINGS
-        if len(choice.orders) > 1 and is_small and "thin" not in options:
+        if suits_conjugate_moves(data._ragged, choice.orders) and "thin" not in options:
             return None
         return EngineTarget.dirichlet(data._ragged, choice.orders)
 

@@ -1,12 +1,16 @@
 """The step method, and how it joins `pm.sample`."""
 
+import contextlib
+import contextvars
 import math
 import pickle
-from collections.abc import Sequence
+import threading
+from collections.abc import Collection, Iterator, Sequence
 from typing import Any
 
 import cloudpickle
 import numpy as np
+import pandas as pd
 import pymc as pm
 from pymc.step_methods.compound import BlockedStep, Competence, StepMethodState
 from pymc.step_methods.state import dataclass_state
@@ -15,18 +19,28 @@ from pytensor.graph.basic import Variable
 from pytensor.graph.traversal import ancestors
 from pytensor.tensor.sharedvar import TensorSharedVariable
 
-from pymc_epl._compat import StatsDtypes, outside_sampler, step_assignment
+from pymc_epl._compat import (
+    StatsDtypes,
+    outside_sampler,
+    sampling_options,
+    step_assignment,
+    steps_beside,
+)
 from pymc_epl.distributions.davidson_luce import DavidsonLuceRV
 from pymc_epl.distributions.enrolment import enrol
 from pymc_epl.distributions.epl import EPLRV
 from pymc_epl.distributions.marginal import MarginalEPLRV
 from pymc_epl.distributions.reference_order import WITHOUT_A_FREE_ORDER
+from pymc_epl.inference.hmc import STATISTIC_TYPES
 from pymc_epl.moves._base import Move, checked_moves
-from pymc_epl.step.graph.ownership import conjugate_variables
+from pymc_epl.step.graph.ownership import CONJUGATE, OTHER, Choice, Ownership
 from pymc_epl.step.graph.queries import Compiler, Point, op_name
-from pymc_epl.step.graph.structure import Structure, has_conjugate_family, is_order
+from pymc_epl.step.graph.structure import Structure, is_order
 from pymc_epl.step.sweeps.state import Iteration
 from pymc_epl.step.sweeps.whole import Sweep
+
+_asked = contextvars.ContextVar[tuple[str, ...]]("asked", default=())
+_last_assignment = threading.local()
 
 
 @dataclass_state
@@ -42,26 +56,68 @@ def _is_ranking(rv: Variable) -> bool:
     return isinstance(rv.owner.op, EPLRV | MarginalEPLRV | DavidsonLuceRV)
 
 
+def _refusal() -> str:
+    """Why the running `pm.sample` leaves this step only the orders and conjugate supports."""
+    asked = [*sampling_options(), *_asked.get()]
+    return f"pm.sample was given `{asked[0]}`" if asked else ""
+
+
+@contextlib.contextmanager
+def as_if_given(*options: str) -> Iterator[None]:
+    """Steps are assigned as if `pm.sample` had these options for NUTS."""
+    token = _asked.set(options)
+    try:
+        yield
+    finally:
+        _asked.reset(token)
+
+
+def _ownership(model: pm.Model, refusal: str, compiler: Compiler | None = None) -> Ownership:
+    # Not at the chain's own start, so that the modes found do not depend on the seed.
+    return Ownership(Structure(model, model.initial_point(random_seed=0), compiler), refusal)
+
+
+def default_variables(model: pm.Model, taken: Collection[Variable] = ()) -> set[str]:
+    """The variables that `pm.sample` should give to this step, if others have those `taken`."""
+    orders = [model.rvs_to_values[rv] for rv in model.free_RVs if is_order(rv)]
+    has_slots = any(isinstance(rv.owner.op, DavidsonLuceRV) for rv in model.observed_RVs)
+    if set(taken).intersection(orders) or not (orders or has_slots):
+        return set()
+    if any(map(_is_ranking, model.free_RVs)):  # It will be refused, with the remedy.
+        return set()
+    ownership = _ownership(model, _refusal())
+    own = [rv for rv in ownership.variables if ownership.choice(rv).kernel != CONJUGATE]
+    if set(taken).intersection(model.rvs_to_values[rv] for rv in own):
+        ownership, own = Ownership(ownership.structure, "another step has its variables"), []
+    return {rv.name for rv in own} | {
+        x.name for x, is_free in ownership.conjugate.items() if is_free
+    }
+
+
 class EPLStep(BlockedStep):
-    """Sample reference orders, and their supports too if the prior is Gamma or Dirichlet.
+    """Sample reference orders, and the variables that set the supports.
 
     `pm.sample` chooses it whenever a `ReferenceOrder` is free. It reads the data and the priors
-    from the model. Other continuous variables stay with NUTS, and this step carries them along
-    when it jumps between modes.
+    from the model, and `kernels` says what it has found. Variables that it leaves stay with NUTS,
+    and are carried along when it jumps between modes. Options for NUTS, such as `target_accept`,
+    leave it only the orders and Gamma or Dirichlet supports.
 
     Parameters
     ----------
     vars : list of variables, optional
-        By default all free reference orders, and all supports that it can update.
+        By default all that it can update.
     moves : sequence of moves, optional
         The sweep, from `pymc_epl.moves`. By default all that suit the model, with the costly
-        ones at a lower rate.
+        ones at a lower rate. With `moves`, it takes only orders and Gamma or Dirichlet supports.
+    target_accept : float, default 0.85
+        For its Hamiltonian steps.
 
     Notes
     -----
     `sample_stats` gets ``accept_<move>`` (NaN where a move did not run), ``log_posterior``, and
     ``unvisited_mass``: the estimated mass of the largest mode that the chain has not yet visited,
-    or NaN where that was not checked.
+    or NaN where that was not checked. Hamiltonian steps add ``diverging``, ``energy``, ``n_steps``,
+    ``acceptance_rate`` and ``step_size``, each with the prefix ``epl_`` where NUTS runs too.
     A mixture adds ``search_repeats``: how many searches ended at its best mode.
     """
 
@@ -69,12 +125,14 @@ class EPLStep(BlockedStep):
     stats_dtypes = StatsDtypes()
     _state_class = EPLStepState
     _shared: list[tuple[list[Any], Any]] | None = None  # None in a past release's pickle
+    _target_accept, _refusal, _is_default = 0.85, "it was made by a past release", False
 
     def __init__(
         self,
         vars: Sequence[Variable] | Variable | None = None,
         *,
         moves: Sequence[Move] | None = None,
+        target_accept: float = 0.85,
         model: pm.Model | None = None,
         initial_point: Point | None = None,
         compile_kwargs: dict[str, Any] | None = None,
@@ -89,32 +147,78 @@ class EPLStep(BlockedStep):
                 "`observed`, with -1 and not NaN for unreported places. To simulate it, use "
                 "pm.sample_prior_predictive or, after the fit, pm.sample_posterior_predictive."
             )
-        structure = self._read_model()
+        if not 0 < target_accept < 1:
+            raise ValueError(
+                f"target_accept is {target_accept!r}. Give a probability, such as 0.9."
+            )
+        self._target_accept, self._is_default = target_accept, vars is None
+        self._refusal = "" if moves is None else "`moves` are given"
+        ownership = self._read_model()
         if vars is None:
-            owned = [*structure.orders, *conjugate_variables(structure)]
+            owned = ownership.variables
         else:
             owned = [model.values_to_rvs[v] for v in get_value_vars_from_user_vars(vars, model)]
+            ownership.check(owned)
         if not owned:
             raise ValueError(
-                "EPLStep found neither a free ReferenceOrder nor Gamma or Dirichlet supports that "
-                "feed only EPL variables. Leave `step` out, and PyMC will use NUTS."
+                "EPLStep found neither a free ReferenceOrder nor supports that it can update, as "
+                f"{ownership.obstacle}. Leave `step` out, and PyMC will use NUTS."
             )
-        self._owned = owned
-        self.vars = [model.rvs_to_values[rv] for rv in owned]
-        self._prepare(structure)
-        names = [*self._blank_stats, *(["model_logp"] if self._sweep.is_alone else [])]
-        self.stats_dtypes_shapes = dict.fromkeys(names, (np.float64, ()))
+        self._take(ownership, owned)
         self.set_rng(rng)
 
-    def _read_model(self) -> Structure:
-        # Not at the chain's own start, so that the modes found do not depend on the seed.
-        return Structure(self._model, self._model.initial_point(random_seed=0), self._compiler)
+    def _take(self, ownership: Ownership, owned: list[Variable]) -> None:
+        self._owned = owned
+        self.vars = [self._model.rvs_to_values[rv] for rv in owned]
+        self._prepare(ownership)
+        names = [*self._blank_stats, *(["model_logp"] if self._sweep.is_alone else [])]
+        kinds = {name: STATISTIC_TYPES.get(name.removeprefix("epl_"), np.float64) for name in names}
+        self.stats_dtypes_shapes = {name: (kind, ()) for name, kind in kinds.items()}
 
-    def _prepare(self, structure: Structure) -> None:
+    @property
+    def vars(self) -> list[Variable]:
+        """By default it gives way to options for NUTS, and to steps that are given beside it."""
+        if self._is_default and not self._refusal and (beside := steps_beside(self)) is not None:
+            is_taken = any(value in self.__dict__["vars"] for step in beside for value in step.vars)
+            self._refusal = "another step has its variables" if is_taken else _refusal()
+            if self._refusal and (ownership := self._read_model()).variables:
+                self._take(ownership, ownership.variables)
+                self.snapshot = self._fresh
+            else:
+                self._refusal = ""
+        return self.__dict__["vars"]
+
+    @vars.setter
+    def vars(self, values: list[Variable]) -> None:
+        self.__dict__["vars"] = values
+
+    @property
+    def default_tune_steps(self) -> int | None:
+        """PyMC 6 asks for it. The engine starts from Laplace fits, and has little left to learn."""
+        return 300 if self._sweep.engine is not None and self._sweep.is_alone else None
+
+    def kernels(self) -> pd.DataFrame:
+        """Which kernel each of the model's variables gets, and why."""
+        ownership, rows = self._read_model(), {}
+        for rv in self._model.free_RVs:
+            choice = ownership.choice(rv)
+            is_left = rv not in self._owned and choice.kernel != OTHER
+            rows[rv.name] = Choice(OTHER, "it is not in `vars`") if is_left else choice
+        return pd.DataFrame(rows.values(), pd.Index(rows, name="variable"))
+
+    def _read_model(self) -> Ownership:
+        return _ownership(self._model, self._refusal, self._compiler)
+
+    def _prepare(self, ownership: Ownership) -> None:
         model = self._model
-        self._sweep = Sweep(structure, self._owned, self._moves)
+        self._sweep = Sweep(ownership, self._owned, self._moves, self._target_accept)
         self._fresh = cloudpickle.dumps(self._sweep.fresh_chain)
-        names = [*self._sweep.statistics, "log_posterior", "unvisited_mass"]
+        names = [
+            *self._sweep.statistics,
+            *self._sweep.hamiltonian_statistics,
+            "log_posterior",
+            "unvisited_mass",
+        ]
         self._blank_stats = dict.fromkeys(names, math.nan) | self._sweep.constants
         roots = [*model.basic_RVs, *model.potentials, *model.rvs_to_values.values()]
         shared = [node for node in ancestors(roots) if isinstance(node, TensorSharedVariable)]
@@ -167,13 +271,13 @@ class EPLStep(BlockedStep):
         if is_order(var) or _is_ranking(var):
             return Competence.IDEAL
         model, taken = step_assignment()
-        if model is None or var not in model.rvs_to_values or not has_conjugate_family(model, var):
+        if model is None:
             return Competence.INCOMPATIBLE
-        orders = [model.rvs_to_values[rv] for rv in model.free_RVs if is_order(rv)]
-        if not orders or taken.intersection(orders):
-            return Competence.INCOMPATIBLE
-        conjugate = conjugate_variables(Structure(model, model.initial_point(random_seed=0)))
-        return Competence.IDEAL if conjugate.get(var) else Competence.INCOMPATIBLE
+        # PyMC asks about each variable in turn, and the proof is of them all.
+        last = getattr(_last_assignment, "answer", None)
+        if last is None or last[0] is not taken:
+            _last_assignment.answer = last = taken, default_variables(model, taken)
+        return Competence.IDEAL if var.name in last[1] else Competence.INCOMPATIBLE
 
 
 enrol(EPLStep)

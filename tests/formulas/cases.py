@@ -7,8 +7,6 @@ import numpy as np
 import pandas as pd
 
 import pymc_epl as epl
-from pymc_epl.models.engine_step import EngineStep
-from pymc_epl.models.standard import describe
 
 QUIET = {"progressbar": False, "random_seed": 1}
 
@@ -79,21 +77,13 @@ def log_likelihood(frame, likings, order):
 def stepper(data, formula, order=None, order_by=None, priors=None, **options):
     options |= {"formula": formula, "order": order, "order_by": order_by, "priors": priors}
     with warnings.catch_warnings(action="ignore"):
-        description = describe(data, {}, **options)
-    model, target = description.model(), description.target({})
-    parts = {"model": model, "description": description, "target": target, "accept": 0.85}
-    return model, EngineStep(model.value_vars, **parts)
+        model = epl.build_model(data, **options)
+    return model, epl.EPLStep(model=model)
 
 
 def run(model, step, n_draws, seed=0, n_tune=100):
     """One chain without `pm.sample`, whose compiling would take longer. By value variable."""
-    shapes = {rv.name: rv.type.shape for rv in model.free_RVs}
-    point = {}
-    for rv in model.free_RVs:
-        dims = model.named_vars_to_dims.get(rv.name)
-        shape = [len(model.coords[dim]) for dim in dims] if dims else list(shapes[rv.name])
-        shape[:1] = [n - (rv.name == "order_share") for n in shape[:1]]
-        point[model.rvs_to_values[rv].name] = np.zeros(shape)
+    point = model.initial_point(random_seed=seed)
     step.set_rng(np.random.default_rng(seed))
     kept = []
     for turn in range(n_tune + n_draws):

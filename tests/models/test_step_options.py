@@ -66,6 +66,7 @@ def test_options_that_the_compiled_sampler_cannot_use():
 def test_groups_are_checked_unless_an_older_release_stored_them():
     idata, idle = fitted(order_by="side", jitter_max_retries=3)
     assert idle == ["jitter_max_retries"] and not diagnostics(idata).unchecked
+    idata, _ = fitted(order_by="side")
     del idata.posterior.attrs[GROUPS_CHECKED_KEY]
     idata.sample_stats["unvisited_mass"].values[:] = 0
     found = diagnostics(idata)

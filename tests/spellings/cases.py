@@ -46,6 +46,25 @@ class Variables:
     def data(self, values):
         return pm.Data(next(self.names), values)
 
+    def correlated(self, n_groups, n_items, scale):
+        options = {"n": n_items, "eta": 2.0, "sd_dist": pm.HalfNormal.dist(scale)}
+        factor = pm.LKJCholeskyCov(next(self.names), **options, store_in_trace=False)[0]
+        return self.draw("Normal", 0, 1, shape=(n_groups, n_items)) @ factor.T
+
+    def walk(self, sd, n_groups, n_items):
+        options = {"init_dist": pm.Normal.dist(), "shape": (n_items, n_groups)}
+        return pm.GaussianRandomWalk(next(self.names), 0, sd, **options).T
+
+    def smooth(self, length, positions):
+        process = pm.gp.HSGP(m=[5], L=[2.0], cov_func=pm.gp.cov.ExpQuad(1, length))
+        return process.prior(next(self.names), positions[:, None])
+
+    def teams(self, skills, players):
+        return skills[players].sum(axis=-1)
+
+    def observe(self, mean, sd, values):
+        pm.Normal(next(self.names), mean, sd, observed=values)
+
 
 def _forward(n_items, n_rankings, rng):
     return oracle.simulate(2.0 ** np.arange(n_items)[::-1], range(n_items), n_rankings, rng)
@@ -157,4 +176,6 @@ def generate(seed=0):
     for spelling in priors.GROUPED:
         cases.append(Case(spelling, "group", n_groups=3))
         cases.append(Case(spelling, "group", n_groups=int(rng.integers(2, 5)), own_orders=True))
+    for spelling in priors.STRUCTURED:
+        cases += [Case(spelling, "group", 0, 3, own_orders) for own_orders in (False, True)]
     return [case._replace(seed=int(rng.integers(2**31))) for case in cases]

@@ -39,7 +39,7 @@ class Particles:
     exp, log, tanh = np.exp, np.log, np.tanh
 
     def __init__(self, normals=None):
-        self.normals, self.n_used = normals, 0
+        self.normals, self.n_used, self.log_likelihood = normals, 0, 0.0
 
     def _take(self, shape):
         shape = (1, 1, *np.atleast_1d(shape or 1))[-2:]
@@ -79,6 +79,36 @@ class Particles:
 
     def data(self, values):
         return values
+
+    def correlated(self, n_groups, n_items, scale):
+        """LKJ(2), from its partial correlations (Lewandowski, Kurowicka and Joe, 2009)."""
+        normals, items = self.draw("Normal", 0, 1, shape=(n_groups, n_items)), []
+        for item in range(n_items):
+            left, total = 1.0, 0.0
+            for other in range(item):
+                shape = 2 + (n_items - 2 - other) / 2
+                partial = 2 * self.draw("Beta", shape, shape) - 1
+                total = total + partial * np.sqrt(left) * normals[..., other : other + 1]
+                left = left * (1 - partial**2)
+            items.append(total + np.sqrt(left) * normals[..., item : item + 1])
+        return self.join(*items) * self.draw("HalfNormal", scale, shape=n_items)
+
+    def walk(self, sd, n_groups, n_items):
+        steps = self.draw("Normal", 0, 1, shape=(n_groups, n_items))
+        return np.where(np.arange(n_groups)[:, None], sd * steps, steps).cumsum(axis=1)
+
+    def smooth(self, length, positions):
+        """Five sines on (-2, 2), weighted by the root of a squared exponential's spectrum."""
+        rates = np.pi * np.arange(1, 6) / 4
+        spectrum = np.sqrt(2 * np.pi) * length * np.exp(-((length * rates) ** 2) / 2)
+        basis = np.sin(rates[:, None] * (positions + 2)) / np.sqrt(2)
+        return (np.sqrt(spectrum) * self.draw("Normal", 0, 1, shape=5)) @ basis
+
+    def teams(self, skills, players):
+        return skills[:, 0, players].sum(axis=-1)
+
+    def observe(self, mean, sd, values):
+        self.log_likelihood += stats.norm.logpdf(values, mean, sd).sum(axis=(1, 2))[:, None]
 
 
 class _Group:
@@ -147,8 +177,9 @@ def order_posteriors(logits_of, groups, *, own_orders, tolerance=0.015):
     likelihoods = [_Group(orderings, np.array(orders)) for orderings in groups]
 
     def tables_of(normals):
-        logits = logits_of(Particles(normals))
+        logits = logits_of(particles := Particles(normals))
         tables = np.array([f(logits[:, g % logits.shape[1]]) for g, f in enumerate(likelihoods)])
+        tables[0] += particles.log_likelihood
         return tables if own_orders else tables.sum(axis=0, keepdims=True)
 
     logits_of(counter := Particles())

@@ -186,6 +186,52 @@ def sharpness_by_group_logits(m, k, g):
     return m.draw("LogNormal", 0, 0.5, shape=(g, 1)) * m.draw("Normal", 0, 1, shape=k)
 
 
+def lkj_logits(m, k, g):
+    return m.draw("ZeroSumNormal", 1.5, shape=k) + m.correlated(g, k, 0.5)
+
+
+def random_walk_logits(m, k, g):
+    return m.walk(m.draw("HalfNormal", 0.5), g, k)
+
+
+def hsgp_logits(m, k, g):
+    return m.smooth(m.draw("LogNormal", -0.5, 0.4), np.linspace(-1, 1, k)) + np.zeros((g, 1))
+
+
+def team_logits(m, k, g):
+    players = np.stack(
+        np.broadcast_arrays(np.arange(k), k + (np.arange(g)[:, None] + np.arange(k)) % 3), -1
+    )
+    return m.teams(m.draw("Normal", 0, m.draw("HalfNormal", 1.0), shape=k + 3), players)
+
+
+def judges_temperature_logits(m, k, g):
+    temperatures = m.exp(m.draw("HalfNormal", 0.5) * m.draw("Normal", 0, 1, shape=(g, 1)))
+    return m.draw("ZeroSumNormal", 1.5, shape=k) / temperatures
+
+
+def ratings_too_logits(m, k, g):
+    """The ratings' slope may have either sign, so it has to turn with the order."""
+    mean = m.draw("Normal", 0, 1.5, shape=k)
+    m.observe(m.draw("Normal", 0, 1) * mean, m.draw("Gamma", 4.0, 10.0), np.linspace(1, -1, k))
+    return mean + m.draw("HalfNormal", 0.5) * m.draw("Normal", 0, 1, shape=(g, k))
+
+
+def measured_too_logits(m, k, g):
+    logits = m.draw("Normal", m.draw("Normal", 0, 1.5, shape=k), 0.3, shape=(g, k))
+    m.observe(logits, 3.0, np.tile(np.linspace(0.5, -0.5, k), (g, 1)))
+    return logits
+
+
+STRUCTURED = [
+    lkj_logits,
+    random_walk_logits,
+    hsgp_logits,
+    team_logits,
+    judges_temperature_logits,
+    ratings_too_logits,
+    measured_too_logits,
+]
 SINGLE = [
     dirichlet_squared,
     dirichlet_tempered,

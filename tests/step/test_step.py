@@ -9,6 +9,9 @@ from pymc.sampling.mcmc import assign_step_methods
 from pymc.step_methods.state import equal_dataclass_values
 
 import pymc_epl as epl
+from pymc_epl.step.graph.ownership import Ownership
+from pymc_epl.step.graph.structure import Structure
+from pymc_epl.step.method import as_if_given
 from pymc_epl.step.sweeps.watch import Claim, MissedModeWarning, Watch
 from tests import oracle
 from tests.checks import assert_means, assert_orders, gamma_model, sample
@@ -71,8 +74,12 @@ def test_conjugate_supports_are_taken(model):
         lambda: declare(lambda p: p, extra=lambda p, rho: epl.EPL("z", P, rho, observed=RHO)),
     ],
 )
-def test_all_other_supports_go_to_nuts(model):
-    steps = assigned(model())
+def test_no_other_supports_get_the_conjugate_moves(model):
+    model = model()
+    ownership = Ownership(Structure(model, model.initial_point(random_seed=0)))
+    assert ownership.choice(model["p"]).kernel == "compiled density"
+    with as_if_given("target_accept"):
+        steps = assigned(model)
     assert (steps["p"], steps["rho"]) == ("nuts", "epl")
 
 
@@ -227,7 +234,9 @@ def free_ranking():
         (lambda: sample(gamma_model(ORDERINGS, shape=-1.0)), "positive"),
         (lambda: sample(declare(lambda p: p**2), epl={"moves": epl.moves.PAPER}), "needs Gamma"),
         (
-            lambda: epl.EPLStep((m := declare(lambda p: p**2)).free_RVs, model=m),
+            lambda: epl.EPLStep(
+                (m := declare(lambda p: p**2)).free_RVs, model=m, moves=[epl.moves.OrderGibbs()]
+            ),
             "cannot update `p`",
         ),
         (lambda: epl.EPLStep([(m := gamma_model(ORDERINGS))["p"]], model=m), "Add `rho`"),

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 import pymc as pm
-import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 
 from pymc_epl.analysis.checks.convergence import GROUPS_CHECKED_KEY
@@ -20,7 +19,7 @@ from pymc_epl.design.stored import stored_arrays
 from pymc_epl.design.terms import Outline
 from pymc_epl.distributions.epl import EPL
 from pymc_epl.distributions.observed import named_dimension, stored_name
-from pymc_epl.distributions.reference_order import ReferenceOrder
+from pymc_epl.distributions.reference_order import ReferenceOrder, order_pooling
 from pymc_epl.distributions.slots import by_slot
 from pymc_epl.inference.target import EngineTarget
 from pymc_epl.models.description import OBSERVED, Arrays, Description, Held, Variables
@@ -53,8 +52,7 @@ def _order(model: pm.Model, outline: Outline) -> TensorVariable:
     model.add_coord("listed_order", range(len(among)))
     shares = pm.Dirichlet("order_share", np.ones(len(among)), dims="listed_order")
     rho = ReferenceOrder("rho", n_items, among=among, dims=dims)
-    counts = pt.eq(rho[:, None], np.array(among)).all(axis=-1).sum(axis=0)
-    pm.Potential("order_pooling", counts @ pt.log(len(among) * shares))
+    pm.Potential("order_pooling", order_pooling(rho, shares, among))
     return rho
 
 

@@ -5,6 +5,7 @@ import math
 from typing import Any
 
 import numpy as np
+import pymc as pm
 import pytensor
 import pytensor.tensor as pt
 from pymc.pytensorf import compile as compile_graph
@@ -31,7 +32,7 @@ def _flat(arrays: list[np.ndarray], dtype: type) -> Any:
     return np.concatenate([np.empty(0, dtype), *(array.ravel() for array in arrays)], dtype=dtype)
 
 
-def _related(structure: Structure) -> set[Variable]:
+def related_variables(structure: Structure) -> set[Variable]:
     """The free variables that some chain of factors links to a reference order."""
     related = set(structure.orders)
     groups = [parents | {factor} for factor, parents in structure.parents.items()]
@@ -40,11 +41,30 @@ def _related(structure: Structure) -> set[Variable]:
     return related & set(structure.model.free_RVs)
 
 
-class CompiledModel:
-    """A `Joint`. Discrete variables other than the orders are held at the values last `read`."""
+def has_gradient(model: pm.Model, variables: list[Variable]) -> bool:
+    values = [model.rvs_to_values[rv] for rv in variables]
+    try:
+        pytensor.grad(model.logp(), values, disconnected_inputs="ignore")
+    except (NotImplementedError, NullTypeGradError):
+        return False
+    return True
 
-    def __init__(self, structure: Structure) -> None:
-        model, self._structure = structure.model, structure
+
+class CompiledModel:
+    """A `Joint`. Discrete variables other than the orders are held at the values last `read`.
+
+    It may be of some `factors` alone, with a gradient in the variables `moved`.
+    """
+
+    _factors: list[Variable] | None = None
+
+    def __init__(
+        self,
+        structure: Structure,
+        factors: list[Variable] | None = None,
+        moved: set[Variable] | None = None,
+    ) -> None:
+        model, self._structure, self._factors = structure.model, structure, factors
         continuous = [rv for rv in model.free_RVs if rv.dtype.startswith("float")]
         discrete = [rv for rv in model.free_RVs if rv not in continuous + structure.orders]
         self._continuous = [model.rvs_to_values[rv] for rv in continuous]
@@ -54,14 +74,19 @@ class CompiledModel:
         self._order_spans = _spans([structure.value_of(rv) for rv in structure.orders])
 
         self.origin: Floats = self.read(structure.point).x
-        related = _related(structure)
-        self.moved = related & set(continuous)
+        related = related_variables(structure)
+        self.moved = related & set(continuous) if moved is None else moved
         self.linked = self.entries_of(self.moved)
         self._linked_discrete = {at: rv for at, rv in enumerate(discrete) if rv in related}
         self._terms = [term for term in structure.terms if term.order_starts is not None]
-        self.blocks = read_order_blocks(structure, self._terms)
+        self.blocks = [] if factors else read_order_blocks(structure, self._terms)
         shapes = tuple(value.shape for value in structure.point.values())
-        layout = shapes, tuple(term.rv for term in self._terms), frozenset(self.moved)
+        layout = (
+            shapes,
+            tuple(term.rv for term in self._terms),
+            frozenset(self.moved),
+            tuple(factors or ()),
+        )
         self._functions: dict[str, Any] = structure.compiler.functions.setdefault(layout, {})
 
     def entries_of(self, variables: set[Variable]) -> Bools:
@@ -86,10 +111,10 @@ class CompiledModel:
         if name == "parameters":
             return model.replace_rvs_by_values([parameter_vector(self._structure, self._terms)])
         if name == "density":
-            return [model.logp()]
+            return [model.logp(self._factors)]
         if name == "discrete_prior":
             return [model.logp(list(self._linked_discrete.values()))]
-        density = rewrite_pregrad(model.logp())
+        density = rewrite_pregrad(model.logp(self._factors))
         moved = [value for value in self._continuous if model.values_to_rvs[value] in self.moved]
         try:
             found = pytensor.grad(density, moved, disconnected_inputs="ignore")

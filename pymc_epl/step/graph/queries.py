@@ -18,7 +18,7 @@ Point = dict[str, np.ndarray]
 
 # By name, as the classes live in different modules in PyTensor 2 and 3.
 _VIEWS = {"ViewOp", "Identity", "SpecifyShape"}
-_COPIES = _VIEWS | {
+COPIES = _VIEWS | {
     "AdvancedSubtensor",
     "AdvancedSubtensor1",
     "Alloc",
@@ -64,7 +64,7 @@ def copied_leaves(
     if source in rvs:
         return {variable: source} if source in free else None
     name = op_name(variable)
-    if name in _COPIES:
+    if name in COPIES:
         data, indices = variable.owner.inputs[:1], variable.owner.inputs[1:]
     elif name == "Join":
         data = [tensor for tensor in variable.owner.inputs if tensor.ndim]

@@ -8,14 +8,16 @@ from dataclasses import dataclass
 
 import numpy as np
 import pymc as pm
+from pymc.distributions.multivariate import ZeroSumNormalRV
 from pytensor.graph.basic import Variable
-from pytensor.tensor.random.basic import DirichletRV, GammaRV
+from pytensor.tensor.random.basic import DirichletRV, GammaRV, NormalRV
 
 from pymc_epl._moved import keep_old_names
 from pymc_epl.core.dense import Dense
 from pymc_epl.core.orders.limits import check_fixed, check_supported
 from pymc_epl.core.types import Ints
 from pymc_epl.core.validation import check_orderings
+from pymc_epl.distributions.davidson_luce import DavidsonLuceRV
 from pymc_epl.distributions.epl import EPLRV, parameters_of
 from pymc_epl.distributions.parameters import before_cast, check_order
 from pymc_epl.distributions.reference_order import ReferenceOrderRV, space_of
@@ -30,6 +32,14 @@ from pymc_epl.step.graph.queries import (
     unnormalised,
 )
 
+_PLAIN_TRANSFORMS = {
+    "NoneType",
+    "LogTransform",
+    "LogOddsTransform",
+    "SimplexTransform",
+    "ZeroSumTransform",
+}
+
 
 def is_order(rv: Variable) -> bool:
     return isinstance(rv.owner.op, ReferenceOrderRV)
@@ -40,6 +50,14 @@ def has_conjugate_family(model: pm.Model, rv: Variable) -> bool:
     if isinstance(rv.owner.op, GammaRV):
         return transform == "LogTransform" and rv.ndim > 0
     return isinstance(rv.owner.op, DirichletRV) and transform == "SimplexTransform"
+
+
+def _is_plain(model: pm.Model, rv: Variable) -> bool:
+    """Whether its law and its transform are known to use nothing but its inputs."""
+    op, transform = rv.owner.op, type(model.rvs_to_transforms[rv]).__name__
+    is_known = type(op).__module__ == NormalRV.__module__ or type(op) is ZeroSumNormalRV
+    is_known = is_known or isinstance(op, EPLRV | ReferenceOrderRV | DavidsonLuceRV)
+    return is_known and transform in _PLAIN_TRANSFORMS
 
 
 @dataclass(frozen=True)
@@ -105,11 +123,7 @@ class Structure:
     def _parents(self, factor: Variable) -> set[Variable]:
         """The free variables that a factor of the density depends on, apart from its own value."""
         model = self.model
-        is_plain = factor in self._rvs and (
-            isinstance(factor.owner.op, EPLRV | ReferenceOrderRV)
-            or has_conjugate_family(model, factor)
-        )
-        if is_plain:
+        if factor in self._rvs and _is_plain(model, factor):
             return self.free_parents(*factor.owner.inputs)
         # A custom density or transform may use variables that are not among its inputs.
         values = depends_on([model.logp(factor)], set(model.value_vars))

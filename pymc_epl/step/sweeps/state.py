@@ -8,6 +8,9 @@ import numpy as np
 from pymc_epl.core.modes.mixture_audit import MixtureVisits
 from pymc_epl.core.targets.mixture import MixtureState
 from pymc_epl.core.targets.posterior import PosteriorState
+from pymc_epl.inference.chain import Chain
+from pymc_epl.inference.metric import AdaptiveHmc
+from pymc_epl.inference.target import Modes
 from pymc_epl.moves._base import Adaptive
 from pymc_epl.step.graph.queries import Point
 from pymc_epl.step.sweeps.guard import GuardChain
@@ -62,6 +65,13 @@ class MixtureChain:
 
 
 @dataclass
+class EngineChain:
+    modes: Modes | None = None  # if they are not those of the sweep
+    chain: Chain | None = None
+    fingerprint: list[bytes] = field(default_factory=list)
+
+
+@dataclass
 class ChainState:
     variables: list[VariableChain]
     mixtures: list[MixtureChain]
@@ -70,3 +80,5 @@ class ChainState:
     n_draws: int | None = None
     watch: Watch | None = None
     guard: GuardChain = field(default_factory=GuardChain)
+    engine: EngineChain | None = None
+    hamiltonian: AdaptiveHmc | None = None

@@ -1,4 +1,4 @@
-"""One sweep over a model: its conjugate blocks, then its mixtures, then the whole of it."""
+"""One sweep over a model: each part whose structure is proved, and then the whole of it."""
 
 import warnings
 from collections.abc import Sequence
@@ -11,19 +11,25 @@ from pymc_epl.core.modes.mixture_audit import n_random_starts
 from pymc_epl.core.modes.scales import moving_coordinates
 from pymc_epl.core.targets.joint import spaces_at, with_density
 from pymc_epl.distributions.observed import POOLED
+from pymc_epl.inference.hmc import HmcInfo, StepSize
+from pymc_epl.inference.metric import AdaptiveHmc
 from pymc_epl.moves import AugmentedGibbs, ModeJump
 from pymc_epl.moves._base import Adaptive, Move
 from pymc_epl.moves._mixture_jumps import WholeJump
 from pymc_epl.step.graph.compiled import CompiledModel
 from pymc_epl.step.graph.conjugate import ConjugateVariable, check_start, pair_with_orders
+from pymc_epl.step.graph.linear_model import LinearModel
 from pymc_epl.step.graph.mixtures import MixturePlan, read_mixtures
+from pymc_epl.step.graph.ownership import Ownership
 from pymc_epl.step.graph.structure import Structure
 from pymc_epl.step.sweeps.conjugate import can_run_ahead, sweep_conjugate
 from pymc_epl.step.sweeps.defaults import GENERAL_MOVES
+from pymc_epl.step.sweeps.engine import EngineSweep
 from pymc_epl.step.sweeps.guard import Guard
+from pymc_epl.step.sweeps.hamiltonian import hamiltonian_step
 from pymc_epl.step.sweeps.mixtures import MixtureSweep
 from pymc_epl.step.sweeps.scheduler import Scheduler
-from pymc_epl.step.sweeps.state import ChainState, Iteration, Scheduled
+from pymc_epl.step.sweeps.state import ChainState, EngineChain, Iteration
 from pymc_epl.step.sweeps.watch import (
     UNSETTLED,
     Claim,
@@ -33,16 +39,11 @@ from pymc_epl.step.sweeps.watch import (
     reported,
 )
 
+_HAMILTONIAN = (*HmcInfo._fields, "step_size")
+
 
 def _check_owned(structure: Structure, owned: Sequence[Variable], plans: list[MixturePlan]) -> None:
     in_mixtures = [rv for plan in plans for rv in plan.variables]
-    for rv in owned:
-        if rv not in structure.orders + in_mixtures and pair_with_orders(structure, rv) is None:
-            raise ValueError(
-                f"EPLStep cannot update `{rv.name}`. It takes reference orders, and Gamma or "
-                "Dirichlet supports that have an order of their own and feed nothing but EPL "
-                "variables. Leave it out of `vars`, and PyMC will give it to NUTS."
-            )
     if missing := [rv.name for rv in structure.orders + in_mixtures if rv not in owned]:
         raise ValueError(
             "EPLStep updates all reference orders, and a mixture's supports and weights with "
@@ -62,11 +63,54 @@ def _search_statistics(chain: ChainState, mixtures: list[MixtureSweep]) -> dict[
 
 
 class Sweep:
+    """What `owned` holds beyond orders and proved parts is moved by the compiled density."""
+
     def __init__(
-        self, structure: Structure, owned: Sequence[Variable], moves: Sequence[Move] | None
+        self,
+        ownership: Ownership,
+        owned: Sequence[Variable],
+        moves: Sequence[Move] | None,
+        target_accept: float,
     ) -> None:
-        self.structure = structure
+        self.structure = structure = ownership.structure
         self.is_alone = set(owned) == set(structure.model.free_RVs)
+        self.variables: list[ConjugateVariable] = []
+        self.mixtures: list[MixtureSweep] = []
+        self.constants: dict[str, float] = {}
+        self.engine: EngineSweep | None = None
+        linear = ownership.linear
+        if linear is not None and set(linear.variables) <= set(owned):
+            self._begin_with_engine(linear, target_accept)
+        else:
+            self._begin_with_moves(owned, moves, target_accept)
+        # PyMC would stack these statistics with those of a NUTS beside us.
+        others = set(structure.model.free_RVs) - set(owned)
+        prefix = "epl_" * any(rv.dtype.startswith("float") for rv in others)
+        is_hamiltonian = self.engine is not None or self.fresh_chain.hamiltonian is not None
+        self.hamiltonian_statistics = [prefix + x for x in _HAMILTONIAN if is_hamiltonian]
+
+    def _begin_with_engine(self, linear: LinearModel, target_accept: float) -> None:
+        structure = self.structure
+        self.engine = EngineSweep(structure, linear, target_accept)
+        self.fresh_chain = chain = ChainState([], [], engine=EngineChain())
+        scheduler = Scheduler(structure.point, names_supports=False, is_pooled=False)
+        self.joint = CompiledModel(structure) if set(structure.parents) - linear.explained else None
+        if self.joint is None:
+            self._offset = self.engine.log_density_offset()
+        else:
+            self.joint.function("density")
+        # The engine holds other variables still, and a mirror mode may need them to turn too.
+        has_mirrors = not (linear.target.space.is_fixed or linear.target.likelihood.is_signed)
+        is_general = bool(linear.outside) and has_mirrors
+        if is_general and self.joint is not None:
+            chain.joint_moves = scheduler.for_joint(self.joint, [ModeJump()], has_conjugate=True)
+        self.statistics = self.engine.statistics + scheduler.statistics
+        self.guard = Guard(structure, [], self.joint if is_general else None)
+
+    def _begin_with_moves(
+        self, owned: Sequence[Variable], moves: Sequence[Move] | None, target_accept: float
+    ) -> None:
+        structure = self.structure
         plans = [
             plan
             for plan in read_mixtures(structure)
@@ -85,8 +129,9 @@ class Sweep:
         conjugate = {variable.supports for variable in variables}
         explained = {term.rv for term in structure.terms if term.supports in conjugate}
         explained |= {plan.rv for plan in plans} | conjugate | set(structure.orders)
+        compiled = set(owned) - conjugate - set(structure.orders)
         self.joint = None
-        if has_loose_orders or set(structure.parents) - explained:
+        if has_loose_orders or compiled or set(structure.parents) - explained:
             self.joint = CompiledModel(structure)
             self.joint.function("density")
         if moves and structure.orders and all(isinstance(move, AugmentedGibbs) for move in moves):
@@ -101,6 +146,9 @@ class Sweep:
             [scheduler.for_conjugate(variable, moves) for variable in self.variables],
             [scheduler.for_mixture(mixture, moves) for mixture in self.mixtures],
         )
+        if self.joint is not None and compiled:
+            self._entries = np.flatnonzero(self.joint.entries_of(compiled))
+            chain.hamiltonian = AdaptiveHmc(len(self._entries), target_accept)
         if self.joint is not None:
             wanted = list(GENERAL_MOVES if moves is None else moves)
             if not has_loose_orders:
@@ -139,6 +187,8 @@ class Sweep:
         located += [(0, move.kernels[0]) for move in chain.joint_moves]
         located += [(None, move.kernels[0]) for own in chain.mixtures for move in own.whole_moves]
         claims = []
+        if self.engine is not None and chain.engine is not None and not chain.joint_moves:
+            claims = self.engine.claims(chain.engine)
         for start, kernel in located:
             if isinstance(kernel, Adaptive):
                 kernel.freeze()
@@ -156,27 +206,38 @@ class Sweep:
             density += sweep_conjugate(variable, chain.variables[index], now)
         for mixture, own in zip(self.mixtures, chain.mixtures, strict=True):
             density += mixture.run(own, now)
+        is_checked = not (self.mixtures and self.joint)  # A mixture's audit holds the rest still.
+        if self.engine is not None and (own := chain.engine) is not None:
+            self._record(self.engine.run(own, now), own.chain.step_size, now)
+            is_checked = self.engine.is_checked(own) or bool(chain.joint_moves)
+            if self.joint is None:
+                density = self._offset + self.engine.model.log_density(own.chain)
         if self.joint is not None:
-            density = self._run_jointly(self.joint, chain.joint_moves, now)
+            density = self._run_jointly(self.joint, chain, now)
         now.stats["log_posterior"] = density
         watch, point = chain.watch, now.point
         is_last = watch is not None and watch.countdown == 1
         missed = self.guard.missed(chain.guard, point, watch is None, is_last)
         if watch is not None:
-            for mixture, own in zip(self.mixtures, chain.mixtures, strict=True):
-                missed += mixture.missed(own, now)
-            # A mixture's audit holds the rest of the model still.
-            is_checked = not (self.mixtures and self.joint) and self.guard.has_checked(chain.guard)
+            for mixture, each in zip(self.mixtures, chain.mixtures, strict=True):
+                missed += mixture.missed(each, now)
+            is_checked = is_checked and self.guard.has_checked(chain.guard)
             now.stats["unvisited_mass"] = reported(watch.unvisited_mass(point, missed), is_checked)
         chain.n_sweeps += 1
 
-    def _run_jointly(self, joint: CompiledModel, moves: list[Scheduled], now: Iteration) -> float:
-        state = joint.read(now.point)
+    def _record(self, info: HmcInfo, step_size: StepSize, now: Iteration) -> None:
+        now.stats.update(zip(self.hamiltonian_statistics, (*info, step_size.value), strict=True))
+
+    def _run_jointly(self, joint: CompiledModel, chain: ChainState, now: Iteration) -> float:
+        state, moves = joint.read(now.point), chain.joint_moves
         if now.number == 0 and moves:
             for block, space in zip(joint.blocks, spaces_at(joint, state), strict=True):
                 name = self.structure.owner_of[block.span.start].name
                 check_start(name, state.orders[block.span], space)
         for move in moves:
             state = move.run_whole(joint, state, now)
+        if chain.hamiltonian is not None:
+            state, info = hamiltonian_step(chain.hamiltonian, joint, self._entries, state, now)
+            self._record(info, chain.hamiltonian.step_size, now)
         joint.write(state, now.point)
         return with_density(joint, state)[1]
