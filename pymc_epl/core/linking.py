@@ -10,6 +10,7 @@ from typing import Any
 
 from llvmlite import binding
 from numba.core import cgutils, types
+from numba.core.types.containers import Tuple
 from numba.extending import intrinsic
 
 
@@ -44,7 +45,7 @@ def called_by_name(kernel: Any, argument_types: Sequence[types.Type]) -> Any:
     @intrinsic
     def call(_: Any, given: Any) -> Any:
         # A caller that was pickled is compiled anew, in a process that may lack the symbol.
-        return define_symbol()(types.Tuple(arguments)), generate
+        return define_symbol()(Tuple(arguments)), generate
 
     define_symbol()
     return call

@@ -24,7 +24,7 @@ def shares_beaten(data: Ragged) -> Floats:
     return np.where(n_rivals > 0, 1 - data.mid_places / np.maximum(n_rivals, 1), 0.5)
 
 
-def place_sums(data: Ragged) -> dict[str, Floats]:
+def place_sums(data: Ragged) -> dict[str, np.ndarray]:
     """By item: the weighted ``beaten`` and ``exposure``, and then the `_COUNTS`."""
     beaten = shares_beaten(data)
     weights = np.ones(len(beaten)) if data.weights is None else data.weights.repeat(data.lengths)

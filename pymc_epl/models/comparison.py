@@ -108,7 +108,7 @@ def compare_models(
         return run
 
     def fit_plain(order: str) -> Draws:
-        rival = {"order": order, "var_names": None, "step": None}
+        rival: dict[str, Any] = {"order": order, "var_names": None, "step": None}
         return read_draws(fit(data, **sample_kwargs | rival | terms))
 
     plans = {f"{size} component{'s' * (size > 1)}": planned(described[size]) for size in sizes}

@@ -42,8 +42,8 @@ def _orders(posterior: xr.Dataset, outline: Outline) -> Ints:
 def _part(label: Hashable, rho: Ints, outline: Outline, data: Any, **rows: Any) -> Part:
     """With equal supports, for now."""
     space = order_space(outline.orders, rho.shape[-1], constrained=outline.constrained)
-    kind = {"is_fixed": space.is_fixed, "is_unrestricted": not space.is_top_or_bottom}
-    return make_part(label, rho, np.zeros((1, 1, 1, rho.shape[-1])), data, **kind | rows)
+    rows |= {"is_fixed": space.is_fixed, "is_unrestricted": not space.is_top_or_bottom}
+    return make_part(label, rho, np.zeros((1, 1, 1, rho.shape[-1])), data, **rows)
 
 
 def flat_coefficients(posterior: xr.Dataset, outline: Outline) -> Floats:
