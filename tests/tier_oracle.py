@@ -1,6 +1,7 @@
 """Rankings with ties and weights, by brute force. Nothing here shares code with the package."""
 
 import itertools
+from collections import Counter
 
 import numpy as np
 
@@ -39,9 +40,11 @@ def chance_of_going_first(tier, rest):
 
     with mpmath.workdps(30):
         ratios = [mpmath.mpf(p) / mpmath.fsum(rest) for p in tier]
+        counts = Counter(ratios)
 
         def integrand(x):
-            return mpmath.exp(-x) * mpmath.fprod(-mpmath.expm1(-ratio * x) for ratio in ratios)
+            factors = ((-mpmath.expm1(-ratio * x)) ** n for ratio, n in counts.items())
+            return mpmath.exp(-x) * mpmath.fprod(factors)
 
         grid = np.exp(np.arange(-34, 8, 0.01))
         heights = np.log(-np.expm1(-np.outer(grid, np.array(ratios, float)))).sum(axis=1)
