@@ -11,7 +11,7 @@ from scipy.special import logsumexp, softmax
 from pymc_epl.core.types import Floats, Ints
 from pymc_epl.inference.laplace import LaplaceMixture
 from pymc_epl.inference.likelihood import CellLikelihood
-from pymc_epl.inference.search import Mode, Search
+from pymc_epl.inference.search import EngineProblem, Mode, Search
 
 _AUDIT_STARTS = 2
 _MOST_JOINT_MODES = 8
@@ -25,11 +25,11 @@ class Expectation(NamedTuple):
 
 def _climb_from_random(search: Search, point: Floats, count: int) -> None:
     """From the plain orders and about `count` others, each given to every group."""
-    rng, data = np.random.default_rng(1), search.data
-    scales = (data.rough_information()[search.free] + search.precision) ** -0.5
-    for order in search.space.starts(count, rng)[::-1]:
+    rng, problem, data = np.random.default_rng(1), search.problem, search.problem.data
+    scales = (data.rough_information()[problem.free] + problem.precision) ** -0.5
+    for order in problem.space.starts(count, rng)[::-1]:
         start = point.copy()
-        start[search.free] = search.mean + 3 * scales * rng.standard_normal(len(scales))
+        start[problem.free] = problem.mean + 3 * scales * rng.standard_normal(len(scales))
         search.climb(np.tile(order, (data.n_groups, 1)), start)
 
 
@@ -46,9 +46,9 @@ def _distinct(whole: LaplaceMixture, audit: Search) -> list[Mode]:
     return modes[: None if whole.data.n_groups == 1 else _MOST_JOINT_MODES]
 
 
-def _given_coefficients(audit: Search, mode: Mode) -> tuple[float, Floats]:
+def _given_coefficients(whole: LaplaceMixture, mode: Mode) -> tuple[float, Floats]:
     """A mode's evidence with the groups' other orders summed in, and its masses by first place."""
-    data, space, places = audit.data, audit.space, np.arange(audit.space.n_stages)
+    data, space, places = whole.data, whole.space, np.arange(whole.space.n_stages)
     if not isinstance(data, CellLikelihood) or data.n_groups == 1:
         return mode.log_evidence, 1.0 * (mode.orders[:, :1] == places)
     utilities, shared = data.utilities(mode.point), space.typical(mode.orders)
@@ -71,9 +71,9 @@ def _given_coefficients(audit: Search, mode: Mode) -> tuple[float, Floats]:
     return mode.log_evidence + total - heights[0].sum(), masses
 
 
-def _with_own_coefficients(search: Search, best: Mode, group: int) -> Floats:
+def _with_own_coefficients(problem: EngineProblem, best: Mode, group: int) -> Floats:
     """One group's masses by first place, with the other groups held at `best`."""
-    space, point = search.space, best.point[search.data.touched]
+    search, space, point = Search(problem), problem.space, best.point[problem.data.touched]
     search.fit(best.orders[group : group + 1], point)
     _climb_from_random(search, point, 0)
     shared, modes = space.typical(np.delete(best.orders, group, axis=0)), search.within(np.inf)
@@ -96,18 +96,18 @@ def expect(whole: LaplaceMixture, audit: Search, groups: list[CellLikelihood]) -
         orders = whole.modes[0].orders
         return Expectation(np.zeros(orders.shape), data.has_one_mode(orders[0]))
     if isinstance(data, CellLikelihood):  # Any other has had the one mode of each order fitted.
-        _climb_from_random(audit, audit.mean, 0 if groups else _AUDIT_STARTS)
+        _climb_from_random(audit, audit.problem.mean, 0 if groups else _AUDIT_STARTS)
     modes = _distinct(whole, audit)
     heights, tables = map(
-        np.array, zip(*(_given_coefficients(audit, x) for x in modes), strict=True)
+        np.array, zip(*(_given_coefficients(whole, x) for x in modes), strict=True)
     )
     # A diagonal misjudges the evidence by up to about the sum of the items' variances.
-    variances = 1 / (1 + modes[0].information.diagonal() + audit.precision)
+    variances = 1 / (1 + modes[0].information.diagonal() + modes[0].precision)
     error = data.is_large * variances.sum() / 2
     least, most = _shares(heights, error), _shares(heights, -error)
-    masses, alone = np.tensordot(least, tables, 1), audit.of_groups(groups)
-    for group, search in {} if data.is_large else alone.items():
-        own = _with_own_coefficients(search, modes[best := heights.argmax()], group)
+    masses, alone = np.tensordot(least, tables, 1), audit.problem.of_groups(groups)
+    for group, problem in {} if data.is_large else alone.items():
+        own = _with_own_coefficients(problem, modes[best := heights.argmax()], group)
         masses[group] = np.maximum(masses[group], least[best] * own)
     is_weighed = np.tensordot(most - least, tables, 1).max() < _NEGLIGIBLE
     return Expectation(masses, bool(is_weighed and not (alone and data.is_large)))

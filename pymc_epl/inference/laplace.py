@@ -30,9 +30,10 @@ class LaplaceMixture:
     def __init__(
         self, search: Search, prior: Prior, sds: Floats, groups: slice, margin: float
     ) -> None:
-        self.data, self.space, self.free = search.data, search.space, search.free
-        self.columns, self.groups = search.data.touched[search.free], groups
-        self._prior, self._sds, self._mean = prior, sds, search.mean
+        problem = search.problem
+        self.data, self.space, self.free = problem.data, problem.space, problem.free
+        self.columns, self.groups = problem.data.touched[problem.free], groups
+        self._prior, self._sds, self._mean = prior, sds, problem.mean
         self.modes = search.within(margin)
         self.is_merged = len(self.modes[0].orders) > _FEW_GROUPS
         if self.is_merged:

@@ -1,22 +1,21 @@
-"""The search for the modes of the orders and some of the coefficients, given the rest."""
+"""The engine's posterior as the search sees it: some of the coefficients, given the rest."""
 
-import math
 from collections.abc import Callable
-from typing import Any, NamedTuple, cast
+from typing import Any, NamedTuple
 
 import numpy as np
-import scipy  # It loads `optimize` on first use.
 
+from pymc_epl.core.modes.laplace import maximise
+from pymc_epl.core.modes.search import OrderSearch, Start
 from pymc_epl.core.types import Floats, Ints
 from pymc_epl.inference.curvature import with_curvature_of
 from pymc_epl.inference.gaussians import cov_factor
 from pymc_epl.inference.likelihood import Arrangement, CellLikelihood, Likelihood
 from pymc_epl.inference.orders import Orders
 
-_NEWTON_STEPS, _HALVINGS, _ROUNDS = 40, 20, 10
+_NEWTON_STEPS, _HALVINGS = 40, 20
 _CONVERGED = 0.01  # the squared distance from the mode, in standard deviations
 _LONGEST_STEP = 5.0  # in utilities
-_NEIGHBOURS = 14
 
 
 class Mode(NamedTuple):
@@ -27,20 +26,30 @@ class Mode(NamedTuple):
     gradient: Floats  # in the free coefficients
     information: Any  # of the free coefficients
     coupling: Any  # of the free coefficients with all
+    precision: Floats  # the prior's
+    log_joint: float
     log_evidence: float
 
+    @property
+    def start(self) -> Start:
+        return self.orders, self.point
 
-class Search:
+    def newton_gains(self, gradients: Floats) -> Floats:
+        factor = cov_factor(self.information, self.precision)
+        return np.array([own @ factor.solve(own) / 2 for own in gradients])
+
+
+class EngineProblem:
     """`mean` and `precision` are the prior's, for the coefficients `free` among `data.touched`."""
 
     remainder: Callable[[Floats], tuple[float, Floats]] | None = None  # counts as likelihood
+    budget = 24
 
     def __init__(
         self, data: Likelihood, space: Orders, free: Ints, mean: Floats, precision: Floats
     ) -> None:
         self.data, self.space, self.free = data, space, free
         self.mean, self.precision = mean, precision
-        self.found: dict[bytes, Mode] = {}
 
     def _density(self, arranged: Arrangement, point: Floats) -> tuple[float, Floats, Floats]:
         """The log posterior, and the gradients of the likelihood and of the whole."""
@@ -61,20 +70,14 @@ class Search:
             point[self.free] += scales * position
             return point
 
-        def loss(position: Floats) -> tuple[float, Floats]:
+        def scaled(position: Floats) -> tuple[float, Floats]:
             value, _, gradient = self._density(arranged, at(position))
-            return (-value, -scales * gradient) if math.isfinite(value) else (1e30, 0 * gradient)
+            return value, scales * gradient
 
-        options = {"ftol": 1e-14, "gtol": 1e-4, "maxiter": 2000}
-        found = scipy.optimize.minimize(
-            loss, 0 * scales, jac=True, method="L-BFGS-B", options=options
-        )
-        return at(found.x)
+        return at(maximise(scaled, 0 * scales, iterations=2000, is_precise=True)[0])
 
     def fit(self, orders: Ints, start: Floats) -> Mode:
         """The Laplace fit for fixed orders, by Newton's method."""
-        if (key := orders.tobytes()) in self.found:
-            return self.found[key]
         data, free, arranged = self.data, self.free, self.data.arrange(orders)
         point = start if data.has_quick_information else self.approach(arranged, start)
         height, gradient, pull = self._density(arranged, point)
@@ -97,61 +100,52 @@ class Search:
             else:
                 break
             point, (height, gradient, pull) = point + step, trial
-        height += self.space.log_pooled(orders) - factor.log_determinant
-        self.found[key] = Mode(orders, point, gradient, information, coupling, height)
-        return self.found[key]
+        height += self.space.log_pooled(orders)
+        shape = gradient, information, coupling, self.precision
+        return Mode(orders, point, *shape, height, height - factor.log_determinant)
 
-    def climb(self, orders: Ints, start: Floats) -> Mode:
-        """Fit the coefficients and the orders in turn."""
-        mode, data, space = self.fit(orders, start), self.data, self.space
+    def gradient(self, point: Floats, orders: Ints) -> tuple[float, Floats]:
+        value, _, gradient = self._density(self.data.arrange(orders), point)
+        return value + self.space.log_pooled(orders), gradient
+
+    def best_order(self, fit: Mode) -> Ints:
+        data, space = self.data, self.space
         if not (isinstance(data, CellLikelihood) and space.n_variants):
-            return mode
-        for _ in range(_ROUNDS):
-            shared = space.typical(mode.orders) if len(orders) > 1 else space.even
-            better = space.update(data, data.utilities(mode.point), mode.orders, shared, None)
-            if better.tobytes() in self.found:
-                break
-            mode = self.fit(better, mode.point)
-        return mode
+            return fit.orders
+        shared = space.typical(fit.orders) if len(fit.orders) > 1 else space.even
+        return space.update(data, data.utilities(fit.point), fit.orders, shared, None)
 
-    def of_groups(self, groups: list[CellLikelihood]) -> dict[int, "Search"]:
-        """New searches for the groups with coefficients of their own, which can hold an order."""
-        n_users, searches = np.zeros(len(self.free), np.int64), {}
+    def _negated(self, point: Floats) -> Floats:
+        negated = point.copy()
+        negated[self.free] *= -1
+        return negated
+
+    def _turns(self, fit: Mode, orders: Ints) -> bool:
+        """Whether these orders negate the log supports that the fit's coefficients stand for."""
+        return bool((self.data.signs(fit.orders) != self.data.signs(orders)).all())
+
+    def mirrors(self, fit: Mode) -> list[Start]:
+        orders = self.space.mirrored(fit.orders)
+        return [(orders, fit.point if self._turns(fit, orders) else self._negated(fit.point))]
+
+    def neighbours(self, fit: Mode) -> list[Start]:
+        """Of a lone group. A new first choice may keep the supports, or turn them over."""
+        nearby = np.unique(self.space.neighbours(fit.orders[0]), axis=0)[:, None]
+        turned = [own for own in nearby if own[0, 0] != fit.orders[0, 0]]
+        negated = self._negated(fit.point)
+        return [(own, fit.point) for own in nearby] + [(own, negated) for own in turned]
+
+    def of_groups(self, groups: list[CellLikelihood]) -> dict[int, "EngineProblem"]:
+        """For the groups with coefficients of their own, which can hold an order."""
+        n_users, problems = np.zeros(len(self.free), np.int64), {}
         for data in groups:
             n_users[data.touched] += 1
         for index, data in enumerate(groups):
             if len(free := np.flatnonzero(n_users[data.touched] == 1)):
                 prior = self.mean[data.touched[free]], self.precision[data.touched[free]]
-                searches[index] = Search(data, self.space, free, *prior)
-        return searches
+                problems[index] = EngineProblem(data, self.space, free, *prior)
+        return problems
 
-    def best(self) -> Mode:
-        return max(self.found.values(), key=lambda mode: mode.log_evidence)
 
-    def explore(self, margin: float, n_modes: int) -> None:
-        """Fit the likeliest neighbours of a lone group's best orders, until none is better."""
-        seen: set[bytes] = set()
-        data = cast(CellLikelihood, self.data)
-        for turn in range(_ROUNDS + n_modes):
-            top, *rest = self.within(margin)
-            unseen = [m for m in (top, *rest * (turn < n_modes)) if m.orders.tobytes() not in seen]
-            if not unseen:
-                return
-            mode = unseen[0]
-            seen.add(mode.orders.tobytes())
-            others = np.unique(self.space.neighbours(mode.orders[0]), axis=0)[:, None]
-            utilities = data.utilities(mode.point)
-            # A new first choice turns the supports over, unless the utilities turn with it.
-            heights = np.array(
-                [[data.by_group(s * utilities, own)[0] for s in (1, -1)] for own in others]
-            )
-            for at in np.argsort(-heights.max(axis=1))[:_NEIGHBOURS]:
-                start = mode.point.copy()
-                if heights[at].argmax() and len(self.free) == len(start):
-                    start = -start
-                self.fit(others[at], start)
-
-    def within(self, margin: float) -> list[Mode]:
-        """The best first."""
-        modes = sorted(self.found.values(), key=lambda mode: -mode.log_evidence)
-        return [mode for mode in modes if mode.log_evidence >= modes[0].log_evidence - margin]
+class Search(OrderSearch[Mode]):
+    problem: EngineProblem

@@ -15,11 +15,11 @@ from pymc_epl.inference.likelihood import CellLikelihood, Likelihood
 from pymc_epl.inference.orders import Orders, orders_of
 from pymc_epl.inference.prior import SPREAD_SCALE, Prior, half_normal_spread
 from pymc_epl.inference.race_likelihood import RaceLikelihood
-from pymc_epl.inference.search import Search
+from pymc_epl.inference.search import EngineProblem, Search
 
 _MARGIN = 12.0  # in log evidence
 _STARTS, _GROUP_STARTS = 12, 2
-_MODES_EXPLORED = 4
+_GROUP_BUDGET = 6
 _EM_STEPS = 4
 _FEW_ITEMS, _FEW_RANKINGS = 30, 1000
 
@@ -86,10 +86,10 @@ class EngineTarget(NamedTuple):
 
     def search(self, sds: Floats) -> Search:
         free, prior = np.arange(len(self.prior.mean)), self.prior
-        search = Search(self.likelihood, self.space, free, prior.mean, prior.precision(sds))
+        problem = EngineProblem(self.likelihood, self.space, free, prior.mean, prior.precision(sds))
         if prior.remainder is not None:
-            search.remainder = functools.partial(prior.remainder, sds=sds)
-        return search
+            problem.remainder = functools.partial(prior.remainder, sds=sds)
+        return Search(problem)
 
     def of_group(self, index: int) -> CellLikelihood:
         is_member = np.asarray(self.groups) == index
@@ -117,21 +117,20 @@ def _typical_sds(
         mode = search.climb(orders, point)
         point, information = mode.point, mode.information.diagonal()
     else:
-        point, information = search.approach(data.arrange(orders), point), data.rough_information()
-    squares = point**2 + 1 / (information + search.precision)
+        point = search.problem.approach(data.arrange(orders), point)
+        information = data.rough_information()
+    squares = point**2 + 1 / (information + search.problem.precision)
     return np.array([np.sqrt(squares[own.columns].mean()) for own in target.prior.spreads]), point
 
 
 def _group_searches(
     groups: list[CellLikelihood], whole: Search, rng: np.random.Generator
 ) -> dict[int, Search]:
-    best, searches = whole.best(), whole.of_groups(groups)
-    for index, search in searches.items():
-        point = best.point[search.data.touched]
-        search.climb(best.orders[index : index + 1], point)
-        for order in whole.space.starts(_GROUP_STARTS, rng):
-            search.climb(order[None], point)
-        search.explore(_MARGIN, 0)
+    best, searches = whole.best(), {}
+    for index, problem in whole.problem.of_groups(groups).items():
+        point, problem.budget = best.point[problem.data.touched], _GROUP_BUDGET
+        orders = [best.orders[index], *problem.space.starts(_GROUP_STARTS, rng)]
+        searches[index] = Search(problem).run((order[None], point) for order in orders)
     return searches
 
 
@@ -148,7 +147,7 @@ def _search_whole(
         if space.n_variants:
             for start in known:
                 search.climb(*start)
-            known = [mode[:2] for mode in search.within(4 * margin)]
+            known = [mode.start for mode in search.within(4 * margin)]
             known = known if np.isinf(margin) else known[:MOST_MODES]
         orders, point = known[0]
         for _ in range(_EM_STEPS):
@@ -183,15 +182,14 @@ def find_modes(target: EngineTarget) -> Modes:
             best, alone = search.best(), _group_searches(groups, search, rng)
             orders, point = best.orders.copy(), best.point.copy()
             for index, own in alone.items():
-                orders[index], point[own.data.touched] = own.best().orders[0], own.best().point
+                [orders[index]], point[own.problem.data.touched] = own.best().start
             # The groups' modes serve as they are, unless what they share has moved far.
             if search.climb(orders, point).log_evidence < best.log_evidence + margin:
                 break
         if not data.is_signed:  # The mirror mode needs every group to turn at once.
-            best = search.best()
-            search.climb(space.mirrored(best.orders), -best.point)
+            search.climb_mirrors(search.best())
     elif space.n_variants and isinstance(data, CellLikelihood):
-        search.explore(_MARGIN, _MODES_EXPLORED)
+        search.run([mode.start for mode in search.within(2 * _MARGIN)[:MOST_MODES]])
     whole = LaplaceMixture(search, target.prior, sds, slice(None), margin)
     groups_alone = [
         LaplaceMixture(own, target.prior, sds, slice(at, at + 1), _MARGIN)

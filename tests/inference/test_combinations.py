@@ -184,7 +184,7 @@ def test_the_guard_finds_a_mode_that_the_search_missed(monkeypatch):
     def forward_only(own, margin, rng):
         found, sds = search(own, margin, rng)
         found.found = {x: mode for x, mode in found.found.items() if mode.orders[0, 0] == 0}
-        found.explore = lambda *_: None
+        found.run = lambda *_: None
         return found, sds
 
     monkeypatch.setattr(target, "_search_whole", forward_only)

@@ -59,7 +59,7 @@ def first_search_goes_forward(monkeypatch):
         sds = np.array([spread.typical for spread in own.prior.spreads])
         search = own.search(sds)
         search.fit(np.tile(FORWARD, (own.likelihood.n_groups, 1)), own.prior.mean)
-        search.explore, search.climb = lambda *_: None, lambda *_: search.best()
+        search.run, search.climb = lambda *_: None, lambda *_: search.best()
         return search, sds
 
     monkeypatch.setattr(target, "_search_whole", forward_only)

@@ -54,7 +54,7 @@ def test_everyone_is_told_on_the_conjugate_path(cores, tmp_path):
 
 
 def test_a_conjugate_search_that_finds_one_side_only(monkeypatch):
-    monkeypatch.setattr(OrderSearch, "run", lambda s: s.climb(FORWARD, np.zeros(3)) and s)
+    monkeypatch.setattr(OrderSearch, "run", lambda s, _: s.climb(FORWARD, np.zeros(3)) and s)
     with pytest.warns(MissedModeWarning, match="place 4 first"):
         sample(gamma_model(BALANCED), 200, chains=1, initvals={"rho": FORWARD})
 

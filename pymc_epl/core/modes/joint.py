@@ -138,9 +138,9 @@ class _JointProblem:
             orders = proposed
         return orders
 
-    def neighbours(self, fit: OrderFit) -> list[Ints]:
+    def neighbours(self, fit: OrderFit) -> list[Start]:
         return [
-            block.replaced(fit.rho, rho)
+            (block.replaced(fit.rho, rho), fit.mode)
             for block, space in zip(self.joint.blocks, self.spaces, strict=True)
             for rho in space.neighbours(fit.rho[block.span])
         ]
@@ -205,7 +205,10 @@ def _group_mixtures(
 
 
 def _settle_groups(
-    search: OrderSearch, problem: _JointProblem, maximum: OrderFit, groups: dict[int, Ints]
+    search: OrderSearch[OrderFit],
+    problem: _JointProblem,
+    maximum: OrderFit,
+    groups: dict[int, Ints],
 ) -> tuple[OrderFit, list[JointLaplaceMixture]]:
     """Put each group in its own best mode and climb again, until none would rather move."""
     joint = problem.joint
@@ -222,18 +225,18 @@ def _settle_groups(
     return maximum, mixtures
 
 
-def _search(problem: _JointProblem) -> tuple[OrderSearch, list[OrderFit]]:
+def _search(problem: _JointProblem) -> tuple[OrderSearch[OrderFit], list[OrderFit]]:
     """The search, which fits each order once, and further fits of orders with several modes."""
     search = OrderSearch(problem)
     if len(problem.joint.blocks) > _FEW_ORDERS:
-        return search.run(), []
+        return search.run(problem.starts()), []
     climbs = [search.climb(*start) for start in problem.starts()[:3]]
     starts = problem.from_likelihood(max(climbs, key=lambda fit: fit.log_joint))
     for start in starts:
         search.climb(*start)
     # The rankings or the spelling may give one order several modes.
     others = Modes.among([problem.fit(*start) for start in starts if problem.is_small])
-    return search.run(), others.fits + others.minor[:2]
+    return search.run(problem.starts()), others.fits + others.minor[:2]
 
 
 def find_joint_modes(
@@ -256,7 +259,7 @@ def find_joint_modes(
         top = max(maximum.log_evidence for maximum, _ in settled)
         local = [own for fit, own in settled if fit.log_evidence > top - 2 * NEGLIGIBLE]
     if problem.is_small:
-        kept = search.modes.fits[:16] + search.maxima[:8] + others
+        kept = search.within(NEGLIGIBLE)[:16] + search.maxima[:8] + others
     else:
         kept = [maximum for maximum, _ in settled] or search.maxima[:4]
     modes = Modes.among([problem.with_curvature(fit) for fit in distinct_modes(kept)])

@@ -27,6 +27,13 @@ class OrderFit(NamedTuple):
     def laplace(cls, rho: Ints, mode: Floats, precision: Floats, log_joint: float) -> Self:
         return cls(rho, mode, precision, log_joint, log_joint + log_volume(precision))
 
+    @property
+    def start(self) -> tuple[Ints, Floats]:
+        return self.rho, self.mode
+
+    def newton_gains(self, gradients: Floats) -> Floats:
+        return (gradients.T * np.linalg.solve(self.precision, gradients.T)).sum(axis=0) / 2
+
     def is_near(self, point: Floats) -> bool:
         """Whether a mode of the same order at this point would be this one."""
         gap = point - self.mode
@@ -43,7 +50,9 @@ def distinct_modes(fits: list[OrderFit]) -> list[OrderFit]:
     return kept
 
 
-def maximise(gradient: Gradient, start: Floats, *, iterations: int = 200) -> tuple[Floats, float]:
+def maximise(
+    gradient: Gradient, start: Floats, *, iterations: int = 200, is_precise: bool = False
+) -> tuple[Floats, float]:
     """A local maximum of a smooth log density, and its height."""
 
     def negated(point: Floats) -> tuple[float, Floats]:
@@ -52,7 +61,8 @@ def maximise(gradient: Gradient, start: Floats, *, iterations: int = 200) -> tup
             return _OFF_SUPPORT, np.zeros_like(point)
         return -value, -grad
 
-    options = {"maxiter": iterations, "ftol": 1e-10, "gtol": 1e-3}
+    in_value, in_gradient = (1e-14, 1e-4) if is_precise else (1e-10, 1e-3)
+    options = {"maxiter": iterations, "ftol": in_value, "gtol": in_gradient}
     found = scipy.optimize.minimize(negated, start, jac=True, method="L-BFGS-B", options=options)
     return found.x, -found.fun if found.fun < _OFF_SUPPORT else -math.inf
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable
-from typing import NamedTuple, Protocol, Self
+from typing import Generic, NamedTuple, Protocol, Self, TypeVar
 
 import numpy as np
 
@@ -16,22 +16,40 @@ _MIRRORED_MAXIMA = 3
 Start = tuple[Ints, Floats]
 
 
-class SearchProblem(Protocol):
+class Fit(Protocol):
+    """The Laplace approximation of the continuous parameters, given the orders."""
+
+    @property
+    def start(self) -> Start:
+        """Its orders and its mode."""
+
+    @property
+    def log_joint(self) -> float: ...
+
+    @property
+    def log_evidence(self) -> float: ...
+
+    def newton_gains(self, gradients: Floats) -> Floats:
+        """What one Newton step with this curvature would gain from each of these gradients."""
+
+
+F = TypeVar("F", bound=Fit)
+
+
+class SearchProblem(Protocol[F]):
     """A posterior over orders and continuous parameters, as the search needs to see it."""
 
     budget: int  # how many orders to fit around each maximum
 
-    def starts(self) -> list[Start]: ...
+    def mirrors(self, fit: F) -> list[Start]: ...
 
-    def mirrors(self, fit: OrderFit) -> list[Start]: ...
+    def fit(self, rho: Ints, start: Floats, /) -> F: ...
 
-    def fit(self, rho: Ints, start: Floats) -> OrderFit: ...
+    def best_order(self, fit: F) -> Ints: ...
 
-    def best_order(self, fit: OrderFit) -> Ints: ...
+    def neighbours(self, fit: F) -> list[Start]: ...
 
-    def neighbours(self, fit: OrderFit) -> list[Ints]: ...
-
-    def gradient(self, point: Floats, rho: Ints) -> tuple[float, Floats]: ...
+    def gradient(self, point: Floats, rho: Ints, /) -> tuple[float, Floats]: ...
 
 
 class Modes(NamedTuple):
@@ -56,92 +74,101 @@ class Modes(NamedTuple):
         return {int(place): float(masses[place]) for place in np.flatnonzero(masses)}
 
 
-def _best_first(fits: Iterable[OrderFit]) -> list[OrderFit]:
+def _best_first(fits: Iterable[F]) -> list[F]:
     possible = [fit for fit in fits if math.isfinite(fit.log_evidence)]
     return sorted(possible, key=lambda fit: -fit.log_evidence)
 
 
-class OrderSearch:
-    def __init__(self, problem: SearchProblem) -> None:
+def _key(fit: Fit) -> bytes:
+    return fit.start[0].tobytes()
+
+
+class OrderSearch(Generic[F]):
+    """It fits each order once."""
+
+    def __init__(self, problem: SearchProblem[F]) -> None:
         self.problem = problem
-        self._fits: dict[bytes, OrderFit] = {}
-        self._maxima: dict[bytes, OrderFit] = {}
+        self.found: dict[bytes, F] = {}
+        self._maxima: dict[bytes, F] = {}
 
     @property
-    def maxima(self) -> list[OrderFit]:
+    def maxima(self) -> list[F]:
         return _best_first(self._maxima.values())
 
-    @property
-    def modes(self) -> Modes:
-        return Modes.among(self._fits.values(), self._maxima.values())
+    def within(self, margin: float) -> list[F]:
+        """The fits whose log evidence is so near the best, which comes first."""
+        fits = _best_first(self.found.values())
+        return [fit for fit in fits if fit.log_evidence >= fits[0].log_evidence - margin]
 
-    def _fit(self, rho: Ints, start: Floats) -> OrderFit:
+    def best(self) -> F:
+        return self.within(0.0)[0]
+
+    def fit(self, rho: Ints, start: Floats) -> F:
         key = rho.tobytes()
-        if key not in self._fits:
-            self._fits[key] = self.problem.fit(rho, start)
-        return self._fits[key]
+        if key not in self.found:
+            self.found[key] = self.problem.fit(rho, start)
+        return self.found[key]
 
-    def climb(self, rho: Ints, start: Floats) -> OrderFit:
+    def climb(self, rho: Ints, start: Floats) -> F:
         """Alternate the best parameters for the order and the best order for the parameters."""
-        fit = self._fit(rho, start)
+        fit = self.fit(rho, start)
         for _ in range(50):
-            if fit.rho.tobytes() in self._maxima:
+            if _key(fit) in self._maxima:
                 break
-            better = self._fit(self.problem.best_order(fit), fit.mode)
+            better = self.fit(self.problem.best_order(fit), fit.start[1])
             if better.log_joint <= fit.log_joint:
                 break
             fit = better
-        self._maxima[fit.rho.tobytes()] = fit
+        self._maxima[_key(fit)] = fit
         return fit
 
-    def _climb_mirrors(self, fit: OrderFit) -> None:
+    def climb_mirrors(self, fit: F) -> None:
         for start in self.problem.mirrors(fit):
             self.climb(*start)
 
-    def _predictions(self, fit: OrderFit) -> list[tuple[float, Ints]]:
+    def _predictions(self, fit: F) -> dict[bytes, tuple[float, Start]]:
         """Unfitted orders near a fit, each with the evidence that one Newton step predicts."""
-        covariance = np.linalg.inv(fit.precision)
-        found = []
-        for key, rho in {rho.tobytes(): rho for rho in self.problem.neighbours(fit)}.items():
-            if key not in self._fits:
-                value, grad = self.problem.gradient(fit.mode, rho)
-                if math.isfinite(value):
-                    gain = float(grad @ covariance @ grad) / 2
-                    found.append((fit.log_evidence - fit.log_joint + value + gain, rho))
-        return found
+        starts = [own for own in self.problem.neighbours(fit) if own[0].tobytes() not in self.found]
+        if not starts:
+            return {}
+        values, gradients = zip(*(self.problem.gradient(x, rho) for rho, x in starts), strict=True)
+        gains = fit.newton_gains(np.nan_to_num(gradients))
+        predicted = fit.log_evidence - fit.log_joint + np.array(values) + gains
+        possible = [at for at in predicted.argsort() if math.isfinite(predicted[at])]
+        return {starts[at][0].tobytes(): (predicted[at], starts[at]) for at in possible}
 
-    def _explore(self, maximum: OrderFit, budget: int) -> OrderFit:
+    def _explore_near(self, maximum: F, budget: int) -> F:
         """Fit about `budget` orders near a maximum, the most promising first. Returns the best."""
         best = fit = maximum
-        frontier: dict[bytes, tuple[float, Ints, OrderFit]] = {}
+        frontier: dict[bytes, tuple[float, Start]] = {}
         for spent in range(4 * budget):
             # A neighbourhood costs a gradient per order, so only the best are looked into.
             if fit is best or (spent < budget // 3 and fit.log_evidence > best.log_evidence - 4):
-                for predicted, rho in self._predictions(fit):
-                    frontier[rho.tobytes()] = (predicted, rho, fit)
+                frontier |= self._predictions(fit)
             if not frontier:
                 break
-            predicted, rho, parent = frontier.pop(max(frontier, key=lambda key: frontier[key][0]))
+            predicted, start = frontier.pop(max(frontier, key=lambda key: frontier[key][0]))
             if predicted < best.log_evidence - (_NEIGHBOURHOOD if spent < budget else 0.0):
                 break
-            fit = self._fit(rho, parent.mode)
+            fit = self.fit(*start)
             if fit.log_evidence > best.log_evidence:
                 best = fit
         return best
 
-    def run(self) -> "OrderSearch":
-        for start in self.problem.starts():
+    def run(self, starts: Iterable[Start]) -> Self:
+        """Climb from these, and then from the mirrors and the neighbours of the best maxima."""
+        for start in starts:
             self.climb(*start)
         mirrored: set[bytes] = set()
         for _ in range(3):
             for maximum in self.maxima[:_MIRRORED_MAXIMA]:
-                if maximum.rho.tobytes() not in mirrored:
-                    mirrored.add(maximum.rho.tobytes())
-                    self._climb_mirrors(maximum)
+                if _key(maximum) not in mirrored:
+                    mirrored.add(_key(maximum))
+                    self.climb_mirrors(maximum)
         maxima, budget = self.maxima, self.problem.budget
         for rank, maximum in enumerate(maxima[:6]):
             if rank < 2 or maximum.log_evidence > maxima[0].log_evidence - 2 * NEGLIGIBLE:
-                best = self._explore(maximum, budget if rank < 3 else min(budget, 3))
+                best = self._explore_near(maximum, budget if rank < 3 else min(budget, 3))
                 if best is not maximum:
-                    self._climb_mirrors(self.climb(best.rho, best.mode))
+                    self.climb_mirrors(self.climb(*best.start))
         return self

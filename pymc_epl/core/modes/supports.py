@@ -21,7 +21,11 @@ def log_supports(ratios: Floats) -> Floats:
 
 
 def _newton(posterior: Posterior, rho: Ints, start: Floats) -> tuple[Floats, float, Floats]:
-    """With complete rows the log posterior is concave, so damped Newton steps find its mode."""
+    """With complete rows the log posterior is concave, so damped Newton steps find its mode.
+
+    The engine has the same steps for any design. The benchmarks of 50 items and of mixtures need
+    this twin, whose kernel gives the information in one pass.
+    """
     ridge = FLATTEST * np.eye(len(start))
     log_p = log_supports(start)
     value, grad, information = posterior.derivatives(log_p, rho)
@@ -81,12 +85,12 @@ class SupportProblem:
     def best_order(self, fit: OrderFit) -> Ints:
         return self.best_order_at(fit.mode, fit.rho)
 
-    def neighbours(self, fit: OrderFit) -> list[Ints]:
+    def neighbours(self, fit: OrderFit) -> list[Start]:
         found = self.space.neighbours(fit.rho)
         if self.posterior.can_sum:
             table = self.posterior.table(PosteriorState(log_supports(fit.mode), fit.rho))[0]
             found += [self.space.draw(table, self.rng)[0] for _ in range(4)]
-        return found
+        return [(rho, fit.mode) for rho in np.unique(found, axis=0)]
 
     def gradient(self, point: Floats, rho: Ints) -> tuple[float, Floats]:
         if self.posterior.rows.is_complete and len(rho) <= _FEW_ITEMS:
@@ -110,7 +114,8 @@ def _other_modes(problem: SupportProblem, fit: OrderFit, n_restarts: int) -> lis
 
 def find_modes(posterior: Posterior, rng: np.random.Generator) -> Modes:
     problem = SupportProblem(posterior, rng)
-    modes = OrderSearch(problem).run().modes
+    search = OrderSearch(problem).run(problem.starts())
+    modes = Modes.among(search.found.values(), search.maxima)
     if posterior.rows.is_complete:
         return modes
     # A sum over completions is not concave: which item hides in an unreported place is a choice
