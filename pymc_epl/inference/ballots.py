@@ -45,7 +45,8 @@ def n_named(rows: Observations) -> Ints:
 
 def ballot_sets(rows: Observations, lengths: Ints) -> BallotSets:
     """Of the rows whose `lengths`, from `n_named`, are not 0."""
-    starts, counts, lengths = (own[lengths > 0] for own in (rows.rows.starts, rows.counts, lengths))
+    kept = lengths > 0
+    starts, counts, lengths = rows.rows.starts[kept], rows.counts[kept], lengths[kept]
     places = np.arange(lengths.max())
     items = rows.rows.items[starts[:, None] + places].astype(np.int64)
     is_named = places < lengths[:, None]

@@ -15,7 +15,8 @@ from pymc_epl.core.compiling import kernel
 from pymc_epl.core.likelihood.blocks import Blocks, pack_blocks
 from pymc_epl.core.orders.algebra import from_choices, resized, to_choices
 from pymc_epl.core.orders.lattice import best_path, draw_path, lattice_table
-from pymc_epl.core.orders.spaces import Unrestricted
+from pymc_epl.core.orders.listed import Listed
+from pymc_epl.core.orders.spaces import OrderSpace, TopOrBottom, Unrestricted
 from pymc_epl.core.types import Floats, Ints
 from pymc_epl.inference.likelihood import CellLikelihood
 
@@ -25,14 +26,19 @@ _CLIMBS = 4
 
 
 class Orders(ABC):
-    """`shared` is what the groups pool: `p_top`, the listed orders' shares, or nothing."""
+    """An order of the `OrderSpace` called `single` for each group, and the prior that links them.
+
+    `shared` is what the groups pool: `p_top`, the listed orders' shares, or nothing.
+    """
 
     even: Floats  # the value of `shared` without pooling
+    n_variants: int
     is_fixed = False
     is_pooled = True  # if not, `shared` is always `even`
 
-    def __init__(self, n_stages: int, n_items: int) -> None:
-        self.n_stages, self.n_items = n_stages, n_items
+    def __init__(self, single: OrderSpace, n_items: int) -> None:
+        self.single, self.n_stages, self.n_items = single, single.n_items, n_items
+        self.transport = single.transport
 
     @abstractmethod
     def log_prior(self, orders: Ints, shared: Floats) -> Floats: ...
@@ -44,12 +50,6 @@ class Orders(ABC):
     @abstractmethod
     def variant(self, orders: Ints, which: Ints) -> Ints:
         """Each order after one of `n_variants` changes, each of which undoes itself."""
-
-    n_variants: int
-
-    @abstractmethod
-    def transport(self, orders: Ints, source: Ints, target: Ints) -> Ints:
-        """Orders that differ from `target` as these do from `source`. Its own way back."""
 
     def signature(self, orders: Ints) -> np.ndarray:
         """Similar orders differ in few entries."""
@@ -88,9 +88,7 @@ class Orders(ABC):
 
     def mirrored(self, orders: Ints) -> Ints:
         """The orders that suit the negated log supports, where those are allowed."""
-        mirrors = orders[:, ::-1]
-        with np.errstate(divide="ignore"):
-            return np.where(self.log_prior(mirrors, self.even)[:, None] > -np.inf, mirrors, orders)
+        return np.array([*map(self.single.mirror, orders)])
 
     def neighbours(self, order: Ints) -> Ints:
         return self.variant(np.tile(order, (self.n_variants, 1)), np.arange(self.n_variants))
@@ -176,7 +174,7 @@ _PACKED: WeakKeyDictionary[CellLikelihood, tuple[Blocks, Ints]] = WeakKeyDiction
 
 class TopOrBottomOrders(Orders):
     def __init__(self, n_stages: int, n_items: int) -> None:
-        super().__init__(n_stages, n_items)
+        super().__init__(TopOrBottom(np.full(n_stages - 1, 0.5)), n_items)
         self.even, single = np.full(n_items - 1, 0.5), np.eye(n_stages - 1, dtype=bool)
         tails = np.logical_or.accumulate(single, axis=1)
         self._flips = np.unique(np.vstack([single, single[1:] | single[:-1], tails]), axis=0)
@@ -196,14 +194,8 @@ class TopOrBottomOrders(Orders):
     def variant(self, orders: Ints, which: Ints) -> Ints:
         return from_choices(to_choices(orders) ^ self._flips[which])
 
-    def transport(self, orders: Ints, source: Ints, target: Ints) -> Ints:
-        return from_choices(to_choices(orders) ^ to_choices(source) ^ to_choices(target))
-
     def signature(self, orders: Ints) -> np.ndarray:
         return to_choices(orders)
-
-    def mirrored(self, orders: Ints) -> Ints:
-        return from_choices(~to_choices(orders))
 
     def whole(self, orders: Ints, shared: Floats, rng: Generator) -> Ints:
         if self.n_stages == self.n_items:
@@ -250,7 +242,7 @@ class TopOrBottomOrders(Orders):
 
 class UnrestrictedOrders(Orders):
     def __init__(self, n_stages: int, n_items: int) -> None:
-        super().__init__(n_stages, n_items)
+        super().__init__(Unrestricted(n_stages), n_items)
         self.even, stages, changes = np.zeros(0), np.arange(n_stages), []
         for first, last in zip(*np.triu_indices(n_stages, 1), strict=True):
             is_end, is_inside = np.isin(stages, (first, last)), (first <= stages) & (stages <= last)
@@ -275,9 +267,6 @@ class UnrestrictedOrders(Orders):
     def variant(self, orders: Ints, which: Ints) -> Ints:
         return np.take_along_axis(orders, self._changes[which], axis=1)
 
-    def transport(self, orders: Ints, source: Ints, target: Ints) -> Ints:
-        return np.array([*map(Unrestricted(self.n_stages).transport, orders, source, target)])
-
 
 def _gumbel_choice(log_weights: Floats, rng: Generator | None) -> Ints:
     return (log_weights + (0 if rng is None else rng.gumbel(size=log_weights.shape))).argmax(axis=1)
@@ -287,10 +276,10 @@ class ListedOrders(Orders):
     """Several of the list may be one order in the stages that are reached."""
 
     def __init__(self, n_stages: int, listed: Ints) -> None:
-        super().__init__(n_stages, listed.shape[1])
         self._listed, self.even = listed, np.full(len(listed), 1 / len(listed))
         self._reached = resized(listed, n_stages)
         self._distinct = self._reached[distinct_rows(self._reached)[0]]
+        super().__init__(Listed(self._distinct), listed.shape[1])
         self.n_variants, self.is_fixed = len(self._distinct) - 1, len(listed) == 1
 
     def _shares(self, orders: Ints, shared: Floats) -> Floats:
@@ -305,10 +294,6 @@ class ListedOrders(Orders):
     def variant(self, orders: Ints, which: Ints) -> Ints:
         own = (orders[:, None] == self._distinct).all(axis=-1).argmax(axis=1)
         return self._distinct[(which - own) % len(self._distinct)]
-
-    def transport(self, orders: Ints, source: Ints, target: Ints) -> Ints:
-        is_source, is_target = ((orders == own).all(axis=1)[:, None] for own in (source, target))
-        return np.where(is_source, target, np.where(is_target, source, orders))
 
     def whole(self, orders: Ints, shared: Floats, rng: Generator) -> Ints:
         if self.n_stages == self.n_items:

@@ -6,8 +6,7 @@ import numpy as np
 
 from pymc_epl.core.targets.posterior import Posterior, PosteriorState
 from pymc_epl.core.types import Floats
-from pymc_epl.inference.gaussians import DenseFactor
-from pymc_epl.inference.hmc import Laplace, StepSize, hmc_step
+from pymc_epl.inference.hmc import HmcInfo, Laplace, StepSize, hmc_step
 
 _TARGET_ACCEPT = 0.75
 
@@ -28,12 +27,11 @@ class Hamiltonian:
         self,
         posterior: Posterior,
         state: PosteriorState,
-        fit: tuple[Floats, Floats],
+        laplace: Laplace,
         tuning: bool,
         rng: np.random.Generator,
-    ) -> PosteriorState:
-        """`fit` is the log-ratios' mean and a root of their covariance, given the order alone."""
-        mean, root = fit
+    ) -> tuple[PosteriorState, HmcInfo]:
+        """`laplace` is of the log-ratios, and depends on the order alone."""
         last = state.log_p[-1]
 
         def density(ratios: Floats, with_value: bool = True) -> tuple[float, Floats]:
@@ -41,13 +39,10 @@ class Hamiltonian:
                 value, gradient = posterior.gradient(np.append(ratios + last, last), state.rho)
             return value, np.ascontiguousarray(gradient[:-1])
 
-        laplace = Laplace(mean, DenseFactor(np.linalg.inv(root @ root.T)))
         point = state.log_p[:-1] - last
         start = laplace.state(point, *density(point))
         moved, info = hmc_step(density, laplace, start, self.step_size.value, rng)
         self.step_size.update(info, tuning=tuning)
-        return (
-            state
-            if moved is start
-            else PosteriorState(np.append(moved.point + last, last), state.rho)
-        )
+        if moved is not start:
+            state = PosteriorState(np.append(moved.point + last, last), state.rho)
+        return state, info

@@ -14,6 +14,8 @@ from pymc_epl.core.modes.supports import find_modes, log_supports
 from pymc_epl.core.targets.batch import jump_and_draw
 from pymc_epl.core.targets.posterior import Posterior, PosteriorState
 from pymc_epl.core.types import Floats, Ints
+from pymc_epl.inference.gaussians import DenseFactor
+from pymc_epl.inference.hmc import HmcInfo, Laplace
 from pymc_epl.moves._base import Adaptive, accepts, plain_gain
 from pymc_epl.moves._hamiltonian import Hamiltonian
 
@@ -84,10 +86,10 @@ class SupportJump(Adaptive):
         self.tolerated_miss = 0.35 if not is_cheap else 0.05 if posterior.can_sum else 0.1
         self.most_tries = _MOST_TRIES if posterior.can_sum else 3
         self.tries = 1
-        self.carries = not posterior.can_sum or posterior.space.is_sum_wasteful(posterior.rows)
         # Given imputed places the conjugate step crawls, so these rows need a local move.
         self.hamiltonian = None if posterior.rows.is_complete else Hamiltonian(n_items - 1)
         self.uses_hmc = False
+        self.hmc_info: HmcInfo | None = None  # of the last call, if it took such a step
         # The acceptance under which it is worth its cost. A carried order fails in other ways too.
         self.too_rare = 0.65 if posterior.can_sum else 0.4 if n_items >= 15 else 0.15
         self._search(posterior, rng)
@@ -110,6 +112,7 @@ class SupportJump(Adaptive):
 
     def _use(self, mixture: StudentMixture) -> None:
         self.mixture = mixture
+        self.gaussians: dict[int, Laplace] = {}  # by component, as the Hamiltonian steps need them
         self.proposals: list[tuple[Floats, int, float]] = []
         self.known: tuple[Floats | None, float] = (None, 0.0)
         self.located: tuple[PosteriorState | None, Floats] = (None, np.empty(0))
@@ -213,6 +216,13 @@ class SupportJump(Adaptive):
         # What was cached belongs to the imputed rankings.
         return state if own.log_p is state.log_p else PosteriorState(own.log_p, own.rho, own.prior)
 
+    def _nearest_gaussian(self, posterior: Posterior, rho: Ints) -> Laplace:
+        nearest = int(posterior.space.distances(rho, self.orders).argmin())
+        if nearest not in self.gaussians:
+            factor = DenseFactor(np.linalg.inv(self.mixture.covariances[nearest]))
+            self.gaussians[nearest] = Laplace(self.mixture.means[nearest], factor)
+        return self.gaussians[nearest]
+
     def _takes(self, gain: float, correction: float, rng: np.random.Generator) -> bool:
         if self.tuning and gain > plain_gain(self.orders.shape[1]):
             return True
@@ -221,11 +231,11 @@ class SupportJump(Adaptive):
     def __call__(
         self, posterior: Posterior, state: PosteriorState, rng: np.random.Generator
     ) -> tuple[PosteriorState, float]:
-        attempt = self._try_transported if self.carries else self._try_summed
+        attempt = self._try_summed if posterior.can_sum else self._try_transported
+        self.hmc_info = None
         if self.uses_hmc and self.hamiltonian is not None:
-            nearest = posterior.space.distances(state.rho, self.orders).argmin()
-            fit = self.mixture.means[nearest], self.mixture.cov_factor[nearest]
-            state = self.hamiltonian(posterior, state, fit, self.tuning, rng)
+            laplace = self._nearest_gaussian(posterior, state.rho)
+            state, self.hmc_info = self.hamiltonian(posterior, state, laplace, self.tuning, rng)
         if self.imputes:
             state = self._try_imputed(posterior, state, rng)
         accepted = 0

@@ -6,6 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from pymc_epl.core.orders import algebra as orders
+from pymc_epl.core.orders.listed import Listed
 from pymc_epl.core.orders.spaces import TopOrBottom, Unrestricted
 from tests import oracle
 
@@ -32,11 +33,22 @@ def test_lfpd_modal_ordering():
 
 
 @pytest.mark.parametrize("n_items", [2, 3, 6])
-def test_enumeration(n_items):
+def test_the_constrained_orders_among_all(n_items):
+    every = np.array(oracle.all_orders(n_items))
     expected = oracle.constrained_orders(n_items)
-    assert sorted(map(tuple, orders.enumerate_orders(n_items))) == expected
-    every = orders.enumerate_orders(n_items, constrained=False)
-    assert list(map(tuple, every[orders.is_constrained(every)])) == expected
+    assert sorted(map(tuple, every[orders.is_constrained(every)])) == expected
+
+
+@pytest.mark.parametrize(
+    "space", [TopOrBottom(np.full(4, 0.5)), Unrestricted(5), Listed(oracle.all_orders(5)[::40])]
+)
+def test_transport_acts_on_each_row_alone_and_is_its_own_way_back(space):
+    rng = np.random.default_rng(0)
+    rho, source, target = np.array([[space.draw_prior(rng) for _ in range(50)] for _ in range(3)])
+    moved = space.transport(rho, source, target)
+    assert np.array_equal(moved, [*map(space.transport, rho, source, target)])
+    assert np.array_equal(space.transport(moved, target, source), rho)
+    assert np.array_equal(space.transport(source, source, target), target)
 
 
 def test_modal_ordering_is_the_most_probable():

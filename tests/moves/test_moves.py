@@ -9,7 +9,7 @@ import pytest
 
 import pymc_epl as epl
 from pymc_epl.core.dense import Dense
-from pymc_epl.core.orders import listed, spaces
+from pymc_epl.core.orders import spaces
 from pymc_epl.moves import AugmentedGibbs, ModeJump, OrderGibbs, Swap, TunedJoint
 from tests import oracle, tier_oracle
 from tests.checks import assert_invariant, gamma_model
@@ -136,14 +136,6 @@ def test_each_part_of_the_jump_on_tiers(part):
     if part != "transported":
         jump._try_transported = lambda *_: None
     step._fresh = cloudpickle.dumps(step._sweep.fresh_chain)
-    assert_invariant(step, points, n_sweeps=3)
-
-
-def test_a_jump_that_carries_a_listed_order(monkeypatch):
-    monkeypatch.setattr(listed, "_SLOW", 0)
-    model, points = designed_case("listed")
-    step = epl.EPLStep(model=model, moves=[ModeJump()])
-    assert step._chain.variables[0].moves[0].kernels[0].carries
     assert_invariant(step, points, n_sweeps=3)
 
 

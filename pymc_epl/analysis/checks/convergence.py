@@ -222,6 +222,8 @@ def _problems(draws: Draws, quantities: pd.DataFrame) -> Iterator[str]:
     if diverging is not None and diverging.mean() > _RARE * is_own:
         sampler = "Hamiltonian steps" if is_own else "NUTS"
         yield f"{sampler} diverged in {diverging.sum():.0f} draws. Raise `target_accept`."
+    if (beside := draws.statistic("epl_diverging")) is not None and beside.mean() > _RARE:
+        yield f"EPLStep's Hamiltonian steps diverged in {beside.sum():.0f} draws. Raise `tune`."
 
 
 def diagnostics(idata: Any, *, model: pm.Model | None = None) -> Diagnostics:

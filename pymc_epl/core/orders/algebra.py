@@ -4,7 +4,6 @@ A constrained order fills the best or the worst open place at each stage. Its *c
 K-1 booleans, true for a top choice: the first K-1 entries of W in Mollica and Tardella (2018).
 """
 
-import itertools
 from typing import Any
 
 import numpy as np
@@ -52,13 +51,6 @@ def resized(rho: Ints, n_stages: int) -> Ints:
     if n_stages == rho.shape[-1]:
         return rho
     return from_choices(to_choices(rho)[..., np.arange(n_stages - 1).clip(max=rho.shape[-1] - 2)])
-
-
-def enumerate_orders(n_items: int, *, constrained: bool = True) -> Ints:
-    """All 2^(K-1) constrained orders, or all K! orders, the forward one first."""
-    if constrained:
-        return from_choices(list(itertools.product([True, False], repeat=n_items - 1)))
-    return np.array(list(itertools.permutations(range(n_items))))
 
 
 def allowed_swaps(rho: Ints) -> Ints:

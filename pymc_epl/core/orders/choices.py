@@ -31,12 +31,14 @@ def distances(rho: Ints, others: Ints) -> Ints:
 
 @kernel
 def transport(rho: Ints, source: Ints, target: Ints) -> Ints:
-    """`rho` with its choice flipped wherever `source` and `target` differ."""
-    result = np.empty(len(rho), dtype=np.int64)
-    top, bottom = 0, len(rho) - 1
-    for stage in range(len(rho) - 1):
-        is_top = _is_top(rho, stage) ^ _is_top(source, stage) ^ _is_top(target, stage)
-        result[stage] = top if is_top else bottom
-        top, bottom = top + is_top, bottom - 1 + is_top
-    result[-1] = top
+    """Each row of `rho` with its choice flipped wherever `source` and `target` differ."""
+    result = np.empty_like(rho)
+    for row in range(len(rho)):
+        top, bottom = 0, rho.shape[1] - 1
+        for stage in range(rho.shape[1] - 1):
+            differ = _is_top(source[row], stage) ^ _is_top(target[row], stage)
+            is_top = _is_top(rho[row], stage) ^ differ
+            result[row, stage] = top if is_top else bottom
+            top, bottom = top + is_top, bottom - 1 + is_top
+        result[row, -1] = top
     return result

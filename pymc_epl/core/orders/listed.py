@@ -14,8 +14,6 @@ from pymc_epl.core.orders.spaces import OrderSpace
 from pymc_epl.core.types import Floats, Indices, Ints
 
 _NAMED = {"forward": 1, "backward": -1}
-_FEW = 4
-_SLOW = 1e6  # nanoseconds, on the scale of `Observations.cost`
 
 
 def _one_order(given: Any, n_items: int, name: str) -> Ints:
@@ -105,14 +103,8 @@ class Listed(OrderSpace):
             widest = max(widest, plan_routes(tiers, places, 2).widest)
         return widest
 
-    def cost(self, rows: Observations) -> float:
-        return sum(map(rows.cost_under, self.orders))
-
     def can_sum(self, rows: Observations) -> bool:
         return True
-
-    def is_sum_wasteful(self, rows: Observations) -> bool:
-        return 1 < len(self.orders) <= _FEW and self.cost(rows) > _SLOW
 
     def table(self, rows: Observations, logits: Floats) -> tuple[Floats, float]:
         table = np.array([rows.log_likelihood(logits, rho) for rho in self.orders])
@@ -134,6 +126,5 @@ class Listed(OrderSpace):
         return 2 * (others != rho).any(axis=-1)
 
     def transport(self, rho: Ints, source: Ints, target: Ints) -> Ints:
-        if np.array_equal(rho, source):
-            return target
-        return source if np.array_equal(rho, target) else rho
+        is_source, is_target = ((rho == own).all(-1, keepdims=True) for own in (source, target))
+        return np.where(is_source, target, np.where(is_target, source, rho))

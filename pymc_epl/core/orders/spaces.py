@@ -68,20 +68,12 @@ class OrderSpace(ABC):
     def most_open(self, tiers: Indices) -> int:
         """At most how many of a row's items are ever in partly filled tiers."""
 
-    def cost(self, rows: Observations) -> float:
-        """Roughly the nanoseconds that a proposal's likelihood takes."""
-        return rows.cost
-
     def log_prior_beyond(self, rho: Ints, n_stages: int) -> float:
         """The part of `log_prior` that is owed to the choices after these stages."""
         return 0.0
 
     @abstractmethod
     def can_sum(self, rows: Observations) -> bool: ...
-
-    def is_sum_wasteful(self, rows: Observations) -> bool:
-        """Whether a table is slow, though the orders are so few that each can have its own fit."""
-        return False
 
     @abstractmethod
     def table(self, rows: Observations, logits: Floats) -> tuple[Floats, float]:
@@ -127,14 +119,14 @@ class OrderSpace(ABC):
     def transport(self, rho: Ints, source: Ints, target: Ints) -> Ints:
         """The order that differs from `target` as `rho` does from `source`.
 
-        It keeps `distances`, and exchanging `source` and `target` undoes it.
+        It keeps `distances`, and exchanging `source` and `target` undoes it. All three may have
+        a row for each of several groups.
         """
         stages = orders.invert(source)
-        deviation = stages[rho]
-        last = self.n_items - 1
-        if (stages - last / 2) @ orders.invert(target) < 0:
-            deviation = last - deviation[::-1]
-        return target[deviation]
+        deviation, last = np.take_along_axis(stages, rho, -1), self.n_items - 1
+        agreement = ((stages - last / 2) * orders.invert(target)).sum(axis=-1, keepdims=True)
+        deviation = np.where(agreement < 0, last - deviation[..., ::-1], deviation)
+        return np.take_along_axis(target, deviation, -1)
 
 
 class TopOrBottom(OrderSpace):
@@ -212,7 +204,8 @@ class TopOrBottom(OrderSpace):
         return choices.distances(rho, others)
 
     def transport(self, rho: Ints, source: Ints, target: Ints) -> Ints:
-        return choices.transport(rho, source, target)
+        rows = (own.reshape(-1, self.n_items) for own in (rho, source, target))
+        return choices.transport(*rows).reshape(rho.shape)
 
 
 class Unrestricted(OrderSpace):

@@ -4,7 +4,7 @@ from pymc_epl.moves._base import Adaptive
 from pymc_epl.moves._order_gibbs import order_gibbs
 from pymc_epl.moves._support_jump import SupportJump
 from pymc_epl.step.graph.conjugate import ConjugateVariable
-from pymc_epl.step.sweeps.state import Iteration, VariableChain
+from pymc_epl.step.sweeps.state import Iteration, VariableChain, add_path
 
 _LONGEST_BATCH = 200
 _CHEAP = 2e7  # in `Observations.cost` times items: a batch stays short enough for Ctrl-C
@@ -27,6 +27,12 @@ def can_run_ahead(variable: ConjugateVariable, chain: VariableChain) -> bool:
         and isinstance(frequent[0].kernels[0], SupportJump)
         and frequent[1].kernels[0] is order_gibbs
     )
+
+
+def may_be_hamiltonian(chain: VariableChain) -> bool:
+    """Whether tuning may give one of its jumps Hamiltonian steps."""
+    kernels = [kernel for move in chain.moves for kernel in move.kernels]
+    return any(isinstance(own, SupportJump) and own.hamiltonian for own in kernels)
 
 
 def _run_ahead(variable: ConjugateVariable, chain: VariableChain, now: Iteration) -> None:
@@ -54,8 +60,10 @@ def _next_ahead(variable: ConjugateVariable, chain: VariableChain, now: Iteratio
     return density
 
 
-def sweep_conjugate(variable: ConjugateVariable, chain: VariableChain, now: Iteration) -> float:
-    """Returns the blocks' log density."""
+def sweep_conjugate(
+    variable: ConjugateVariable, chain: VariableChain, now: Iteration, prefix: str
+) -> float:
+    """Returns the blocks' log density. `prefix` is that of the Hamiltonian statistics."""
     # What is cached or made ahead lasts only while nobody else has changed the point.
     if variable.hyperparameters or variable.fingerprint(now.point) != chain.fingerprint:
         chain.states, chain.ahead = variable.read(now.point, check=now.number == 0), []
@@ -74,6 +82,8 @@ def sweep_conjugate(variable: ConjugateVariable, chain: VariableChain, now: Iter
             for block, kernel in enumerate(move.kernels):
                 states[block], accepted = kernel(posteriors[block], states[block], now.rng)
                 total += accepted
+                if isinstance(kernel, SupportJump) and kernel.hmc_info is not None:
+                    add_path(kernel.hmc_info, prefix, now.stats)
             now.stats[move.statistic] = total / len(states)
     density = variable.write(states, now.point, now.rng)
     chain.fingerprint = variable.fingerprint(now.point)

@@ -29,9 +29,8 @@ def _with_tuned_joint(posteriors: list[Posterior], moves: list[Move]) -> list[Mo
 def default_moves(posteriors: list[Posterior], *, priors_vary: bool) -> list[Move]:
     """All five moves. The costly ones are rare, or left out, wherever the jump does their work."""
     summed = all(posterior.can_sum for posterior in posteriors)
-    redrawing = 20 if all(own.space.is_sum_wasteful(own.rows) for own in posteriors) else 1
     if summed and max(own.rows.imputation_cost for own in posteriors) > _TOO_COSTLY:
-        return [ModeJump(), OrderGibbs(every=redrawing)]
+        return [ModeJump(), OrderGibbs()]
     n_items = max(posterior.space.n_items for posterior in posteriors)
     imputing = max(map(_imputation_rate, posteriors))
     is_gibbs_quick = n_items >= _MANY_ITEMS and any(own.rows.is_complete for own in posteriors)
@@ -40,7 +39,7 @@ def default_moves(posteriors: list[Posterior], *, priors_vary: bool) -> list[Mov
         Swap(every=100 if summed else 4 if n_items <= _FEW_ITEMS else 1),
         AugmentedGibbs(every=max(imputing, 200 if jump_suffices else 1)),
         ModeJump(),
-        OrderGibbs(every=redrawing if summed else imputing),
+        OrderGibbs(every=1 if summed else imputing),
     ]
     return _with_tuned_joint(posteriors, moves)
 

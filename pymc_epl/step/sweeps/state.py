@@ -1,5 +1,6 @@
 """Everything that changes as a chain runs, and what each part of a sweep is given."""
 
+import math
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -9,12 +10,23 @@ from pymc_epl.core.modes.mixture_audit import MixtureVisits
 from pymc_epl.core.targets.mixture import MixtureState
 from pymc_epl.core.targets.posterior import PosteriorState
 from pymc_epl.inference.chain import Chain
+from pymc_epl.inference.hmc import HmcInfo
 from pymc_epl.inference.metric import AdaptiveHmc
 from pymc_epl.inference.target import Modes
 from pymc_epl.moves._base import Adaptive
 from pymc_epl.step.graph.queries import Point
 from pymc_epl.step.sweeps.guard import GuardChain
 from pymc_epl.step.sweeps.watch import Watch
+
+NO_PATH = {"diverging": False, "energy": math.nan, "n_steps": 0}
+
+
+def add_path(info: HmcInfo, prefix: str, stats: dict[str, float]) -> None:
+    """All of a sweep's Hamiltonian paths count as one, in statistics that begin as `NO_PATH`."""
+    energy = stats[f"{prefix}energy"]
+    stats[f"{prefix}energy"] = info.energy + (0.0 if math.isnan(energy) else energy)
+    stats[f"{prefix}diverging"] = info.diverging or stats[f"{prefix}diverging"]
+    stats[f"{prefix}n_steps"] += info.n_steps
 
 
 @dataclass(slots=True)

@@ -22,14 +22,14 @@ from pymc_epl.step.graph.linear_model import LinearModel
 from pymc_epl.step.graph.mixtures import MixturePlan, read_mixtures
 from pymc_epl.step.graph.ownership import Ownership
 from pymc_epl.step.graph.structure import Structure
-from pymc_epl.step.sweeps.conjugate import can_run_ahead, sweep_conjugate
+from pymc_epl.step.sweeps.conjugate import can_run_ahead, may_be_hamiltonian, sweep_conjugate
 from pymc_epl.step.sweeps.defaults import GENERAL_MOVES
 from pymc_epl.step.sweeps.engine import EngineSweep
 from pymc_epl.step.sweeps.guard import Guard
 from pymc_epl.step.sweeps.hamiltonian import hamiltonian_step
 from pymc_epl.step.sweeps.mixtures import MixtureSweep
 from pymc_epl.step.sweeps.scheduler import Scheduler
-from pymc_epl.step.sweeps.state import ChainState, EngineChain, Iteration
+from pymc_epl.step.sweeps.state import NO_PATH, ChainState, EngineChain, Iteration, add_path
 from pymc_epl.step.sweeps.watch import (
     UNSETTLED,
     Claim,
@@ -85,9 +85,11 @@ class Sweep:
             self._begin_with_moves(owned, moves, target_accept)
         # PyMC would stack these statistics with those of a NUTS beside us.
         others = set(structure.model.free_RVs) - set(owned)
-        prefix = "epl_" * any(rv.dtype.startswith("float") for rv in others)
+        self._prefix = prefix = "epl_" * any(rv.dtype.startswith("float") for rv in others)
         is_hamiltonian = self.engine is not None or self.fresh_chain.hamiltonian is not None
         self.hamiltonian_statistics = [prefix + x for x in _HAMILTONIAN if is_hamiltonian]
+        if is_hamiltonian or any(map(may_be_hamiltonian, self.fresh_chain.variables)):
+            self.constants |= {prefix + name: value for name, value in NO_PATH.items()}
 
     def _begin_with_engine(self, linear: LinearModel, target_accept: float) -> None:
         structure = self.structure
@@ -203,7 +205,7 @@ class Sweep:
             chain.watch = Watch(self._claims(chain), chain.n_draws)
         density = 0.0
         for index, variable in enumerate(self.variables):
-            density += sweep_conjugate(variable, chain.variables[index], now)
+            density += sweep_conjugate(variable, chain.variables[index], now, self._prefix)
         for mixture, own in zip(self.mixtures, chain.mixtures, strict=True):
             density += mixture.run(own, now)
         is_checked = not (self.mixtures and self.joint)  # A mixture's audit holds the rest still.
@@ -226,7 +228,9 @@ class Sweep:
         chain.n_sweeps += 1
 
     def _record(self, info: HmcInfo, step_size: StepSize, now: Iteration) -> None:
-        now.stats.update(zip(self.hamiltonian_statistics, (*info, step_size.value), strict=True))
+        add_path(info, self._prefix, now.stats)
+        now.stats[f"{self._prefix}acceptance_rate"] = info.acceptance_rate
+        now.stats[f"{self._prefix}step_size"] = step_size.value
 
     def _run_jointly(self, joint: CompiledModel, chain: ChainState, now: Iteration) -> float:
         state, moves = joint.read(now.point), chain.joint_moves
