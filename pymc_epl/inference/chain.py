@@ -2,7 +2,7 @@
 
 import functools
 import math
-from typing import NamedTuple, cast
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -72,6 +72,9 @@ class Chain:
         self._is_shrunk = [
             shrinkage[own.columns].mean() > _LITTLE_SHRINKAGE for own in self.prior.spreads
         ]
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"_state": None}  # A sparse factor cannot be pickled.
 
     def _move(self, point: Floats, orders: Ints | None = None) -> None:
         self.point = point

@@ -166,6 +166,18 @@ def test_whoever_asks_for_nuts_gets_it(plain, options):
     assert "epl_diverging" not in found
 
 
+def test_a_chain_with_a_sparse_factor_goes_on_from_its_saved_state():
+    with pm.Model() as model:
+        effects = pm.Normal("mean", shape=3) + pm.Normal("z", shape=(48, 3))
+        rho = epl.ReferenceOrder("rho", 3)
+        epl.EPL("y", logit_p=effects, rho=rho, observed=np.tile(ORDERINGS, (4, 1)))
+    step = epl.EPLStep(model=model, rng=0)
+    point = step.step(model.initial_point(random_seed=0))[0]
+    saved, following = step.sampling_state, step.step(point)[0]
+    step.sampling_state = saved
+    assert step.step(point)[0]["z"] == pytest.approx(following["z"])
+
+
 def test_the_table_of_kernels_gives_reasons():
     with pm.Model() as model:
         logits = pm.math.tanh(pm.Normal("x", shape=3))

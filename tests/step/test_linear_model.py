@@ -110,6 +110,7 @@ UNPROVED = {
         (a := pm.Normal("a")) * X[0, :, 0] + pt.exp(a) * pm.Normal("x", shape=4)
     ),
     "heavy tails": lambda rho: pm.HalfNormal("sd") * pm.StudentT("x", 3, shape=4),
+    "a prior from data": lambda rho: pm.StudentT("x", 3, mu=pm.Normal("seen", observed=np.ones(4))),
     "bounded": lambda rho: pm.Uniform("x", shape=4),
     "ordered": lambda rho: pm.Normal(
         "x", np.arange(4), transform=pm.distributions.transforms.ordered

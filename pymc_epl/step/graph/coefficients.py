@@ -6,6 +6,7 @@ import math
 from typing import Any
 
 import numpy as np
+from pytensor.graph.basic import Variable
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
@@ -41,36 +42,32 @@ class Coefficients:
     """
 
     def __init__(self, reader: LatentReader, logits: Form, log_ties: Form | None) -> None:
-        self._found, self._size = (
-            reader.found,
-            sum(len(x.coordinates) for x in reader.found.values()),
-        )
-        self.variables, self._width = list(reader.found), reader.algebra.n_coordinates
-        scales = list(reader.algebra.scales)
+        self._found, self.variables = reader.found, list(reader.found)
+        self._counts = [len(own.coordinates) for own in reader.found.values()]
+        self._size, self._width = sum(self._counts), reader.algebra.n_coordinates
+        scales, forms = list(reader.algebra.scales), [own.value for own in reader.found.values()]
         self._scales = np.array([coordinate for coordinate, _ in scales], np.int64)
         self._rates = np.array([rate for _, rate in scales])
-        values = sparse.vstack([own.value.matrix for own in reader.found.values()], format="coo")
+        values = sparse.vstack([form.matrix for form in forms], format="coo")
         self._values = values.row, *np.divmod(values.col, self._width), values.data
-        self._offsets = np.concatenate(
-            [own.value.constant.ravel() for own in reader.found.values()]
-        )
-        blocks, ties = self._blocks_of(logits, reader), np.zeros(0, np.int64)
+        self._offsets = np.concatenate([form.constant.ravel() for form in forms])
         self._n_centred = np.bincount(reader.own_blocks, minlength=len(scales) + 1)[1:]
-        if log_ties is not None:
-            ties = log_ties.matrix.indices
-        used = np.concatenate([logits.matrix.indices % self._width, ties])
-        is_mean = np.isin(self._values[2], self._scales) & (np.bincount(values.row)[values.row] > 1)
-        special = np.append(self._scales, ties)
-        is_twice = (
-            len(set(special)) < len(special) or np.isin(ties, used[: logits.matrix.nnz]).any()
-        )
-        if is_twice or is_mean.any() or np.isin(self._scales, used).any() or blocks[special].any():
-            raise UnprovedError("a scale or a tie parameter has another use too, or a random sd")
+        ties = np.zeros(0, np.int64) if log_ties is None else log_ties.matrix.indices
+        blocks, special = self._blocks_of(logits, reader), np.append(self._scales, ties)
+        self._check_apart(special, logits, blocks)
         self._arrange(blocks, np.setdiff1d(np.arange(self._size), special), ties)
         self._units, self._shifts = np.ones(len(self._columns)), np.zeros(len(self._columns))
         if log_ties is not None:
             self._units[self.n_columns :] = log_ties.matrix.data
             self._shifts[self.n_columns :] = log_ties.constant.ravel()
+
+    def _check_apart(self, special: Ints, logits: Form, blocks: Ints) -> None:
+        """The coordinates of scales and ties must have that one use, and no scale of their own."""
+        rows, _, columns, _ = self._values
+        in_sums = columns[np.bincount(rows)[rows] > 1]
+        is_used = np.isin(special, np.append(logits.matrix.indices % self._width, in_sums))
+        if is_used.any() or len(set(special)) < len(special) or blocks[special].any():
+            raise UnprovedError("a scale or a tie parameter has another use too, or a random sd")
 
     def _blocks_of(self, logits: Form, reader: LatentReader) -> Ints:
         """Each coordinate's scale, counted from 1."""
@@ -110,43 +107,28 @@ class Coefficients:
         matrix = sparse.csr_array(matrix, copy=True)
         matrix.data /= self._units[matrix.indices]
         matrix.sort_indices()
-        owners = np.repeat(
-            range(len(self._found)), [len(x.coordinates) for x in self._found.values()]
-        )
-        starts = np.flatnonzero(
-            np.diff(owners[self._columns[: self.n_columns]], prepend=-1, append=-1)
-        )
+        owners = np.arange(len(self._counts)).repeat(self._counts)[self._columns[: self.n_columns]]
+        starts = np.flatnonzero(np.diff(owners, prepend=-1, append=-1))
         parts = [_padded(matrix[:, a:b], a) for a, b in itertools.pairwise(starts.tolist())]
         columns, values = map(np.hstack, zip(*parts, strict=True))
         return Entries(columns, values, logits.constant.ravel())
 
+    def _spreads_of(self, structure: Structure, rv: Variable, scales: list[int]) -> list[Spread]:
+        law, coordinates, _ = self._found[rv]
+        uses = [(self._span(self._blocks == at + 1), self._rates[at]) for at in scales]
+        if law == "normal":
+            return [Spread(own, functools.partial(_log_normal, rate), 1.0) for own, rate in uses]
+        is_positive = transform_name(structure, rv) == "LogTransform"
+        if len(scales) < len(coordinates) or not is_positive or rv.owner.op.ndim_supp:
+            raise UnprovedError(f"`{rv.name}` is not a plain sd")
+        entries = (self._scales[scales] - coordinates[0]).tolist()
+        return spreads_of(rv, dict(zip(entries, uses, strict=True)))
+
     def _spreads(self, structure: Structure) -> list[Spread]:
         spreads: dict[int, Spread] = {}
-        for rv, (law, coordinates, _) in self._found.items():
-            own = np.flatnonzero(np.isin(self._scales, coordinates)).tolist()
-            uses = {
-                int(self._scales[at] - coordinates[0]): (
-                    self._span(self._blocks == at + 1),
-                    self._rates[at],
-                )
-                for at in own
-            }
-            if law == "normal":
-                made = [
-                    Spread(x, functools.partial(_log_normal, rate), 1.0)
-                    for x, rate in uses.values()
-                ]
-            elif not own:
-                continue
-            elif (
-                len(own) == len(coordinates)
-                and transform_name(structure, rv) == "LogTransform"
-                and rv.owner.op.ndim_supp == 0
-            ):
-                made = spreads_of(rv, uses)
-            else:
-                raise UnprovedError(f"`{rv.name}` is not a plain sd")
-            spreads |= dict(zip(own, made, strict=True))
+        for rv, latent in self._found.items():
+            if own := np.flatnonzero(np.isin(self._scales, latent.coordinates)).tolist():
+                spreads |= dict(zip(own, self._spreads_of(structure, rv, own), strict=True))
         found = []
         for spread in (spreads[at] for at in range(len(spreads))):
             if len(laws := set(self._laws[spread.columns])) > 1 or "other" in laws:

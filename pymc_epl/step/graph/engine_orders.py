@@ -26,7 +26,9 @@ from pymc_epl.step.graph.structure import RankingTerm, Structure
 
 def _is_flat(structure: Structure, rv: Variable, kind: type, transform: str, size: int) -> bool:
     """Whether this is a free vector of that law, all of whose parameters are one."""
-    if rv not in structure.model.free_RVs or type(rv.owner.op) is not kind or structure.parents[rv]:
+    if rv not in structure.model.free_RVs or type(rv.owner.op) is not kind:
+        return False
+    if not structure.has_fixed_prior(rv):
         return False
     is_plain = transform_name(structure, rv) == transform and structure.value_of(rv).shape == (
         size,

@@ -29,10 +29,7 @@ def _perform(node: Apply, inputs: Sequence[Any]) -> list[Any]:
         return _perform(node.clone_with_new_inputs([x.type() for x in node.inputs]), inputs)
     storage |= {output: [None] for output in node.outputs}
     computed = {variable: [variable in node.inputs] for variable in storage}
-    try:
-        node.op.make_thunk(node, storage, computed, [], impl="py")()
-    except NotImplementedError:
-        raise UnprovedError(f"the graph holds {node.op}") from None
+    node.op.make_thunk(node, storage, computed, [], impl="py")()
     return [storage[output][0] for output in node.outputs]
 
 
@@ -56,7 +53,12 @@ class Interpreter:
         elif (node := variable.owner) is None or isinstance(node.op, RNGConsumerOp):
             raise UnprovedError("the graph draws random numbers of its own")
         else:
-            values = self._run(node, [*map(self, node.inputs)])
+            try:
+                values = self._run(node, [*map(self, node.inputs)])
+            except UnprovedError:
+                raise
+            except Exception:  # An operation may need compiling, or a graph be too deep.
+                raise UnprovedError(f"{type(node.op).__name__} could not be followed") from None
             self._known |= dict(zip(node.outputs, values, strict=True))
         return self._known[variable]
 

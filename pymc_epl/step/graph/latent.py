@@ -93,7 +93,7 @@ class LatentReader:
             raise UnprovedError(f"`{rv.name}` is not of float64")
         value, law = self._normal_value(rv, shape), "normal"
         if value is None:
-            if structure.parents[rv]:
+            if not structure.has_fixed_prior(rv):
                 raise UnprovedError(f"`{rv.name}` has random parameters, and is not normal")
             value, law = self._new(shape), "logistic" if is_generalised_logistic(rv) else "other"
         if value.shape != shape or (value.order >= 0).any():

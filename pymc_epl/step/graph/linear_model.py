@@ -150,9 +150,10 @@ class LinearModel:
 
 def _has_default_prior(structure: Structure, rv: Variable, law: str, *parameters: Any) -> bool:
     """Whether it is a free vector of this law, with these parameters and PyMC's usual transform."""
-    if rv not in structure.model.free_RVs or op_name(rv) != law or structure.parents[rv]:
+    if rv not in structure.model.free_RVs or op_name(rv) != law:
         return False
     is_usual = transform_name(structure, rv) in ("SimplexTransform", "LogTransform")
+    is_usual = is_usual and structure.has_fixed_prior(rv)
     return is_usual and all(map(np.array_equal, constant_parameters(rv), parameters))
 
 

@@ -120,6 +120,10 @@ class Structure:
     def free_parents(self, *outputs: Variable) -> set[Variable]:
         return depends_on(outputs, self._rvs) & self._free
 
+    def has_fixed_prior(self, rv: Variable) -> bool:
+        """Whether its parameters depend on no random variable, not even an observed one."""
+        return not (self.parents[rv] or depends_on(rv.owner.inputs, self._rvs))
+
     def _parents(self, factor: Variable) -> set[Variable]:
         """The free variables that a factor of the density depends on, apart from its own value."""
         model = self.model
