@@ -7,7 +7,9 @@ from scipy import stats
 
 import pymc_epl as epl
 from pymc_epl._compat import UNCOMPILED
+from pymc_epl.core.modes.audit import JointClimber
 from pymc_epl.inference.metric import AdaptiveHmc
+from pymc_epl.step.graph.compiled import CompiledModel
 from tests import oracle
 from tests.checks import assert_invariant, assert_means, assert_orders, sample
 from tests.formulas.cases import run
@@ -189,3 +191,29 @@ def test_the_table_of_kernels_gives_reasons():
         "rho": {"kernel": "order moves", "reason": "a reference order"},
         "apart": {"kernel": "another step", "reason": "it is independent of the order"},
     }
+
+
+@pytest.mark.slow
+def test_the_audit_of_a_centred_maxdiff_holds_every_sd():
+    """An sd that it leaves free collapses, and gives modes that no draw is near."""
+    rng, who = np.random.default_rng(0), np.repeat(range(40), 8)
+    tastes = np.linspace(1, -1, 6) + 0.8 * rng.normal(size=(40, 6))
+    shown = rng.permuted(np.tile(np.arange(6) < 4, (len(who), 1)), axis=1)
+    picks = np.argsort(np.where(shown, -tastes[who] - rng.gumbel(size=shown.shape), np.inf))
+    orderings = np.full(shown.shape, -1)
+    orderings[:, [0, 3]] = picks[:, :2]
+    with pm.Model() as model:
+        mean, sds = pm.ZeroSumNormal("mean", 2, shape=6), pm.HalfNormal("sd", shape=6)
+        logits = pm.Normal("tastes", mean, sds, shape=(40, 6))[who]
+        rho = epl.ReferenceOrder("rho", 6, initval=np.array([0, 5, 1, 4, 2, 3]))
+        epl.EPL("y", logit_p=logits, rho=rho, available=shown, observed=orderings)
+    draws = run(model, step := epl.EPLStep(model=model), 120)
+    assert (draws["rho"][:, 0] == 0).all() and draws["unvisited_mass"][-1] == 0
+    joint = CompiledModel(step._sweep.structure)
+    states = [
+        joint.read({x.name: draws[x.name][at] for x in model.value_vars}) for at in range(120)
+    ]
+    for start in (0, 40, 80):
+        with np.errstate(all="ignore"):
+            free = JointClimber(joint, states[start : start + 40]).free
+        assert not joint.entries_of({sds})[free].any()

@@ -26,6 +26,7 @@ from pymc_epl.core.types import Floats, Ints
 
 _ALTERNATIONS = 6
 _FEW_BLOCKS = 4
+_MOST_HOLDS = 30  # rounds; a centred hierarchy's sds collapse one after another
 _MOST_RIVALS = 3  # for each of few blocks, or for all of many
 _LARGEST_VOLUME = 64  # coordinates; beyond it, modes are taken to have the same volume
 
@@ -101,7 +102,7 @@ class JointClimber:
         self.start = start = JointState(xs[-1 - usual].copy(), orders[-1 - usual])
         self.free = np.flatnonzero(joint.linked)
         # A coordinate whose joint mode lies beyond all draws is held among them, the worst first.
-        for _ in range(3 if len(draws) >= 10 and len(self.free) else 0):
+        for _ in range(_MOST_HOLDS if len(draws) >= 10 and len(self.free) else 0):
             mode, seen = self.maximised(start, 60).x[self.free], xs[:, self.free]
             beyond = np.maximum(mode - seen.max(axis=0), seen.min(axis=0) - mode)
             beyond /= seen.std(axis=0) + 1e-3
