@@ -24,7 +24,8 @@ from pymc_epl.models.orders import choose_orders, warn_if_slow
 from pymc_epl.models.step_options import given
 from pymc_epl.models.supports import Standard, choose_supports
 from pymc_epl.models.trace import standard_trace
-from pymc_epl.step.method import EPLStep, default_variables
+from pymc_epl.step.assignment import default_variables
+from pymc_epl.step.method import EPLStep
 
 _RANKERS_CHECKED = 30
 # These are about PyMC's own steps, so they get them.

@@ -12,7 +12,7 @@ from pymc.sampling import mcmc
 from pymc.step_methods.hmc.base_hmc import BaseHMC
 
 from pymc_epl._compat import IS_PYMC_5
-from pymc_epl.step.method import as_if_given
+from pymc_epl.step.assignment import as_if_given
 
 _FOR_NUTS = ("target_accept", "nuts", "nuts_sampler_kwargs")
 _FOR_NUTS_ALONE = ("init", "n_init", "jitter_max_retries")

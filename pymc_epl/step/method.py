@@ -1,11 +1,8 @@
 """The step method, and how it joins `pm.sample`."""
 
-import contextlib
-import contextvars
 import math
 import pickle
-import threading
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import cloudpickle
@@ -22,76 +19,24 @@ from pytensor.tensor.sharedvar import TensorSharedVariable
 from pymc_epl._compat import (
     StatsDtypes,
     outside_sampler,
-    sampling_options,
-    step_assignment,
     steps_beside,
 )
-from pymc_epl.distributions.davidson_luce import DavidsonLuceRV
 from pymc_epl.distributions.enrolment import enrol
-from pymc_epl.distributions.epl import EPLRV
-from pymc_epl.distributions.marginal import MarginalEPLRV
 from pymc_epl.distributions.reference_order import WITHOUT_A_FREE_ORDER
 from pymc_epl.inference.hmc import STATISTIC_TYPES
 from pymc_epl.moves._base import Move, checked_moves
-from pymc_epl.step.graph.ownership import CONJUGATE, OTHER, Choice, Ownership
-from pymc_epl.step.graph.queries import Compiler, Point, op_name
-from pymc_epl.step.graph.structure import Structure, is_order
+from pymc_epl.step.assignment import is_ranking, is_wanted, read_ownership, refusal_in_force
+from pymc_epl.step.graph.ownership import OTHER, Choice, Ownership
+from pymc_epl.step.graph.queries import Compiler, Point
+from pymc_epl.step.graph.structure import is_order
 from pymc_epl.step.sweeps.state import Iteration
 from pymc_epl.step.sweeps.whole import Sweep
-
-_asked = contextvars.ContextVar[tuple[str, ...]]("asked", default=())
-_last_assignment = threading.local()
 
 
 @dataclass_state
 class EPLStepState(StepMethodState):
     tune: bool
     snapshot: bytes
-
-
-def _is_ranking(rv: Variable) -> bool:
-    """Whether its values are orderings, which PyMC's Metropolis would leave where they start."""
-    if op_name(rv).endswith(("MixtureRV", "PartialObservedRV")):
-        return any(_is_ranking(part) for part in rv.owner.inputs if part.owner is not None)
-    return isinstance(rv.owner.op, EPLRV | MarginalEPLRV | DavidsonLuceRV)
-
-
-def _refusal() -> str:
-    """Why the running `pm.sample` leaves this step only the orders and conjugate supports."""
-    asked = [*sampling_options(), *_asked.get()]
-    return f"pm.sample was given `{asked[0]}`" if asked else ""
-
-
-@contextlib.contextmanager
-def as_if_given(*options: str) -> Iterator[None]:
-    """Steps are assigned as if `pm.sample` had these options for NUTS."""
-    token = _asked.set(options)
-    try:
-        yield
-    finally:
-        _asked.reset(token)
-
-
-def _ownership(model: pm.Model, refusal: str, compiler: Compiler | None = None) -> Ownership:
-    # Not at the chain's own start, so that the modes found do not depend on the seed.
-    return Ownership(Structure(model, model.initial_point(random_seed=0), compiler), refusal)
-
-
-def default_variables(model: pm.Model, taken: Collection[Variable] = ()) -> set[str]:
-    """The variables that `pm.sample` should give to this step, if others have those `taken`."""
-    orders = [model.rvs_to_values[rv] for rv in model.free_RVs if is_order(rv)]
-    has_slots = any(isinstance(rv.owner.op, DavidsonLuceRV) for rv in model.observed_RVs)
-    if set(taken).intersection(orders) or not (orders or has_slots):
-        return set()
-    if any(map(_is_ranking, model.free_RVs)):  # It will be refused, with the remedy.
-        return set()
-    ownership = _ownership(model, _refusal())
-    own = [rv for rv in ownership.variables if ownership.choice(rv).kernel != CONJUGATE]
-    if set(taken).intersection(model.rvs_to_values[rv] for rv in own):
-        ownership, own = Ownership(ownership.structure, "another step has its variables"), []
-    return {rv.name for rv in own} | {
-        x.name for x, is_free in ownership.conjugate.items() if is_free
-    }
 
 
 class EPLStep(BlockedStep):
@@ -141,7 +86,7 @@ class EPLStep(BlockedStep):
         self._model = model = pm.modelcontext(model)
         self._moves = checked_moves(moves)
         self._compiler = Compiler(model, compile_kwargs)
-        if free := [rv.name for rv in model.free_RVs if _is_ranking(rv)]:
+        if free := [rv.name for rv in model.free_RVs if is_ranking(rv)]:
             raise ValueError(
                 f"`{free[0]}` is a ranking with no data, which pm.sample cannot update. Give it "
                 "`observed`, with -1 and not NaN for unreported places. To simulate it, use "
@@ -180,7 +125,7 @@ class EPLStep(BlockedStep):
         """By default it gives way to options for NUTS, and to steps that are given beside it."""
         if self._is_default and not self._refusal and (beside := steps_beside(self)) is not None:
             is_taken = any(value in self.__dict__["vars"] for step in beside for value in step.vars)
-            self._refusal = "another step has its variables" if is_taken else _refusal()
+            self._refusal = "another step has its variables" if is_taken else refusal_in_force()
             if self._refusal and (ownership := self._read_model()).variables:
                 self._take(ownership, ownership.variables)
                 self.snapshot = self._fresh
@@ -207,7 +152,7 @@ class EPLStep(BlockedStep):
         return pd.DataFrame(rows.values(), pd.Index(rows, name="variable"))
 
     def _read_model(self) -> Ownership:
-        return _ownership(self._model, self._refusal, self._compiler)
+        return read_ownership(self._model, self._refusal, self._compiler)
 
     def _prepare(self, ownership: Ownership) -> None:
         model = self._model
@@ -268,16 +213,8 @@ class EPLStep(BlockedStep):
                 f'nuts_sampler="{sampler}" cannot sample the reference order `{var.name}`, which '
                 f"is discrete. {WITHOUT_A_FREE_ORDER}"
             )
-        if is_order(var) or _is_ranking(var):
-            return Competence.IDEAL
-        model, taken = step_assignment()
-        if model is None:
-            return Competence.INCOMPATIBLE
-        # PyMC asks about each variable in turn, and the proof is of them all.
-        last = getattr(_last_assignment, "answer", None)
-        if last is None or last[0] is not taken:
-            _last_assignment.answer = last = taken, default_variables(model, taken)
-        return Competence.IDEAL if var.name in last[1] else Competence.INCOMPATIBLE
+        is_ours = is_order(var) or is_ranking(var) or is_wanted(var)
+        return Competence.IDEAL if is_ours else Competence.INCOMPATIBLE
 
 
 enrol(EPLStep)

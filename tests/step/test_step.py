@@ -9,9 +9,9 @@ from pymc.sampling.mcmc import assign_step_methods
 from pymc.step_methods.state import equal_dataclass_values
 
 import pymc_epl as epl
+from pymc_epl.step.assignment import as_if_given
 from pymc_epl.step.graph.ownership import Ownership
 from pymc_epl.step.graph.structure import Structure
-from pymc_epl.step.method import as_if_given
 from pymc_epl.step.sweeps.watch import Claim, MissedModeWarning, Watch
 from tests import oracle
 from tests.checks import assert_means, assert_orders, gamma_model, sample
