@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 from pymc_epl import _moved
 
 if TYPE_CHECKING:
-    from pymc_epl import analysis, datasets, moves, plots, study
+    from pymc_epl import analysis, datasets, moves, plots, study, terms
     from pymc_epl.analysis.draws.recover import recover_reference_order
     from pymc_epl.analysis.draws.relabel import relabel
     from pymc_epl.analysis.overview import summary
@@ -41,6 +41,7 @@ __all__ = [
     "report",
     "study",
     "summary",
+    "terms",
 ]
 
 # Each is imported on first use, so that reading a file or asking for help loads no PyMC.

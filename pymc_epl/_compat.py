@@ -161,6 +161,22 @@ def sampling_options() -> dict[str, Any]:
     return asked | {x: known[x] for x, usual in defaults.items() if known.get(x, usual) != usual}
 
 
+def variable_being_observed() -> tuple[pm.Model, Any] | None:
+    """The model, and the variable or the container that `pm.observe` or `pm.set_data` is at.
+
+    Should that fail, PyMC refuses a `Rankings` as it does any object that is no array.
+    """
+    if caller := find_caller("observe"):
+        model, name = caller[1].get("model"), getattr(caller[1].get("model_var"), "name", None)
+        # PyMC 6 keeps the name in the operation that marks a variable of the model.
+        name = getattr(caller[1].get("op"), "name", name)
+    else:
+        _, known = find_caller("set_data") or (0, {})
+        model, name = known.get("self"), known.get("name")
+    is_known = isinstance(model, pm.Model) and isinstance(name, str) and name in model.named_vars
+    return (model, model[name]) if is_known else None  # type: ignore[index,return-value]
+
+
 class StatsDtypes:
     """The `stats_dtypes` of a step that can record `lp`, and does if `pm.sample` runs it last.
 

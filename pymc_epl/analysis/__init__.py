@@ -1,6 +1,7 @@
 """Tables and checks for the result of `fit` or of your own model."""
 
 from pymc_epl import _moved
+from pymc_epl.analysis.arviz_view import to_arviz
 from pymc_epl.analysis.checks.bayes_factors import evidence
 from pymc_epl.analysis.checks.convergence import ConvergenceWarning, diagnostics
 from pymc_epl.analysis.checks.loo import compare
@@ -49,6 +50,7 @@ __all__ = [
     "score",
     "stage_place_probabilities",
     "supports",
+    "to_arviz",
     "top_choice_probabilities",
     "top_k_probabilities",
 ]

@@ -12,7 +12,6 @@ import pandas as pd
 import pymc as pm
 
 from pymc_epl.analysis.checks import predictive
-from pymc_epl.analysis.checks.coefficients import coefficient_problems
 from pymc_epl.analysis.checks.convergence import diagnostics
 from pymc_epl.analysis.draws import population
 from pymc_epl.analysis.draws.reading import read_draws
@@ -316,7 +315,7 @@ def summary_of(board: Leaderboard, *, top: int = 5, checks: bool = True) -> Summ
         notes["convergence"] = " ".join(found.unchecked)
     return Summary(
         description=description,
-        problems=(*found.problems, *coefficient_problems(draws)),
+        problems=found.problems,
         preferences=pd.DataFrame() if is_large else expected_ranks(draws),
         weights=pd.DataFrame() if draws.weights is None else component_weights(draws),
         orders=order_probabilities(draws, top=top),

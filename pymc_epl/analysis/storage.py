@@ -32,6 +32,7 @@ _FEATURES: dict[str, Callable[[dict[str, xr.Dataset]], bool]] = {
     "orders": lambda groups: any(ORDERS_KEY in group.attrs for group in groups.values()),
     "pooled": is_pooled,
     "ragged": is_stored,
+    "slots": lambda groups: _has_design(groups, "slots"),
     "tiers": lambda groups: _has_design(groups, "tiers"),
     "weights": lambda groups: _has_design(groups, "weights"),
 }

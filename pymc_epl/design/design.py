@@ -103,8 +103,9 @@ class FactorDesign(Design):
         rows = np.searchsorted(self.shown, keys).clip(max=len(self.shown) - 1)
         if (is_absent := self.shown[rows] != keys).any():
             (order, counts), absent = self._by_item, items[is_absent]
-            turns = rankings[is_absent] % counts[absent]
-            rows[is_absent] = order[(counts.cumsum() - counts)[absent] + turns]
+            # After `pm.set_data` an item may be in no ranking, and any row must serve.
+            turns = rankings[is_absent] % counts[absent].clip(1)
+            rows[is_absent] = order.take((counts.cumsum() - counts)[absent] + turns, mode="clip")
         return own.values[rows]
 
     @cached_property

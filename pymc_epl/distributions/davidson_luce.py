@@ -4,6 +4,7 @@ Without ties, Davidson-Luce is Plackett-Luce. The density is in PyTensor alone, 
 end can differentiate it.
 """
 
+import functools
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
@@ -46,14 +47,13 @@ def _as_rows(array: TensorVariable, batch: tuple[Any, ...]) -> TensorVariable:
 
 
 def _by_ranking(given: SlotParameters, batch: tuple[Any, ...]) -> list[TensorVariable]:
-    """Matrices with a row for each ranking: the slots' logits, which are shown, and log ties."""
+    """The flat logits, and a row for each ranking of its slots' indices into them, or -1."""
     items = _as_rows(given.items, batch)
     if given.logits.ndim == 1:
-        logits = given.logits[pt.maximum(items, 0)]
-    else:
-        rows = pt.arange(items.shape[0])[:, None]
-        logits = _as_rows(given.logits, batch)[rows, pt.maximum(items, 0)]
-    return [logits, items >= 0, _as_rows(pt.log(given.tie), batch)]
+        return [given.logits, items]
+    table = _as_rows(given.logits, batch)
+    starts = table.shape[1] * pt.arange(items.shape[0])[:, None]
+    return [table.ravel(), pt.switch(items < 0, -1, starts + items)]
 
 
 def _draw(seed: float, logits: Floats, is_shown: Bools, log_ties: Floats, sizes: Ints) -> Ints:
@@ -103,9 +103,10 @@ class DavidsonLuceRV(SymbolicRandomVariable):
         rng, size = normalize_rng_param(rng), normalize_size_param(size)
         given, batch = SlotParameters(*parameters), batch_shape(size, *parameters[:3])
         next_rng, seed = draw_uniform(rng, ())
-        logits, is_shown, log_ties = _by_ranking(given, batch)
+        logits, cells = _by_ranking(given, batch)
+        log_ties = _as_rows(pt.log(given.tie), batch).astype("float64")
         ranks = DrawRanks()(
-            seed, logits.astype("float64"), is_shown, log_ties.astype("float64"), given.sizes
+            seed, logits[cells].astype("float64"), cells >= 0, log_ties, given.sizes
         )
         inputs = [rng, size, *parameters]
         outputs = [next_rng, ranks.reshape((*batch, given.items.shape[-1]))]
@@ -120,30 +121,40 @@ def _shifted(values: TensorVariable) -> TensorVariable:
     return pt.concatenate([values[:, 1:], pt.zeros_like(values[:, :1])], axis=1)
 
 
-def _log_likelihoods(
-    ranks: TensorVariable, logits: Any, is_shown: Any, log_ties: Any, sizes: Ints
-) -> TensorVariable:
+class _Stages(NamedTuple):
+    """Each row's slots by place, then those without one, and then the padding."""
+
+    cells: TensorVariable
+    set_sizes: TensorVariable  # of the tie that a slot is in, or 0 if it has no place
+    is_stage: TensorVariable  # whether a pick starts here
+    is_valid: TensorVariable  # by row
+
+
+def _stages(ranks: TensorVariable, cells: TensorVariable, sizes: Ints) -> _Stages:
     n_rows, width = ranks.shape
-    # By place, then the items without one, and then the padding. One flat sort is quickest.
-    keys = pt.switch(ranks >= 0, pt.minimum(ranks, width), width + 1 - is_shown)
-    starts, positions = (width + 2) * pt.arange(n_rows)[:, None], pt.arange(width)
-    order = (starts + keys).ravel().argsort()
-    ranks, keys, logits, is_shown = (
-        own.ravel()[order].reshape((n_rows, width)) for own in (ranks, keys, logits, is_shown)
+    keys = pt.switch(ranks >= 0, pt.minimum(ranks, width), width + (cells < 0))
+    keys = (keys + (width + 2) * pt.arange(n_rows)[:, None]).ravel()
+    order = keys.argsort()  # One flat sort is quicker than one for each row.
+    counts = pt.zeros((n_rows * (width + 2),), "int64")[keys].inc(1)[keys]
+    ranks, cells, counts = (
+        own.ravel()[order].reshape((n_rows, width)) for own in (ranks, cells, counts)
     )
-    counts = pt.zeros((n_rows * (width + 2),), "int64")[(starts + keys).ravel()].inc(1)
-    is_placed, is_stage = ranks >= 0, pt.eq(ranks, positions)
-    set_sizes = counts[(starts + keys).ravel()].reshape((n_rows, width)) * is_placed
-    is_tied_on = pt.eq(keys, pt.concatenate([keys[:, :1] * 0 - 1, keys[:, :-1]], axis=1))
-    is_known = pt.eq(set_sizes[..., None], np.append(1, sizes)).any(axis=-1)
-    is_valid = pt.switch(
-        is_placed, is_shown & is_known & (is_stage | is_tied_on) & (ranks < width), ranks >= -1
-    )
-    highest = disconnected_grad(pt.switch(is_shown, logits, -np.inf).max(axis=1, keepdims=True))
-    logits = pt.switch(is_shown, logits - highest, 0)
+    is_stage = pt.eq(ranks, pt.arange(width))
+    is_tied = pt.eq(ranks, pt.concatenate([ranks[:, :1] * 0 - 1, ranks[:, :-1]], axis=1))
+    is_known = functools.reduce(pt.or_, (pt.eq(counts, size) for size in [1, *sizes.tolist()]))
+    is_valid = pt.switch(ranks >= 0, (cells >= 0) & is_known & (is_stage | is_tied), ranks >= -1)
+    return _Stages(cells, counts * (ranks >= 0), is_stage, is_valid.all(axis=1))
+
+
+def _log_likelihoods(
+    ranks: TensorVariable, cells: TensorVariable, logits: Any, log_ties: Any, sizes: Ints
+) -> TensorVariable:
+    cells, set_sizes, is_stage, is_valid = _stages(ranks, cells, sizes)
+    is_shown, logits = cells >= 0, logits[pt.maximum(cells, 0)]
+    logits = pt.switch(is_shown, logits - disconnected_grad(logits[:, 0, None]), 0)
     chosen, totals = 0, 0
     for kind, size in enumerate([1, *sizes.tolist()]):
-        shares = (logits + log_ties[:, kind - 1, None]) / size if kind else logits
+        shares = (logits + log_ties[..., kind - 1, None]) / size if kind else logits
         # The weights of all sets of this size, among the items from each position on.
         factors = pt.exp(shares) * is_shown
         sums = _suffix_sums(factors)
@@ -151,7 +162,7 @@ def _log_likelihoods(
             sums = _suffix_sums(factors * _shifted(sums))
         chosen, totals = chosen + shares * pt.eq(set_sizes, size), totals + sums
     each = (chosen - pt.log(pt.switch(is_stage, totals, 1))).sum(axis=1)
-    return pt.switch(is_valid.all(axis=1), each, -np.inf)
+    return pt.switch(is_valid, each, -np.inf)
 
 
 def _widths(items: Any) -> list[int]:
@@ -162,15 +173,17 @@ def _widths(items: Any) -> list[int]:
     return np.unique(2 ** np.frexp(lengths - 1)[1])[:-1].tolist()
 
 
-def _in_blocks(slots: list[TensorVariable], log_ties: Any, sizes: Ints, widths: list[int]) -> Any:
+def _in_blocks(
+    ranks: Any, cells: Any, logits: Any, log_ties: Any, sizes: Ints, widths: list[int]
+) -> TensorVariable:
     """Right for any data, whichever gave the widths."""
-    ranks, _, is_shown = slots
-    ends = ((is_shown | pt.neq(ranks, -1)) * (1 + pt.arange(ranks.shape[1]))).max(axis=1)
-    each = pt.zeros(ends.shape, log_ties.dtype)
+    ends = (((cells >= 0) | pt.neq(ranks, -1)) * (1 + pt.arange(ranks.shape[1]))).max(axis=1)
+    each = pt.zeros(ends.shape, logits.dtype)
     for low, high in zip([0, *widths], [*widths, None], strict=True):
         [rows] = ((ends > low) if high is None else (ends > low) & (ends <= high)).nonzero()
-        block = [own[:, :high][rows] for own in slots]
-        each = each[rows].set(_log_likelihoods(*block, log_ties[rows], sizes))  # type: ignore[call-arg]
+        ties = log_ties if log_ties.ndim == 1 else log_ties[rows]
+        found = _log_likelihoods(ranks[:, :high][rows], cells[:, :high][rows], logits, ties, sizes)
+        each = each[rows].set(found.astype(each.dtype))
     return each
 
 
@@ -194,14 +207,15 @@ class DavidsonLuce(Discrete):
 
     def logp(value: TensorVariable, *parameters: Any) -> TensorVariable:
         given, batch = SlotParameters(*parameters), batch_shape(None, value, *parameters[:3])
-        logits, is_shown, log_ties = _by_ranking(given, batch)
-        whole = value.astype("int64")
-        ranks = pt.specify_shape(_as_rows(whole, batch), (None, logits.shape[1]))
+        logits, cells = _by_ranking(given, batch)
+        whole, log_ties = value.astype("int64"), pt.log(given.tie)
+        log_ties = log_ties if log_ties.ndim == 1 else _as_rows(log_ties, batch)
+        ranks = pt.specify_shape(_as_rows(whole, batch), (None, cells.shape[1]))
         sizes, widths = known_value(given.sizes), _widths(known_value(given.items))
         if widths:
-            each = _in_blocks([ranks, logits, is_shown], log_ties, sizes, widths)
+            each = _in_blocks(ranks, cells, logits, log_ties, sizes, widths)
         else:
-            each = _log_likelihoods(ranks, logits, is_shown, log_ties, sizes)
+            each = _log_likelihoods(ranks, cells, logits, log_ties, sizes)
         each = each.reshape(batch) if batch else each[0]
         if value.dtype.startswith("float"):
             each = pt.switch(pt.eq(whole, value).all(axis=-1), each, -np.inf)
@@ -254,4 +268,6 @@ def slot_term(model: pm.Model, rv: TensorVariable) -> SlotTerm | None:
     if n_columns is None:
         n_columns = int(pm.draw(given.logits.shape[-1], mode=UNCOMPILED))
     data = checked_slots(given, model.rvs_to_values[rv], n_columns)
-    return data and SlotTerm(given.logits, given.tie, known_value(given.sizes), data)
+    if data is None:
+        return None
+    return SlotTerm(given.logits, given.tie, known_value(given.sizes), data)

@@ -20,6 +20,7 @@ from pymc_epl.distributions.observed import (
     register_rankers,
 )
 from pymc_epl.distributions.parameters import (
+    as_floats,
     as_logits,
     constant_value,
     first_bad,
@@ -31,8 +32,10 @@ from pymc_epl.inference.prior import tie_prior
 
 
 def _is_forward(rho: Any) -> bool:
-    order = rho if rho is None else constant_value(pt.as_tensor(rho))
-    return rho is None or (np.ndim(order) > 0 and (order == np.arange(order.shape[-1])).all())
+    if rho is None:
+        return True
+    order = np.asarray(constant_value(pt.as_tensor(rho)))
+    return order.ndim > 0 and bool((order == np.arange(order.shape[-1])).all())
 
 
 def check_forward(rho: Any) -> None:
@@ -69,13 +72,13 @@ def check_takes_slots(data: Ragged) -> None:
 def as_tie(tie: Any, seen: Ints | None = None) -> tuple[TensorVariable, Ints]:
     """The tie parameters on a last axis, and their sizes. `seen` are those in the data."""
     if isinstance(tie, Mapping):
-        if not tie or not all(isinstance(size, Integral) and size > 1 for size in tie):
+        if not tie or not all(isinstance(size, Integral) and int(size) > 1 for size in tie):
             raise ValueError(f"`tie` has the sizes {list(tie)}. Use whole numbers from 2.")
         sizes = np.array(sorted(tie))
-        each = (pt.as_tensor(tie[size], dtype=None).astype("float64") for size in sizes)
+        each = (as_floats(tie[size]) for size in sizes)
         tensor = pt.stack(pt.broadcast_arrays(*each), axis=-1)
     else:
-        tensor = pt.atleast_1d(pt.as_tensor(np.asarray(tie) if isinstance(tie, float) else tie))
+        tensor = pt.atleast_1d(as_floats(tie))
         length = known_shape(tensor)[-1]
         sizes = seen if seen is not None and len(seen) else 2 + np.arange(length or 0)
         if length != len(sizes):

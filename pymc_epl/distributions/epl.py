@@ -27,7 +27,7 @@ from pymc_epl.distributions.davidson_luce import (
 )
 from pymc_epl.distributions.dependence import depends_on
 from pymc_epl.distributions.draws import as_tie, check_forward, needs_slots, observed_on_slots
-from pymc_epl.distributions.minibatch import all_rows, unscaled
+from pymc_epl.distributions.minibatch import all_rows, observed_in_batches, unscaled
 from pymc_epl.distributions.observed import register_design, register_rankers
 from pymc_epl.distributions.ops import ranking_log_likelihood
 from pymc_epl.distributions.parameters import (
@@ -212,7 +212,10 @@ class EPL(Discrete):
             orderings = _checked_observations(values, positional | kwargs)
             if values is observed:
                 kwargs["observed"] = orderings
-        rv = super().__new__(cls, name, *args, **kwargs)
+        if all_rows(observed) is observed:
+            rv = super().__new__(cls, name, *args, **kwargs)
+        else:
+            rv = observed_in_batches(cls.dist, name, positional | kwargs)
         if isinstance((own := unscaled(rv)).owner.op, DavidsonLuceRV):
             checked_slots(slot_parameters(own), observed, 0)
         elif observed is not None:

@@ -66,6 +66,23 @@ def _check_not_predicted(sample: TensorVariable, p_top: TensorVariable) -> None:
     )
 
 
+def _check_complete(orderings: np.ndarray) -> None:
+    if (is_partial := (orderings < 0).any(axis=-1).ravel()).any():
+        raise ValueError(
+            f"Row {is_partial.argmax()} has an unreported place (-1), and MarginalEPL takes "
+            "complete rankings only. Use EPL with a ReferenceOrder."
+        )
+
+
+def complete_orderings(data: Rankings) -> np.ndarray:
+    if data._record.has_ties or data.weights is not None:
+        raise ValueError(
+            "MarginalEPL takes neither ties nor weights. Use EPL with a ReferenceOrder."
+        )
+    _check_complete(data.orderings)
+    return data.orderings
+
+
 class MarginalEPLRV(SymbolicRandomVariable):
     name = "MarginalEPL"
     extended_signature = "[rng],[size],(m,k),(t),()->[rng],(n,k)"
@@ -116,22 +133,18 @@ class MarginalEPL(Discrete):
     rv_op = MarginalEPLRV.rv_op
 
     def __new__(cls, name: str, *args: Any, **kwargs: Any) -> Any:
+        if kwargs.get("total_size") is not None:
+            raise ValueError(
+                "MarginalEPL is one observation of the whole sample, so a part of it cannot be "
+                "scaled up by `total_size`. For minibatches use EPL with a fixed `rho`."
+            )
         if isinstance(data := kwargs.get("observed"), Rankings):
-            if data._dense.tiers is not None or data.weights is not None:
-                raise ValueError(
-                    "MarginalEPL takes neither ties nor weights. Use EPL with a ReferenceOrder."
-                )
-            kwargs["observed"] = data.orderings
+            kwargs["observed"] = complete_orderings(data)
         observed = kwargs.get("observed")
         if (values := known_value(before_cast(observed))) is not None:
             logits = as_logits(args[0] if args else kwargs.get("p"), kwargs.get("logit_p"))
             orderings = check_orderings(values, n_items=known_shape(logits)[-1])
-            is_partial = (orderings < 0).any(axis=-1).ravel()
-            if is_partial.any():
-                raise ValueError(
-                    f"Row {is_partial.argmax()} has an unreported place (-1), and MarginalEPL "
-                    "takes complete rankings only. Use EPL with a ReferenceOrder."
-                )
+            _check_complete(orderings)
             if values is observed:
                 kwargs["observed"] = orderings
         return super().__new__(cls, name, *args, **kwargs)

@@ -1,10 +1,11 @@
 """Seeing through what `total_size` and `pm.Minibatch` wrap around a variable and its data."""
 
+from collections.abc import Callable
 from typing import Any
 
 import pymc as pm
-from pymc.model.transform.basic import remove_minibatched_nodes
 from pytensor.graph.basic import Variable
+from pytensor.graph.traversal import toposort
 
 from pymc_epl.distributions.dependence import op_name
 from pymc_epl.distributions.parameters import before_cast
@@ -23,8 +24,24 @@ def all_rows(values: Any) -> Any:
     return values
 
 
-def on_all_rows(model: pm.Model) -> pm.Model:
-    """A copy without its minibatches, if it has any."""
-    observed = [model.rvs_to_values[rv] for rv in model.observed_RVs]
-    is_batched = any(all_rows(values) is not values for values in observed)
-    return remove_minibatched_nodes(model) if is_batched else model
+def observed_in_batches(
+    dist: Callable[..., Variable], name: str, given: dict[str, Any]
+) -> Variable:
+    """As `Distribution.__new__`, which would cast a batch of int64 and then refuse the cast."""
+    options = {key: given.pop(key, None) for key in ("observed", "total_size", "dims")}
+    if given.get("shape") is None and given.get("size") is None:
+        given["shape"] = tuple(options["observed"].shape)
+    return pm.modelcontext(None).register_rv(dist(**given), name, **options)
+
+
+def on_all_rows(expression: Variable) -> Variable:
+    """The same function of the whole data. What no minibatch reaches is not copied."""
+    whole: dict[Variable, Variable] = {}
+    for node in toposort([expression]):
+        if op_name(node.outputs[0]) == "MinibatchOp":
+            whole |= dict(zip(node.outputs, node.inputs, strict=True))
+        elif any(own in whole for own in node.inputs):
+            inputs = [whole.get(own, own) for own in node.inputs]
+            rebuilt = node.clone_with_new_inputs(inputs, strict=False)
+            whole |= dict(zip(node.outputs, rebuilt.outputs, strict=True))
+    return whole.get(expression, expression)

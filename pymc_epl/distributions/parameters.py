@@ -72,7 +72,7 @@ def first_bad(name: str, values: np.ndarray, is_bad: np.ndarray) -> str:
     return f"{name}{where} is {values[index].tolist()}"
 
 
-def _as_floats(given: Any) -> TensorVariable:
+def as_floats(given: Any) -> TensorVariable:
     tensor = pt.as_tensor_variable(np.asarray(given) if isinstance(given, float) else given)
     return tensor.astype(pytensor.config.floatX)
 
@@ -81,7 +81,7 @@ def as_logits(p: Any, logit_p: Any) -> TensorVariable:
     if (p is None) == (logit_p is None):
         raise ValueError("Give exactly one of `p` (positive supports) and `logit_p` (their logs).")
     name, given = ("p", p) if logit_p is None else ("logit_p", logit_p)
-    tensor = _as_floats(given)
+    tensor = as_floats(given)
     if tensor.ndim == 0 or tensor.type.shape[-1] in (0, 1):
         raise ValueError(
             f"`{name}` has shape {tensor.type.shape}, but a ranking needs at least 2 items. "
@@ -114,7 +114,7 @@ def check_order(values: Any) -> None:
 
 def as_p_top(p_top: Any, n_stages: int | TensorVariable) -> TensorVariable:
     """`p_top` with the K-1 stages on its last axis."""
-    tensor = _as_floats(p_top)
+    tensor = as_floats(p_top)
     values = known_value(tensor)
     if values is not None and (is_bad := ~((values >= 0) & (values <= 1))).any():
         raise ValueError(f"{first_bad('p_top', values, is_bad)}. Use a probability, 0 to 1.")

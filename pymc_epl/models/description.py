@@ -18,7 +18,7 @@ from pymc_epl.design.design import Design
 from pymc_epl.distributions.davidson_luce import DavidsonLuce, check_tie_sizes
 from pymc_epl.distributions.draws import check_takes_slots, default_tie
 from pymc_epl.distributions.observed import stored_name
-from pymc_epl.distributions.ragged import TIE_SIZES, stored_arrays
+from pymc_epl.distributions.ragged import SLOTS, TIE_SIZES, stored_arrays
 from pymc_epl.distributions.slots import Slots
 from pymc_epl.inference.target import EngineTarget
 from pymc_epl.models.orders import OrderChoice
@@ -26,9 +26,7 @@ from pymc_epl.models.orders import OrderChoice
 Variables = dict[str, tuple[tuple[str, ...], np.ndarray]]  # dims after chain and draw, and values
 Arrays = dict[str, tuple[tuple[str, ...] | None, np.ndarray]]  # any named dims, and the values
 Held = dict[str, TensorVariable]  # a model's `inputs`
-OBSERVED, SLOTS, TIERS, WEIGHTS = (
-    stored_name("y", field) for field in ("observed", "slots", "tiers", "weights")
-)
+OBSERVED, TIERS, WEIGHTS = (stored_name("y", x) for x in ("observed", "tiers", "weights"))
 
 
 class Description(ABC):
@@ -48,9 +46,9 @@ class Description(ABC):
     def model(self) -> pm.Model:
         """A new one, whose data are constants, as PyTensor computes most quickly with those."""
         with pm.Model(coords=self.coords) as model:
-            self.add_records(model, self.inputs())
-            held = {}
-            for name, (dims, values) in self.inputs().items():
+            inputs, held = self.inputs(), {}
+            self.add_records(model, inputs, held=inputs)
+            for name, (dims, values) in inputs.items():
                 if name == "available":
                     held[name] = pm.Data(name, np.array(values), dims=dims)
                     continue
@@ -157,18 +155,18 @@ class Description(ABC):
             found[TIE_SIZES] = ("tie_size",), self.tie_sizes
         return found
 
-    def add_records(self, model: pm.Model, inputs: Arrays) -> list[TensorVariable]:
-        """Those that are not among the `inputs`, and the dimensions of both."""
-        records = self.records(is_ragged=self.uses_slots)
-        for dims, values in (records | inputs).values():
+    def add_records(
+        self, model: pm.Model, inputs: Arrays, held: Collection[str]
+    ) -> list[TensorVariable]:
+        """Add as constants all that the graph does not hold, and size the dimensions."""
+        arrays, added = self.records(is_ragged=self.uses_slots) | inputs, []
+        for name, (dims, values) in arrays.items():
             for dim, length in zip(dims or (), values.shape, strict=False):
                 if dim not in model.coords:
                     model.add_coord(dim, length=length)
                 elif length != model.dim_lengths[dim].get_value():
                     model.set_dim(dim, length, model.coords[dim] and range(length))
-        added = []
-        for name, (dims, values) in records.items():
-            if name not in inputs:
+            if name not in held:
                 added.append(pt.constant(values, name=name))
                 model.register_data_var(added[-1], dims=dims)
         return added

@@ -9,14 +9,14 @@ from typing import Any
 import pymc as pm
 
 from pymc_epl._compat import groups_of
-from pymc_epl.analysis.checks.coefficients import coefficient_problems
-from pymc_epl.analysis.checks.convergence import ConvergenceWarning, warn_if_unreliable
+from pymc_epl.analysis.checks.convergence import warn_if_unreliable
 from pymc_epl.analysis.draws.reading import read_fit
 from pymc_epl.analysis.draws.relabel import relabel
 from pymc_epl.analysis.draws.standard import reading_marks
 from pymc_epl.data import Rankings
 from pymc_epl.design.repeats import ignored_repeats
 from pymc_epl.models import engine, sampling
+from pymc_epl.models.built import BuiltModel
 from pymc_epl.models.description import Description
 from pymc_epl.models.formulas import asks_for_formula
 from pymc_epl.models.memory import check_memory, check_trace, memory_left
@@ -125,6 +125,7 @@ def build_model(
     Its variables are the supports ``p`` (Dirichlet(1): the paper's Gamma(1, 1) supports,
     normalised), the order ``rho`` (uniform), the data ``y``, and in a mixture the weights ``w``
     (Dirichlet(1)). With a formula, each term's coefficients take the place of ``p``.
+    ``pm.set_data({"y": other})`` replaces the rankings, with their covariates.
 
     Parameters
     ----------
@@ -152,7 +153,7 @@ def build_model(
         and a half-normal ``spread``. That is the default for pairs, and for other subsets
         under one known order. Otherwise it is the paper's Dirichlet(1).
     """
-    return describe(
+    description = describe(
         data,
         {},
         constrained=constrained,
@@ -162,7 +163,8 @@ def build_model(
         order_by=order_by,
         priors=priors,
         supports=supports,
-    ).model()
+    )
+    return BuiltModel(description)
 
 
 def fit(
@@ -215,8 +217,5 @@ def fit(
         idata = draw()
         label(idata, description)
         with sampling.survived("checking them with epl.analysis.diagnostics", idata):
-            draws = read_fit(groups_of(idata), most_rankers=_RANKERS_CHECKED)
-            warn_if_unreliable(draws)
-            for problem in coefficient_problems(draws):
-                warnings.warn(problem, ConvergenceWarning, stacklevel=2)
+            warn_if_unreliable(read_fit(groups_of(idata), most_rankers=_RANKERS_CHECKED))
     return idata

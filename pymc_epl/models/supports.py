@@ -16,10 +16,11 @@ from pymc_epl.data import Rankings
 from pymc_epl.distributions.epl import EPL
 from pymc_epl.distributions.logistic import generalised_logistic
 from pymc_epl.distributions.observed import CONSTRAINED, LISTED, POOLED
+from pymc_epl.distributions.ragged import SLOTS
 from pymc_epl.distributions.reference_order import ReferenceOrder
 from pymc_epl.inference.prior import SPREAD_SCALE
 from pymc_epl.inference.target import EngineTarget, suits_conjugate_moves
-from pymc_epl.models.description import OBSERVED, SLOTS, Description, Held, Variables
+from pymc_epl.models.description import OBSERVED, Description, Held, Variables
 from pymc_epl.models.orders import OrderChoice
 
 

@@ -1,6 +1,7 @@
 """Draws in a model: the density and the draws against the definition, by listing every set."""
 
 import itertools
+from pathlib import Path
 
 import arviz as az
 import numpy as np
@@ -25,6 +26,7 @@ TABLE = pd.DataFrame(
     columns=[*"wxyz"],
 )
 TIERS = [[[0], [1, 2], [3]], [[0, 1, 2], [3]], [[3], [1]], [[1], [0], [2, 3]], [[0, 2]]]
+STORED = Path(__file__).parents[1] / "release" / "fixtures" / "slots" / "result.nc"
 WEIGHTS = np.array([1.5, 0.5, 1, 1.25, 0.75])
 
 
@@ -180,6 +182,22 @@ def test_a_model_of_ones_own_is_read_with_its_ties():
     values, kinds = log_likelihood_by_kind(draws)
     wanted = np.where([1, 0, 1, 0, 0], exact(P, {2: 2, 3: 4}), exact(P[::-1], {2: 2, 3: 4}))
     np.testing.assert_allclose(values[0, 1, kinds], wanted)
+
+
+def own_model():
+    with pm.Model() as model:
+        epl.PlackettLuce("y", pm.Dirichlet("p", np.ones(4)), observed=read())
+    return model
+
+
+def test_stored_ranks_open_and_are_never_taken_for_orderings():
+    with xr.open_datatree(STORED, engine="h5netcdf") as tree:
+        assert "slots" in tree.attrs["epl_features"].split()
+    idata = epl.analysis.load(STORED)
+    assert epl.analysis.read_draws(idata, model=own_model()).data.equals(read()._ragged)
+    with pytest.raises(ValueError, match="holds ranks"):
+        epl.analysis.read_draws(idata, p="p", rho=range(4))
+    assert "tie_size" in repr(epl.summary(idata, model=own_model()).ties)
 
 
 @pytest.mark.slow

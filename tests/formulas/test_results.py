@@ -11,10 +11,8 @@ import pytest
 from scipy.special import log_softmax
 
 import pymc_epl as epl
-from pymc_epl._compat import groups_of
-from pymc_epl.analysis.checks.coefficients import coefficient_problems
+from pymc_epl._compat import groups_of, result_from
 from pymc_epl.analysis.draws import utilities
-from pymc_epl.analysis.draws.reading import read_fit
 from pymc_epl.cli import main
 from pymc_epl.design.new_rows import Newcomer
 from pymc_epl.design.recipes import follow
@@ -166,7 +164,9 @@ def test_a_damaged_design_and_a_stuck_coefficient_are_reported(loaded):
     with pytest.raises(ValueError, match="damaged"):
         stored_design(groups | {"constant_data": damaged})
     apart = posterior.assign({"b_scale(x)": posterior["b_scale(x)"] + 9 * posterior["chain"]})
-    assert "scale(x)" in coefficient_problems(read_fit(groups | {"posterior": apart}))[0]
+    found = epl.analysis.diagnostics(result_from(groups | {"posterior": apart}))
+    assert found.quantities["verdict"]["variable b_scale(x)"] == "poor"
+    assert found.quantities["r_hat"].idxmax() in found.problems[0]
 
 
 @pytest.mark.parametrize("form", ["formula", "factors"])

@@ -10,10 +10,11 @@ import pandas as pd
 import pymc as pm
 import xarray as xr
 
+from pymc_epl.analysis.checks.series import varying_variables
 from pymc_epl.analysis.draws.chain_statistics import MIN_DRAWS, effective_size, r_hat, slowest
 from pymc_epl.analysis.draws.reading import read_draws
 from pymc_epl.analysis.draws.record import Draws, Part
-from pymc_epl.analysis.draws.standard import PROBLEM_KEY
+from pymc_epl.analysis.draws.standard import PROBLEM_KEY, is_standard
 from pymc_epl.analysis.tables.wording import as_places, ordinal, stacked
 from pymc_epl.core.text import printable
 from pymc_epl.step.sweeps.watch import UNSETTLED, WORRYING_MASS, is_unsettled, reported
@@ -56,6 +57,12 @@ class Diagnostics:
     unchecked: tuple[str, ...] = ()
 
 
+def _is_nearly_certain(series: np.ndarray) -> bool:
+    if series.dtype.kind == "f":
+        return False
+    return bool((series != np.quantile(series.astype(int), 0.5, method="lower")).mean() <= _RARE)
+
+
 def _judge(series: list[np.ndarray], constant: str = "certain") -> tuple[float, float, str]:
     """The worst R-hat and ESS among some (chain, draw) series, and the verdict on them."""
     n_draws = series[0].shape[1]
@@ -64,9 +71,10 @@ def _judge(series: list[np.ndarray], constant: str = "certain") -> tuple[float, 
         return np.nan, np.nan, "not checked"
     if not varying:
         return 1.0, float(series[0].size), constant
-    telling = [each for each in varying if each.dtype != bool or _RARE < each.mean() < 1 - _RARE]
-    worst = max(map(r_hat, telling or varying))
-    size = min(map(effective_size, telling or varying))
+    telling = [each for each in varying if not _is_nearly_certain(each)]
+    # Whole numbers are ranked, as any other numbers are.
+    judged = [each if each.dtype == bool else each.astype(float) for each in telling or varying]
+    worst, size = max(map(r_hat, judged)), min(map(effective_size, judged))
     if not telling:
         return worst, size, "nearly certain"
     # R-hat of independent draws scatters by about 1 / n.
@@ -98,6 +106,18 @@ def _part_rows(part: Part) -> Iterator[tuple[str, tuple[float, float, str]]]:
     yield "supports (worst)", _judge([part.p[..., at] for at in slowest(part.p)], "fixed")
 
 
+def _variable_rows(draws: Draws) -> Iterator[tuple[str, tuple[float, float, str]]]:
+    """Each variable of `to_arviz`, unless the rows of the supports and weights are its own."""
+    is_covered = is_standard(draws.groups)
+    for name, variable in varying_variables(draws).items():
+        values = variable.values.reshape(*draws.shape, -1)
+        if (is_covered and name in ("p", "w")) or not np.isfinite(values).all():
+            continue
+        series = [values[..., at] for at in slowest(values, in_logs=False)]
+        label = name if values.shape[-1] == 1 else f"{name} (worst)"
+        yield f"variable {label}", _judge(series)
+
+
 def _quantities(draws: Draws) -> pd.DataFrame:
     rows = {}
     if (log_posterior := draws.statistic("log_posterior", "lp")) is not None:
@@ -106,6 +126,7 @@ def _quantities(draws: Draws) -> pd.DataFrame:
         rows["weights (worst)"] = _judge(list(np.moveaxis(draws.weights, -1, 0)), "fixed")
     for part in draws.parts:
         rows |= {_prefix(draws, part) + name: row for name, row in _part_rows(part)}
+    rows |= _variable_rows(draws)
     index = pd.Index(list(rows), name="quantity")
     return pd.DataFrame(list(rows.values()), index, ["r_hat", "ess", "verdict"])
 
@@ -227,10 +248,11 @@ def _problems(draws: Draws, quantities: pd.DataFrame) -> Iterator[str]:
 
 
 def diagnostics(idata: Any, *, model: pm.Model | None = None) -> Diagnostics:
-    """R-hat and ESS of the log posterior, the orders and the supports, and each chain's travels.
+    """R-hat and ESS of the log posterior, the orders and every variable, and each chain's travels.
 
-    A quantity is poor if its R-hat is over 1.05 or its ESS under 100. Of more than 24 supports,
-    only those that move least from draw to draw and differ most between half chains are judged.
+    They are ArviZ's, and cover all that `to_arviz` keeps. A quantity is poor if its R-hat is over
+    1.05 or its ESS under 100. Of more than 24 entries, only those that move least from draw to draw
+    and differ most between half chains are judged.
 
     Parameters
     ----------

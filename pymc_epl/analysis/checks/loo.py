@@ -17,26 +17,31 @@ from pymc_epl.analysis.draws.record import Draws
 from pymc_epl.analysis.tables.pointwise import Pointwise
 from pymc_epl.core.observations import Observations
 from pymc_epl.core.ragged import Ragged
-from pymc_epl.core.types import Floats, Ints
+from pymc_epl.core.types import Bools, Floats, Ints
 
 _MAX_CELLS = 40_000_000
 _FEWEST_DRAWS = 1000
 
 
-def log_likelihood_by_kind(draws: Draws) -> tuple[Floats, Ints]:
+def counted_rankings(draws: Draws) -> Bools:
+    """A ranking that says nothing, or has no weight, is no observation."""
+    return draws.ragged.is_telling & (draws.data.weights is None or draws.data.weights > 0)
+
+
+def log_likelihood_by_kind(draws: Draws, *, may_thin: bool = True) -> tuple[Floats, Ints]:
     """Weighted, by (chain, draw, kind of ranker), with components summed out; each ranker's kind.
 
-    A ranking that says nothing, or has no weight, is no observation and is left out.
+    It covers the `counted_rankings`.
     """
     pointwise, weights, total = Pointwise(draws), draws.data.weights, math.prod(draws.shape)
     weights = np.ones(draws.n_rankers) if weights is None else weights
-    rankers = np.column_stack([pointwise.kinds, weights])[pointwise.is_telling & (weights > 0)]
+    rankers = np.column_stack([pointwise.kinds, weights])[counted_rankings(draws)]
     distinct, kinds = np.unique(rankers, axis=0, return_inverse=True)
     rows, weights = distinct[:, 0].astype(np.int64), distinct[:, 1]
     step = min(math.ceil(total * len(rows) / _MAX_CELLS), total // _FEWEST_DRAWS)
     each = [
         np.logaddexp.reduce(table)[rows] * weights
-        for table in pointwise.joint_log_probabilities(max(step, 1))
+        for table in pointwise.joint_log_probabilities(max(step, 1) if may_thin else 1)
     ]
     return np.reshape(each, (draws.shape[0], -1, len(rows))), kinds.ravel()
 
@@ -48,7 +53,7 @@ def _pieces(draws: Draws) -> Iterator[Draws]:
     if is_whole or len(Observations.distinct(data, part.sources)[1]) <= most:
         yield draws
         return
-    counted = np.flatnonzero(draws.ragged.is_telling & (data.weights is None or data.weights > 0))
+    counted = np.flatnonzero(counted_rankings(draws))
     for own in np.array_split(counted, len(counted) // most + 1):
         piece = replace(part, rankers=np.arange(len(own)), sources=part.sources[own])
         yield replace(draws, data=data.take(own), parts=(piece,))

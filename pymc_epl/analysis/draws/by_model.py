@@ -19,7 +19,7 @@ from pymc_epl.core.types import Floats, Ints
 from pymc_epl.distributions.davidson_luce import DavidsonLuceRV, slot_parameters
 from pymc_epl.distributions.epl import EPLRV, parameters_of
 from pymc_epl.distributions.marginal import MarginalEPLRV
-from pymc_epl.distributions.minibatch import on_all_rows, unscaled
+from pymc_epl.distributions.minibatch import unscaled
 from pymc_epl.distributions.mixture import mixed_components
 from pymc_epl.distributions.slots import Slots
 
@@ -40,7 +40,6 @@ def read_by_model(
     groups: dict[str, xr.Dataset], model: pm.Model, var_name: str | None, recovered: str
 ) -> Draws:
     """`recovered` names the order that was drawn for a `MarginalEPL`."""
-    model = on_all_rows(model)
     candidates = observed_rankings(model)
     if var_name is None and len(candidates) == 1:
         [var_name] = candidates

@@ -13,20 +13,20 @@ _JUDGED = 12
 _BLOCK_CELLS = 500_000
 
 
-def _doubts(block: np.ndarray) -> np.ndarray:
-    """For each positive column: its spread over that of its steps, and over that within halves."""
-    logs = np.log(np.maximum(block, 1e-300))
+def _doubts(block: np.ndarray, in_logs: bool) -> np.ndarray:
+    """For each column: its spread over that of its steps, and over that within halves."""
+    logs = np.log(np.maximum(block, 1e-300)) if in_logs else block.astype(float)
     halves = logs[:, logs.shape[1] % 2 :].reshape(2 * len(logs), -1, logs.shape[2])
     within = np.diff(logs, axis=1).var(axis=(0, 1)), halves.var(axis=1).mean(axis=0)
     return logs.var(axis=(0, 1)) / np.maximum(within, 1e-300)
 
 
-def slowest(values: np.ndarray) -> np.ndarray:
-    """The columns of positive (chain, draw, column) values that may have the worst R-hat or ESS."""
+def slowest(values: np.ndarray, *, in_logs: bool = True) -> np.ndarray:
+    """The columns of (chain, draw, column) values that may have the worst R-hat or ESS."""
     if values.shape[2] <= 2 * _JUDGED or values.shape[1] < MIN_DRAWS:
         return np.arange(min(values.shape[2], 2 * _JUDGED))
     blocks = np.array_split(values, min(values.shape[2], values.size // _BLOCK_CELLS + 1), axis=2)
-    return np.unique(np.hstack([_doubts(own) for own in blocks]).argsort()[:, -_JUDGED:])
+    return np.unique(np.hstack([_doubts(own, in_logs) for own in blocks]).argsort()[:, -_JUDGED:])
 
 
 def _halves(series: np.ndarray) -> np.ndarray:

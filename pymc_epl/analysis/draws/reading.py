@@ -16,6 +16,8 @@ from pymc_epl.analysis.draws.standard import is_pooled, is_standard
 from pymc_epl.design.stored import has_formula, stored_design
 from pymc_epl.distributions.ragged import is_stored
 
+VIEW_KEY = "epl_arviz_view"
+
 
 def read_fit(
     groups: dict[str, xr.Dataset], var_name: str | None = None, *, most_rankers: int | None = None
@@ -77,6 +79,8 @@ def read_draws(
         groups = groups_of(idata)
     if "posterior" not in groups or not groups["posterior"].sizes.get("draw"):
         raise ValueError(f"The result has no posterior draws, only {list(groups)}. Sample first.")
+    if VIEW_KEY in groups["posterior"].attrs:
+        raise ValueError("This is a view from to_arviz. Pass the result that it was made from.")
     if not {"chain", "draw"} <= set(groups["posterior"].dims):
         raise ValueError("The posterior has lost its chains. Select with a list: sel(chain=[0]).")
     if model is None and (is_named or rho is not None):

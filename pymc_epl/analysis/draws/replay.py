@@ -15,6 +15,7 @@ from pymc_epl.analysis.draws.record import values_of
 from pymc_epl.analysis.draws.underflow import flushed, marked
 from pymc_epl.core.orders.spaces import OrderSpace
 from pymc_epl.core.types import Floats, Ints
+from pymc_epl.distributions.minibatch import on_all_rows
 from pymc_epl.distributions.reference_order import ReferenceOrderRV, space_of
 from pymc_epl.step.graph.queries import copied_leaves, depends_on
 
@@ -49,7 +50,7 @@ class Replay:
             raise ValueError(f"`{name}` differs between the model and the result. {_SAME_MODEL}")
 
     def observed(self, rv: Variable) -> np.ndarray:
-        values = self.model.rvs_to_values[rv].eval(mode=UNCOMPILED)
+        values = on_all_rows(self.model.rvs_to_values[rv]).eval(mode=UNCOMPILED)
         if rv.name in self.groups.get("observed_data", {}):
             self._check_unchanged(rv.name, values, self.groups["observed_data"][rv.name].values)
         return values
@@ -83,7 +84,7 @@ class Replay:
         free = self.inputs(expression)
         used = depends_on([expression], set(self.model.basic_RVs))
         data = {rv: self.observed(rv) for rv in self.model.observed_RVs if rv in used}
-        function = pytensor.function([*free, *data], expression, mode=UNCOMPILED)
+        function = pytensor.function([*free, *data], on_all_rows(expression), mode=UNCOMPILED)
         draws = stand_ins or {rv: values_of(self.posterior, rv.name) for rv in free}
         typed = [flushed(draws[rv]).astype(rv.dtype, copy=False) for rv in free]
         for point in points:

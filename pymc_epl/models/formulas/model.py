@@ -2,7 +2,7 @@
 
 from collections.abc import Collection
 from dataclasses import replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pymc as pm
@@ -15,6 +15,7 @@ from pymc_epl.core.types import Floats, Ints
 from pymc_epl.data import Rankings
 from pymc_epl.design.conditions import CONDITIONS, Conditions
 from pymc_epl.design.design import FactorDesign
+from pymc_epl.design.new_data import design_for
 from pymc_epl.design.stored import stored_arrays
 from pymc_epl.design.terms import Outline
 from pymc_epl.distributions.epl import EPL
@@ -106,6 +107,12 @@ class Formula(Description):
         if design.outline.order_by is not None:
             arrays["orders"] = design.order_group
         return super().inputs(also) | {_input(field): (None, own) for field, own in arrays.items()}
+
+    def for_rankings(self, data: Rankings) -> Self:
+        other, frame = super().for_rankings(data), data.to_frame()
+        design = design_for(self.design, frame)
+        other._set_design(design, Conditions.of(design.outline, frame))
+        return other
 
     def declare(self, model: pm.Model, held: Held) -> None:
         entries = Entries(*(held[_input(field)] for field in Entries._fields))
