@@ -101,7 +101,7 @@ def test_the_sampler_and_the_model_have_one_density():
     model, step = stepper(RACES, None, [FORWARD, BACKWARD], supports="pooled")
     draws, density = run(model, step, 20, n_tune=0), model.compile_logp(mode=UNCOMPILED)
     exact = [density({v.name: draws[v.name][at] for v in model.value_vars}) for at in range(20)]
-    assert np.ptp(exact) > 1 and np.ptp(exact - draws["lp"]) < 1e-8
+    assert np.ptp(exact) > 1 and np.ptp(exact - draws["log_posterior"]) < 1e-8
 
 
 @pytest.mark.parametrize(
