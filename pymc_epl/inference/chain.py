@@ -20,7 +20,7 @@ from pymc_epl.inference.target import EngineTarget, Modes
 
 _GROUP_JUMPS, _FEW_GROUPS = 0.25, 4  # the share of many groups that try one in a sweep
 _SD_PROPOSALS = 2
-_LITTLE_SHRINKAGE = 0.1
+_LITTLE_SHRINKAGE = 0.2
 _SETTLED, _LOOKS = 30, range(110, 1000, 30)  # in tuning sweeps, to see whether the sds mix
 _MOST_JOINT = 20_000  # coefficients; beyond, a long path takes more steps than a path may have
 _LOG_SD_RANGE = 200  # beyond it a precision would overflow

@@ -67,6 +67,8 @@ class Standard(Description):
         super().__init__(data, choice)
         self.n_components, self.is_pooled = components, supports == "pooled"
         self.attributes, self.has_dirichlet_supports = choice.attributes, not self.is_pooled
+        if self.is_pooled:
+            self.target_accept = 0.9  # Beside the moves of the spread, a further step costs little.
         if choice.orders is not None and choice.orders[:, 0].any():
             record = data._record
             # Items that are picked first and seldom reported bend the posterior.
