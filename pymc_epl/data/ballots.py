@@ -114,8 +114,9 @@ class Ballots:
         """For each item, the number of the source's rows in which it is flagged."""
         if self.codes is None:
             return np.einsum("i,ij->j", self.n_rows, flags)
-        each = self.n_rows[flags.nonzero()[0]]
-        return np.bincount(self.codes[flags], each, len(self.items)).astype(np.intp)
+        each = None if self.copies is None else np.tile(self.n_rows, flags.shape[1])
+        codes = ((self.codes + 1) * flags).ravel(order="F")
+        return np.bincount(codes, each, len(self.items) + 1)[1:].astype(np.intp)
 
     def locate_row(self, row: int) -> str:
         return self.locate(row) if self.copies is None else self.copies.locate(row)
@@ -125,14 +126,15 @@ def merge_spellings(
     texts: list[str], uses: NDArray[Any], *, sort: bool = True
 ) -> tuple[NDArray[np.intp], list[str]]:
     """Each text's item code, or -1 if unused, and each item's commonest spelling."""
-    spellings: dict[str, Counter[str]] = {}
+    spellings: dict[str, dict[str, int]] = {}
     for text, n_uses in zip(texts, uses.tolist(), strict=True):
         if n_uses:
-            spellings.setdefault(text.casefold(), Counter())[text] += n_uses
+            own = spellings.setdefault(text.casefold(), {})
+            own[text] = own.get(text, 0) + n_uses
     keys = sorted(spellings, key=cells.natural_key) if sort else list(spellings)
     index = {key: code for code, key in enumerate(keys)}
     codes = np.where(uses > 0, [index.get(text.casefold(), -1) for text in texts], -1)
-    return codes, [spellings[key].most_common(1)[0][0] for key in keys]
+    return codes, [max(spellings[key], key=spellings[key].__getitem__) for key in keys]
 
 
 def with_items(ballots: Ballots, items: Sequence[str]) -> Ballots:

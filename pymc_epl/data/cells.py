@@ -15,6 +15,7 @@ _ORDINALS = "first second third fourth fifth sixth seventh eighth ninth tenth el
 ORDINALS = {word: place for place, word in enumerate(_ORDINALS.split(), start=1)}
 PLACE_WORD = r"(?:rank(?:ed|ing)?|place|pos(?:ition)?|pref(?:erence)?|priority|choice|pick)"
 
+_DIGITS = re.compile(r"(\d+)")
 _NUMBER = re.compile(r"[+-]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:e[+-]?\d+)?", re.IGNORECASE)
 _WORDED_RANK = re.compile(
     rf"(?:{PLACE_WORD} ?)?#?(?P<place>\d{{1,4}}|{'|'.join(ORDINALS)})(?P<ordinal>st|nd|rd|th|º|°)?"
@@ -93,7 +94,7 @@ def to_place(text: str) -> float:
 
 def natural_key(name: str) -> list[str]:
     """A sort key that puts "item 2" before "item 10"."""
-    return [part.zfill(20) if part.isdigit() else part for part in re.split(r"(\d+)", name.lower())]
+    return [part.zfill(20) if part.isdigit() else part for part in _DIGITS.split(name.lower())]
 
 
 def quote(names: Iterable[object], limit: int = 8) -> str:

@@ -41,6 +41,13 @@ def own_grid(
 ) -> tuple[NDArray[Any], NDArray[np.int32]]:
     """As `own_columns`, for a table of items with -1 for a blank."""
     check_size(len(listed), n_items, source, listed.shape[1])
+    if listed.shape[1] == 2:  # Pairs need no sorting. A blank is the largest, when unsigned.
+        first, second = listed.astype(np.int32, copy=False).view(np.uint32).T
+        codes = np.array([np.minimum(first, second), np.maximum(first, second)]).view(np.int32)
+        codes[1, first == second] = -1
+        columns = np.array([first > second, first < second], dtype=np.int8)
+        columns[listed.T < 0] = -1
+        return columns.T, codes.T
     is_item, columns = listed >= 0, np.full(listed.shape, -1)
     columns[is_item], codes = own_columns(
         is_item.nonzero()[0], listed[is_item], len(listed), n_items, source

@@ -68,7 +68,8 @@ def resolve(ballots: Ballots, options: Options, n_filtered: int = 0) -> Rankings
         checks.require_complete(ballots, listed, keep, misspelt)
 
     origins = np.arange(len(ranks)) if ballots.copies is None else ballots.copies.ballots
-    sources = np.repeat(np.arange(len(origins)), row_counts * keep[origins])
+    sources = np.flatnonzero(keep[origins])
+    sources = sources if ballots.counts is None else sources.repeat(row_counts[sources])
     # Equal rankings are worked out once, unless each ranker's ties are broken separately.
     rows, spread = origins[sources], None
     if options.ties != "random" and len(rows) > keep.sum():
@@ -103,7 +104,8 @@ def resolve(ballots: Ballots, options: Options, n_filtered: int = 0) -> Rankings
 def _first(ballots: Ballots, sources: Ints, shown: Mask) -> Any:
     if ballots.sides is None or not ballots.has_first:
         return None
-    return np.ascontiguousarray(ballots.sides == 0).take(sources, axis=0)[shown]
+    is_first = np.ascontiguousarray(ballots.sides == 0).take(sources, axis=0)
+    return is_first.ravel() if shown.all() else is_first[shown]
 
 
 def _people(ballots: Ballots, sources: Ints) -> Any:
@@ -123,11 +125,24 @@ def _stored(ballots: Ballots, record: Dense, rows: Ints, options: Options) -> di
             "available": record.available,
             "_tiers": record.tiers,
         }
-    ragged = Ragged.of(record)
-    if are_draws:
-        checks.check_draws(ballots, ragged.has_gaps, rows)
-    items = ballots.codes_of((rows[ragged.cells[0]], ragged.items)).astype(np.uint32)
-    ragged = replace(ragged, n_items=len(ballots.items), items=items, are_draws=are_draws)
+    n_rankings, width = record.orderings.shape
+    if (
+        ballots.codes is not None and record.orderings.min() >= 0
+    ):  # Full rows lie end to end already.
+        tiers = np.tile(np.arange(width, dtype=np.int32), n_rankings)
+        places = tiers if record.tiers is None else record.tiers.astype(np.int32).ravel()
+        items = ballots.codes.T.ravel()[
+            (record.orderings * len(ballots.codes) + rows[:, None]).ravel()
+        ]
+        ragged = Ragged(width, np.full(n_rankings, width), items, places)
+    else:
+        ragged = Ragged.of(record)
+        if are_draws:
+            checks.check_draws(ballots, ragged.has_gaps, rows)
+        items = ballots.codes_of((rows[ragged.cells[0]], ragged.items))
+    ragged = replace(
+        ragged, n_items=len(ballots.items), items=items.astype(np.uint32), are_draws=are_draws
+    )
     field = "_lineups" if ballots.has_lineups else "_rows"
     return {"orderings": None, "available": None, field: ragged}
 
@@ -153,6 +168,8 @@ def _arrange(
 
 
 def _orderings(ranks: Ranks) -> Ints:
+    if ranks.shape[1] == 2 and ranks.all():  # The ranks of two items are their own inverse.
+        return np.subtract(ranks, 1, dtype=np.int64, order="C")
     if 5 * np.count_nonzero(ranks) > ranks.size:
         return invert(ranks - 1)
     # Ballots name few of many items.

@@ -108,10 +108,10 @@ def _alike(keys: list[str]) -> Callable[[str], Ints]:
 
 def _key(name: str) -> str:
     """The words of a name, without case, accents or punctuation."""
-    letters = unicodedata.normalize("NFKD", name.casefold())
-    return " ".join(
-        re.findall(r"[^\W_]+", "".join(x for x in letters if x < "\u0300" or x > "\u036f"))
-    )
+    letters = name.casefold()
+    if not letters.isascii():
+        letters = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", letters))
+    return " ".join(re.findall(r"[^\W_]+", letters))
 
 
 def _labels(key: str) -> list[str]:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from pymc_epl.data.ties import tied_rows
 from pymc_epl.data import cells, vocabulary
 from pymc_epl.data.ballots import merge_spellings
 from pymc_epl.data.layouts import headings
@@ -28,29 +29,32 @@ class Shown:
 
     def __init__(self, columns: list[Column]) -> None:
         self.columns = columns
-        texts: list[str] = []
-        grid = []
-        for column in columns:
-            codes, distinct = column.texts
-            grid.append(codes + (len(texts) + 1))
-            texts += ["", *distinct]
-        uses = np.bincount(np.concatenate(grid), minlength=len(texts))
-        recode, self.items = merge_spellings(texts, uses * [x not in cells.NO_ITEM for x in texts])
-        self.codes = recode[np.column_stack(grid)]
+        texts = [text for column in columns for text in column.texts[1]]
+        # The empty text is last, at code -1.
+        uses = [np.bincount(c.texts[0] + 1, minlength=len(c.texts[1])) for c in columns]
+        is_item = [text not in cells.NO_ITEM for text in texts]
+        recode, self.items = merge_spellings(
+            texts, np.hstack([np.roll(n, -1) for n in uses]) * is_item
+        )
+        recodes = np.split(recode.astype(np.int32), np.cumsum(list(map(len, uses))))
+        # In column order, work on each of many short rows is several times quicker.
+        self.codes = np.array([own[c.texts[0]] for own, c in zip(recodes, columns, strict=False)]).T
 
     @classmethod
-    def of_codes(cls, codes: NDArray[np.intp], items: list[str]) -> "Shown":
+    def of_codes(cls, codes: NDArray[Any], items: list[str]) -> "Shown":
         shown = cls.__new__(cls)
         shown.codes, shown.items = codes, items
         return shown
 
-    def readings(self, answers: list[Column]) -> list[NDArray[np.intp]]:
+    def readings(self, answers: list[Column]) -> list[NDArray[Any]]:
         """For each row and answer, the column that it points to. The readings that fit best."""
         found = [np.column_stack([self._by_name(answer) for answer in answers])]
         label_sets = list(_label_sets(self.columns))
+        given = {text.casefold() for answer in answers for text in answer.texts[1]}
         # Where every answer names an item, only the headings can mean something else.
         for labels in label_sets if (found[0] == UNKNOWN).any() else label_sets[:1]:
-            found.append(np.column_stack([look_up(answer, labels) for answer in answers]))
+            if not given.isdisjoint(labels):
+                found.append(np.column_stack([look_up(answer, labels) for answer in answers]))
         # A file may mix names and headings, where no answer could be either.
         found += [
             np.where(found[0] == UNKNOWN, other, found[0])
@@ -60,7 +64,7 @@ class Shown:
         misses = [np.count_nonzero(sides == UNKNOWN) for sides in found]
         return [sides for sides, n in zip(found, misses, strict=True) if n == min(misses)]
 
-    def sides(self, table: Table, answers: list[Column]) -> NDArray[np.intp]:
+    def sides(self, table: Table, answers: list[Column]) -> NDArray[Any]:
         """The one reading of the answers."""
         first, *others = self.readings(answers)
         for other in others:
@@ -76,8 +80,9 @@ class Shown:
 
     def repeats(self) -> NDArray[np.bool_]:
         """The rows that show one item twice."""
-        in_order = np.sort(self.codes, axis=1)
-        return ((in_order[:, 1:] == in_order[:, :-1]) & (in_order[:, 1:] >= 0)).any(axis=1)
+        if self.codes.shape[1] == 2:
+            return (self.codes[:, 0] == self.codes[:, 1]) & (self.codes[:, 0] >= 0)
+        return tied_rows(self.codes + 1)
 
     def spread(self, rows: Any, source: str, **tables: NDArray[Any]) -> dict[str, Any]:
         """Fields of `Ballots`, from tables with a column for each item shown in these rows."""
@@ -87,19 +92,20 @@ class Shown:
             width = codes.shape[1]
         check_size(len(columns), max(len(self.items), 1), source, width)
         fields: dict[str, Any] = {"codes": codes, "items": self.items, "source": source}
+        slots = columns.T * np.intp(len(columns)) + np.arange(len(columns))
         for name, values in tables.items():
-            # The spare last column takes the blanks.
-            wide = np.zeros((len(columns), width + 1), dtype=values.dtype, order="F")
-            np.put_along_axis(wide, columns, values, axis=1)
-            fields[name] = wide[:, :-1]
+            # The spare last row takes the blanks.
+            wide = np.zeros((width + 1, len(columns)), dtype=values.dtype)
+            wide.reshape(-1)[slots] = values.T
+            fields[name] = wide[:-1].T
         return fields
 
-    def _by_name(self, answer: Column) -> NDArray[np.intp]:
+    def _by_name(self, answer: Column) -> NDArray[Any]:
         named = look_up(answer, {item.casefold(): code for code, item in enumerate(self.items)})
-        matches = (self.codes == named[:, None]) & (self.codes >= 0)
-        return np.where(
-            matches.any(axis=1), matches.argmax(axis=1), np.where(named < 0, named, UNKNOWN)
-        )
+        sides = np.where(named < 0, named, UNKNOWN).astype(np.int16)
+        for side in reversed(range(self.codes.shape[1] * (named.max() >= 0))):
+            sides[(self.codes[:, side] == named) & (named >= 0)] = side
+        return sides
 
 
 def fit(shown: list[Column], answers: list[Column]) -> float:
@@ -140,7 +146,7 @@ def _label_sets(columns: list[Column]) -> Iterator[dict[str, int]]:
             yield by_order
 
 
-def look_up(answer: Column, labels: dict[str, int]) -> NDArray[np.intp]:
+def look_up(answer: Column, labels: dict[str, int]) -> NDArray[Any]:
     def meaning(text: str) -> int:
         if text.casefold() in labels:
             return labels[text.casefold()]
@@ -149,4 +155,4 @@ def look_up(answer: Column, labels: dict[str, int]) -> NDArray[np.intp]:
         return TIE if is_tie(text) else UNKNOWN
 
     codes, texts = answer.texts
-    return np.array([meaning(text) for text in texts], dtype=np.intp)[codes]
+    return np.array([meaning(text) for text in texts], dtype=np.int32)[codes]

@@ -57,6 +57,9 @@ def columns_of_names(table: Table, columns: list[Column], options: Options) -> l
 def share_names(first: Column, second: Column) -> bool:
     """Whether two columns draw on the same names."""
     names = first.names, second.names
+    # Among thousands of names, two samples share few.
+    if not first.is_numeric and 0 < 3 * len(names[0] & names[1]) < min(map(len, names)) > 300:
+        names = set(first.texts[1]), set(second.texts[1])
     return 3 * len(names[0] & names[1]) >= max(min(map(len, names)), 1)
 
 

@@ -244,7 +244,7 @@ def _with_players(own: Proposal, columns: list[Column], search: Search) -> Propo
 def lineup_mark(sides: list[Column]) -> str:
     """The mark that parts the cells into names which change partners, as "Oak, Red" does not."""
     names = set().union(*(column.names for column in sides))
-    for mark in ",;&+/|":
+    for mark in filter("".join(names).__contains__, ",;&+/|"):
         lineups = [[part.strip() for part in name.split(mark)] for name in names if mark in name]
         if len(lineups) > 1 and 3 * len(lineups) > len(names):
             uses = Counter(part for own in lineups for part in own)

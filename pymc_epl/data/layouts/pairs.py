@@ -74,23 +74,24 @@ def _read(table: Table, roles: Roles, options: Options) -> Ballots:
         _refuse_best(two, options)
         is_tie = _read_tally(table, roles["ties"][0]) > 0 if "ties" in roles else False
         outcomes = np.where(is_named[:, 0] | is_named[:, 1:].any(axis=1), _TIE * is_tie, _NONE)
-    is_decided = np.bincount(rows[outcomes != _NONE], minlength=len(is_named)) > 0
+    is_decided = outcomes != _NONE if counts is None else tallies.any(axis=1)
+    kept = slice(None) if counts is None else rows
     for side, column in enumerate(two):
         is_blank = is_decided & ~is_named[:, side_of == side].any(axis=1)
         table.refuse(is_blank, column, "Name both items of every comparison.")
     has_lineups = len(side_of) > 2 and bool(is_named.sum(axis=1).max() > 2)
     if len(side_of) == 2:
-        _note_mirrored(table, shown.codes[rows], outcomes, counts)
+        _note_mirrored(table, shown.codes[kept], outcomes, counts)
         if options.teams is None and (mark := pair_roles.lineup_mark(two)):
             table.notes.append(
                 f"Each cell of {list_names(two)} in {table.name}, such as {two[0].text(0)!r}, "
                 "was read as one item. If it lists the players of a side, pass "
                 f"{as_code(teams=mark)}."
             )
-    alone = (shown.repeats() & is_decided)[rows]
-    ranks = _RANKS[:, side_of][np.where(alone, _NONE, outcomes)]
+    alone = (shown.repeats() & is_decided)[kept]
+    ranks = _RANKS.T[side_of].take(np.where(alone, _NONE, outcomes), axis=1).T
     ballots = Ballots(
-        **shown.spread(rows, table.name, ranks=ranks, sides=np.broadcast_to(side_of, ranks.shape)),
+        **shown.spread(kept, table.name, ranks=ranks, sides=np.broadcast_to(side_of, ranks.shape)),
         locate=lambda row: table.locate(int(rows[row])),
         counts=counts,
         rows=rows,
@@ -175,7 +176,7 @@ def _by_result(table: Table, shown: answers.Shown, roles: Roles, options: Option
         'word for a tie, such as "tie". Or all are written 1/0/-1, 1/0.5/0, 1-0 or W/L.',
     )
     won = 1 - sides if "loser" in roles else sides
-    return np.select([sides == answers.TIE, sides == answers.BLANK], [_TIE, _NONE], won)
+    return np.where(sides >= 0, won, np.where(sides == answers.TIE, np.int8(_TIE), np.int8(_NONE)))
 
 
 def _by_scores(table: Table, columns: list[Column], options: Options) -> NDArray[np.intp]:

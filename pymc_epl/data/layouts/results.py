@@ -56,8 +56,11 @@ def is_coded(sides: list[Column], result: Column, *, is_sample: bool = True) -> 
     n_unknown = np.count_nonzero(found == UNKNOWN)
     if not (found >= 0).any() or n_unknown > 0.2 * len(found):
         return False
-    n_not_named = np.count_nonzero(Shown(sampled).readings([own])[0] == UNKNOWN)
-    return bool(n_unknown < n_not_named + (named_side(sides, result) is not None))
+    # A sample that names no side is enough, and is quick to see.
+    rivals = ([column.sample() for column in (*sides, result)], [*sampled, own])
+    misses = (Shown(x[:2]).readings(x[2:])[0] == UNKNOWN for x in rivals[: 2 - is_sample])
+    slack = named_side(sides, result) is not None
+    return any(n_unknown < np.count_nonzero(own) + slack for own in misses)
 
 
 def is_open_flag(sides: list[Column], result: Column) -> bool:

@@ -7,6 +7,7 @@ import warnings
 from collections import Counter
 from collections.abc import Iterator
 from itertools import islice
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -22,6 +23,7 @@ from pymc_epl.data.table import Table
 _DELIMITERS = "\t;,|"
 _SPACES = " "
 _HEAD_LINES = 100_000
+_NAME = re.compile(r"(?!true|false)[^\W\d]", re.IGNORECASE)
 # Anything else, such as "007" or "1.10", may be a name and must keep its spelling.
 _PLAIN_NUMBER = re.compile(r"|NA|-?(?:0|[1-9]\d{0,14})(?:\.0|\.\d*[1-9])?(?:e[+-]\d+)?")
 
@@ -48,7 +50,8 @@ def read_delimited(text: bytes, source: str, has_header: bool | None) -> Table:
         start = text.index(b"\n", start) + 1
     n_headings = len(rows[header.n_rows - 1]) if header.headings else 0
     width = max(n_headings, *map(len, body))
-    check_table_size(text.count(b"\n", start), width, source)
+    if len(text) * width > MAX_CELLS:
+        check_table_size(text.count(b"\n", start), width, source)
     data = text[start:]
 
     def locate(row: int) -> str:
@@ -130,19 +133,27 @@ def _parse(data: bytes, delimiter: str, width: int, body: list[list[str]]) -> pd
     is_short = width > len(body[0])
     if is_short:
         data = delimiter.join(map(str, range(width))).encode() + b"\n" + data
-    with warnings.catch_warnings():
+    kinds = {i: "category" if _recurs(body, i) else object for i in as_text}
+
+    def parse(dtypes: dict[int, Any]) -> pd.DataFrame:
         # A typing error far down a numeric column is reported later, with its row.
-        warnings.simplefilter("ignore", pd.errors.DtypeWarning)
-        return pd.read_csv(
-            io.BytesIO(data),
-            sep=r"\s+" if delimiter == _SPACES else delimiter,
-            header=0 if is_short else None,
-            names=range(width),
-            dtype={i: "category" if _recurs(body, i) else object for i in as_text},
-            keep_default_na=False,
-            na_values={i: [""] if i in as_text else ["", "NA"] for i in range(width)},
-            skipinitialspace=delimiter != _SPACES and b" " in data,
-        )
+        with warnings.catch_warnings(action="ignore", category=pd.errors.DtypeWarning):
+            return pd.read_csv(
+                io.BytesIO(data),
+                sep=r"\s+" if delimiter == _SPACES else delimiter,
+                header=0 if is_short else None,
+                names=range(width),
+                dtype=dtypes,
+                keep_default_na=False,
+                na_values={i: [""] if i in as_text else ["", "NA"] for i in range(width)},
+                skipinitialspace=delimiter != _SPACES and b" " in data,
+            )
+
+    # Names load quickest where pandas finds out for itself that they are text.
+    names = {i for i in as_text if kinds[i] is object and _NAME.match("".join(body[0][i : i + 1]))}
+    frame = parse({i: kind for i, kind in kinds.items() if i not in names})
+    are_text = all(pd.api.types.infer_dtype(frame[i]) == "string" for i in names)
+    return frame if are_text else parse(kinds)
 
 
 def _recurs(body: list[list[str]], position: int) -> bool:
