@@ -84,12 +84,13 @@ RESULT = _among("wins?|won|outcome|result|score")
 TIES = _among("ties?|tied|draws?|drawn")
 GAME_SCORE = _among("scores?|goals?|points|pts|runs|fthg|ftag")
 HOST = _among("home|white")
-WINNER = _among("winn(?:er|ing)s?|chosen|preferred|selected|better|best|top|won|w")
+_WINNER = _among("winn(?:er|ing)s?|chosen|preferred|selected|better|best|top|won|w")
+WINNER = re.compile(f"{_WINNER.pattern}|^w(?=team|player)")
 LOSER = _among(
     "(?:not |non |un|dis)(?:chosen|preferred|selected)|losers?|losing|lost|worse|worst|least",
     "rejected|defeated|beaten|bottom",
 )
-LOSING_SIDE = _among(LOSER.pattern, "l")
+LOSING_SIDE = re.compile(rf"{LOSER.pattern}|\bl\b|^l(?=team|player)")
 # Under other headings, such as "won", numbers count wins.
 SIDE_NUMBER = _among("winn(?:er|ing)|chosen|preferred|item|id")
 # These may also be the two ends of a longer ranking.

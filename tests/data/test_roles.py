@@ -53,6 +53,11 @@ FILES = {
         PAIRS,
         ["p > q", "q > r", "r > p"],
     ),
+    "the winner's sets": (
+        "Winner,Loser,W1,L1,W2,L2\np,q,6,3,7,5\nq,r,6,4,6,2\nr,p,7,6,6,0\n",
+        {},
+        ["p > q", "q > r", "r > p"],
+    ),
     "JSON Lines": (
         '{"n_turns":1,"model_a":"p","model_b":"q","winner":"model_b"}\n'
         '{"n_turns":1,"model_a":"r","model_b":"p","winner":"tie"}\n',
@@ -91,7 +96,7 @@ FILES = {
         ["p + q > r + s", "p + r = q", "p + r > q + s"],
     ),
     "matrix": (
-        ",q,p,r\np,2,-,0\nq,-,0,\nr,1,1,-\n",
+        ",q,p,r\np,2,-,0\nq,-,0,\n,,,\nr,1,1,-\n",
         {"layout": "matrix"},
         ["p > q"] * 2 + ["r > q", "r > p"],
     ),
@@ -195,6 +200,11 @@ def test_a_ranker_keeps_one_name_over_tasks(read):
     roles = {"ranker": "id", "task": "task", "item": "item", "answer": "value"}
     data = read(FILES["long MaxDiff"][0], columns=roles, best="lowest")
     assert set(data.to_frame()["ranker"]) == {1} and shown(data)[1] == "q > r > p"
+
+
+def test_a_recurring_attribute_does_not_name_the_alternatives(read):
+    text = "task,choice,price,range\n1,1,3,75\n1,0,4,90\n2,0,5,75\n2,1,6,90\n"
+    assert read(text, layout="choice").items == ("1", "2")
 
 
 def test_two_columns_are_the_winner_and_the_loser(read):
@@ -317,14 +327,24 @@ CHOSEN = {"columns": {"task": 0, "item": 1, "chosen": 2}}
         (TRAITS, {"teams": ","}, 'teams= is for layout="pairs"'),
         (TRAITS, PAIRS | ROWS, 'items_in="rows" is for'),
         (games("1", "-1", "2", "0"), DRAW | {"columns": [0, 1, 2]}, "row . .* in 'result'"),
+        (games("1", "oops", "#REF", "0"), DRAW, "row . .* in 'result'"),
         (TEAMS + '"p, q","q, s"\n', PAIRS | {"teams": ","}, "row 3 .*'q' with itself"),
-        (SQUARE.replace("q,2,0", "q,2,4"), {"layout": "matrix"}, "row 2 .*'4'.*beat itself"),
+        (
+            SQUARE.replace("q,2,0", "q,2,4"),
+            {"layout": "matrix"},
+            "row 2 .*'q' beat itself.*spoiled=",
+        ),
         (SQUARE.replace("q,2,0", "q,0.5,0"), {"layout": "matrix"}, "row 2 .*'0.5'.*whole number"),
         (SQUARE.replace("\nr,", "\nx,"), {"layout": "matrix"}, "row 3 .*'x'"),
         ("m,x,y\np,1,2\nP,2,1\n", {"layout": "ranks"} | ROWS, "row 2 .*each item one row"),
         ("m,x,y\np,1%,2\nq,0.5,1\n", {"layout": "scores"} | ROWS, "row 1 .*'1%'.*no percentages"),
         ("t,i,c\n1,p,1\n1,q,2\n", CHOSEN, "row 2 .*'2' in 'c'"),
         ("t,i,c\n1,p,1\n1,p,0\n1,q,0\n", CHOSEN, "row 2 .*leave out the item"),
+        (
+            "u,t,c\n1,1,1\n1,,0\n1,1,0\n",
+            {"columns": {"ranker": "u", "task": "t", "chosen": "c"}},
+            "row 2 .*'t'. Name the task",
+        ),
         ("t,i,c\n1,p,1\n1,q,1\n1,r,0\n", CHOSEN, "'p', 'q' share rank 1"),
         (
             "t,i,v\n1,p,1\n1,q,1\n1,r,-1\n1,s,0\n",
@@ -342,6 +362,13 @@ def test_faults_are_named(read, text, options, message):
 def test_a_column_that_shares_no_name_is_not_offered_as_a_place(read):
     rows = [f"{a},{'xyz'[n % 3]},{b}" for n, (a, b) in enumerate(["pq", "qr", "rp"] * 3)]
     with pytest.raises(ValueError, match=r"'l' .*never shares a value") as caught:
+        read("\n".join(["k,l,m", *rows]))
+    assert not readings(str(caught.value))
+
+
+def test_numbers_on_several_scales_are_not_offered_as_scores(read):
+    rows = [f"{2000 + n},{n * 7 % 5 / 4},{n * 1000}" for n in range(10)]
+    with pytest.raises(ValueError, match="not on one scale") as caught:
         read("\n".join(["k,l,m", *rows]))
     assert not readings(str(caught.value))
 

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 from pymc_epl.core.validation import check_orderings
+from pymc_epl.data.layouts import LAYOUTS
 from pymc_epl.data.leaders import leaders
 
 NAMES = np.array(
@@ -151,7 +152,16 @@ def test_any_table_gives_valid_rankings_or_our_own_error(read, seed):
     pools = [[*"12"], [*"0123", ""], [*"abc"], [*"AB", "tie", ""], ["1", "T2", "DNF", "2.5", ""]]
     pools += [[*"ab", "undervote", "overvote", ""], ["1|2", "1|2|3", ""], ["a>b", "b=a", ""], [""]]
     choices = {
-        "layout": ["ranks", "orderings", "scores", "long", "pairs", "best_worst"],
+        "layout": [
+            "ranks",
+            "orderings",
+            "scores",
+            "long",
+            "pairs",
+            "best_worst",
+            "choice",
+            "matrix",
+        ],
         "unranked": ["below", "unseen"],
         "unplaced": ["below", "unseen"],
         "spoiled": ["skip", "stop", "drop"],
@@ -165,6 +175,13 @@ def test_any_table_gives_valid_rankings_or_our_own_error(read, seed):
         options = {key: str(rng.choice(x)) for key, x in choices.items() if rng.random() < 0.75}
         if rng.random() < 0.5:
             options["columns"] = list(range(width))
+        elif rng.random() < 0.5:
+            layout = LAYOUTS[rng.integers(len(LAYOUTS))]
+            roles = ["task"] * layout.is_long + rng.choice(layout.forms).replace("*", "").split()
+            options |= {"layout": layout.name, "items_in": layout.items_in}
+            options["columns"] = dict(zip(roles, rng.permutation(width).tolist(), strict=False))
+        elif options.get("layout") in ("ranks", "scores"):
+            options["items_in"] = "rows"
         if options.get("layout") in ("long", "pairs", "best_worst") and rng.random() < 0.3:
             options["best"] = "highest"
         try:

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pymc_epl.data.ties import tied_rows
 from pymc_epl.data import cells, vocabulary
 from pymc_epl.data.ballots import merge_spellings
 from pymc_epl.data.layouts import headings
 from pymc_epl.data.limits import check_size
 from pymc_epl.data.narrow import is_sparse, own_grid
 from pymc_epl.data.table import Column, Table, list_names
+from pymc_epl.data.ties import tied_rows
 
 BLANK, TIE, UNKNOWN = -1, -2, -3
 

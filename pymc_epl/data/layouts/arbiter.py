@@ -112,7 +112,10 @@ def _try(search: Search, layout: Layout, proposal: Proposal) -> tuple[dict[str, 
     ballots, _, error = try_reading(
         lambda own: layout.read(table, proposal.roles, own), replace(search.options, **options)
     )
-    if ballots is not None and (ballots.listed.sum(axis=1) == 1).mean() > 0.9 and layout.is_long:
+    if ballots is not None and (
+        len(ballots.items) < 2
+        or (layout.is_long and (ballots.listed.sum(axis=1) == 1).mean() > 0.9)
+    ):
         return options, ""  # Its rankings compare nothing.
     if ballots is None or not (shown := first_ballots(ballots)):
         return options, f". Then: {error}" if error else "."

@@ -10,6 +10,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from pymc_epl.data import cells, vocabulary
+from pymc_epl.data.advice import as_code
 from pymc_epl.data.ballots import Ballots
 from pymc_epl.data.layouts import answers, headings
 from pymc_epl.data.layouts.labels import headed_as_people, key_roles
@@ -18,7 +19,7 @@ from pymc_epl.data.layouts.long_roles import count_repeats, ranking_codes
 from pymc_epl.data.layouts.maxdiff_export import PASSED_OVER, best_and_worst, worded
 from pymc_epl.data.layouts.proposals import Layout, Proposal, Roles, Search, in_turn, keys_of
 from pymc_epl.data.options import Options
-from pymc_epl.data.table import Column, Table, matching
+from pymc_epl.data.table import Column, Table, list_names, matching
 
 _MOST_KEYS_TRIED = 8
 Mask = NDArray[np.bool_]
@@ -74,6 +75,8 @@ def _read(table: Table, roles: Roles, options: Options) -> Ballots:
         ]
     options = replace(options, unranked=options.unranked or "unseen")
     entries = Entries(table, roles, answer, np.any(picks, axis=0), options)
+    for key in keys:
+        table.refuse(item.is_filled & ~key.is_filled, key, "Name the task on every row.")
     if entries.is_repeat.any():
         remedy = "Its task has that item already. Name all that tells tasks apart with columns=."
         if "chosen" in roles:
@@ -124,15 +127,21 @@ def _proposal(search: Search, outcome: Roles, picks: list[Mask]) -> Proposal | N
     n_tasks = ranking_codes(keys).max()
     for person in headed_as_people(others)[: not headed_as_people(keys)]:
         keys = [person] * int(ranking_codes([*keys, person]).max() == n_tasks) + keys
+    is_bare = len(others) == len(keys) + 1
     rest = [c for c in others if c not in keys and len(c.names) < len(c.examples)]
-    rest = [c for c in rest if not c.is_numeric or c.says(vocabulary.ITEM_HINT) or not rest[1:]]
+    rest = [c for c in rest if not c.is_numeric or c.says(vocabulary.ITEM_HINT) or is_bare]
     items = [column for column in rest if not count_repeats(keys, column)]
-    items = matching(items, vocabulary.ITEM_HINT) or items
-    roles = key_roles(keys) | in_turn("item", items) | outcome
-    is_named = len(items) == 1 and (
-        items[0].says(vocabulary.ITEM_HINT) or not others[len(keys) + 1 :]
+    items = sorted(matching(items, vocabulary.ITEM_HINT) or items, key=lambda c: c.is_numeric)
+    labels = key_roles(keys) if headed_as_people(keys) or keys[2:] else in_turn("ranker task", keys)
+    roles = labels | in_turn("item", items) | outcome
+    is_named = len(items) == 1 and (is_bare or items[0].says(vocabulary.ITEM_HINT))
+    doubt = (
+        f"{list_names(items)} in {search.table.name} was taken to name the alternatives. "
+        f"To settle it, pass {as_code(columns=headings.as_option(search.table, roles))}, with or "
+        "without the item."
     )
-    return Proposal(roles, is_named or (search.is_asked and not items))
+    is_certain = is_named or (search.is_asked and len(items) <= 1)
+    return Proposal(roles, is_certain, warning=doubt * bool(items and not is_named))
 
 
 def _propose_choice(search: Search) -> list[Proposal]:

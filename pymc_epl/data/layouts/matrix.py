@@ -9,7 +9,7 @@ from pymc_epl.data.ballots import Ballots
 from pymc_epl.data.layouts.answers import Shown
 from pymc_epl.data.layouts.counts import read_whole_numbers
 from pymc_epl.data.layouts.labels import headed_as_people
-from pymc_epl.data.layouts.proposals import Layout, Proposal, Roles, Search
+from pymc_epl.data.layouts.proposals import Layout, Proposal, Roles, Search, without_empty_rows
 from pymc_epl.data.layouts.ranks import item_names
 from pymc_epl.data.options import Options
 from pymc_epl.data.table import Table
@@ -27,7 +27,7 @@ def square_columns(table: Table) -> Roles | None:
             wins = [c for c in table.columns if c is not label and c.heading.casefold() in names]
             # Numbered rankers and numbered items may be equally many.
             is_chance = label.is_numeric and bool(headed_as_people([label]))
-            if len(wins) > max(0.7 * len(label.values), 1) and not is_chance:
+            if len(wins) > max(0.7 * len(label.examples), 1) and not is_chance:
                 return ({"item": [label]} if label in table.columns else {}) | {"wins": wins}
     return None
 
@@ -49,6 +49,7 @@ def _roles_of(search: Search) -> Roles:
 
 
 def _read(table: Table, roles: Roles, options: Options) -> Ballots:
+    table, roles, kept = without_empty_rows(table, roles)
     columns = roles["wins"]
     items, n_rows = item_names(table, columns), len(columns[0].values)
     owners = np.arange(n_rows)
@@ -70,24 +71,26 @@ def _read(table: Table, roles: Roles, options: Options) -> Ballots:
         )
     wins = np.zeros((n_rows, n_rows))
     for loser, column in enumerate(columns):
-        is_own = owners == loser
-        numbers = column.numbers(cells.to_number)
-        remedy = "An item cannot beat itself. Write 0 or a blank there."
-        table.refuse(is_own & np.isfinite(numbers) & (numbers != 0), column, remedy)
-        filled = replace(column, values=column.values.mask(is_own))
+        # The diagonal often holds a mark such as "x".
+        is_mark = (owners == loser) & np.isinf(column.numbers(cells.to_number))
+        filled = replace(column, values=column.values.mask(is_mark))
         remedy = "A cell says how often the row beat the column, as a whole number from 0."
         wins[:, loser] = read_whole_numbers(table, filled, remedy)
     rows, losers = np.nonzero(wins)
     if not len(rows):
         raise ValueError(f"{table.name} holds no win. Check the file, and columns=.")
     shown = Shown.of_codes(np.column_stack([owners[rows], losers]), items)
-    ranks = np.tile(np.array([1, 2], dtype=np.int16), (len(rows), 1))
+    alone = shown.repeats()
+    ranks = np.outer(~alone, [1, 2]).astype(np.int16)
+    row = int(rows[alone.argmax()])
     return Ballots(
         **shown.spread(slice(None), table.name, ranks=ranks),
         locate=lambda row: table.locate(int(rows[row])),
         counts=wins[rows, losers],
-        rows=rows,
+        rows=kept[rows],
         unranked="unseen",
+        flawed_at=alone.astype(np.int16),
+        flaw=f"{table.locate(row)} has {items[owners[row]]!r} beat itself",
     )
 
 

@@ -2,10 +2,13 @@
 
 import re
 
+import numpy as np
+
 from pymc_epl.data import cells, vocabulary
 from pymc_epl.data.layouts import headings
 from pymc_epl.data.layouts.matrix import square_columns
 from pymc_epl.data.layouts.proposals import Layout, Proposal, Search
+from pymc_epl.data.layouts.scores import to_score
 from pymc_epl.data.layouts.transposed import row_names
 from pymc_epl.data.table import Column, list_names
 
@@ -66,6 +69,8 @@ def _in_headings(search: Search, proposal: Proposal) -> str:
         return ""
     if not search.is_asked and square_columns(table):
         return f"{table.name} has the same labels on its rows and its columns."
+    if role == "score" and not search.is_asked and not _share_a_scale(columns):
+        return f"{list_names(columns)} are not on one scale, as scores would be."
     names = row_names(table, [column for column in table.columns if column not in columns])
     if not names:
         return ""
@@ -79,3 +84,13 @@ def _in_headings(search: Search, proposal: Proposal) -> str:
             'items_in="columns".'
         )
     return ""
+
+
+def _share_a_scale(columns: list[Column]) -> bool:
+    numbers = (column.sample().numbers(to_score) for column in columns)
+    filled = [own[np.isfinite(own)] for own in numbers]
+    ends = np.array([(own.min(), own.max()) for own in filled if len(own) >= _ENOUGH_ROWS], float)
+    if len(ends) < 2:
+        return True
+    spans = ends[:, 1] - ends[:, 0]
+    return bool(ends[:, 0].max() <= ends[:, 1].min() and spans.max() <= 5 * spans.min())

@@ -49,17 +49,17 @@ def _find(search: Search, columns: list[Column]) -> list[Proposal]:
     spare = [c for c in others if not (c.says(vocabulary.PERSON) or c.says(vocabulary.LOSER))]
     sides = _find_sides(spare, outcomes, search)
     texts = [column for column in others if not _is_tally(column)]
+    if texts[2:]:
+        texts = [column for column in texts if not headings.is_other_question(column)]
     # Challengers may all be of one kind, and their opponents of another.
     any_sides = sides or [texts] * (len(texts) == 2)
     ties = list(filter(_is_tally, matching(columns, vocabulary.TIES)))
     # Beside "loser_age", "winner_age" describes the winner, and is no outcome.
     opposites = _opposites(columns)
-    facts = [two[0] for x, own in opposites.items() if x for two in own]
+    facts = [two[0] for x, own in opposites.items() if _rest(x) for two in own]
     wins = [c for c in matching(columns, vocabulary.WINS) if _is_tally(c) and c not in ties + facts]
     tallied = _with_two_columns(any_sides, wins, ties)
-    facts = [
-        two[0] for x, own in opposites.items() if not vocabulary.NAMING.search(x) for two in own
-    ]
+    facts = [column for column in facts if not vocabulary.NAMING.search(_rest(column.words))]
     outcomes = [c for c in outcomes if not any(c in group for group in (*tallied, facts))]
     scores = [column for column in matching(columns, vocabulary.GAME_SCORE) if column.is_numeric]
     scored = _with_two_columns(sides, scores, [])
@@ -80,8 +80,9 @@ def _find(search: Search, columns: list[Column]) -> list[Proposal]:
         unheaded = _with_winners(sides, others * is_asked, search)
         doubtful = [two for two in sides[:1] if is_asked or _are_first_and_second(two)]
         if not found:  # The reader will say what is wrong with a result that fits nothing.
-            groups = ([*two, column] for column in rivals for two in doubtful)
-            return unheaded or [Proposal(in_turn(RESULT, group), is_asked) for group in groups]
+            rivals = columns if is_asked and len(columns) == 3 else rivals
+            groups = ([*two, c] for c in rivals for two in doubtful if c not in two)
+            return unheaded or [Proposal(in_turn(RESULT, group)) for group in groups]
         rivals = [own.columns[-1] for own in unheaded if own.columns[-1] not in scores]
     doubt = f'If {list_names(rivals)} says who won, give it the role "result" instead.'
     return [replace(own, is_certain=False, doubt=doubt) for own in found] if rivals else found
@@ -97,6 +98,9 @@ def _find_sides(columns: list[Column], outcomes: list[Column], search: Search) -
         (list(two) for two in combinations(columns, 2) if share_names(*two)), key=unlikeness
     )
     found = [two for two in found[: 5 * _MOST_SIDES] if _are_apart(*two)]
+    # Any numbers may overlap, so those under like headings go first.
+    alike = [two for two in found if set(two[0].words.split()) & set(two[1].words.split())]
+    found = [two for two in found if two in alike or not (alike and two[0].is_numeric)]
     if not search.is_asked:
         found = [two for two in found if not _may_be_ranks(two, outcomes, search.columns)]
     return sorted(found[:_MOST_SIDES], key=lambda two: two[0].position)
@@ -176,19 +180,23 @@ def winner_first(two: list[Column]) -> Roles:
     return in_turn("winner loser", two[::-1] if won[1] + lost[0] > won[0] + lost[1] else two)
 
 
+def _rest(words: str, side: re.Pattern[str] = vocabulary.WINNER) -> str:
+    return " ".join(side.sub("", words).split())
+
+
 def _opposites(columns: list[Column]) -> dict[str, Sides]:
-    """Each two columns whose headings differ as "winner" does from "loser", by the rest of them."""
+    """Each two columns whose headings differ as "winner" does from "loser", by its words."""
     losers = {
-        " ".join(vocabulary.LOSING_SIDE.sub("", column.words).split()): column
+        _rest(column.words, vocabulary.LOSING_SIDE): column
         for column in matching(columns, vocabulary.LOSING_SIDE)
     }
     found = defaultdict(list)
     for winner in matching(columns, vocabulary.WINNER):
-        rest = " ".join(vocabulary.WINNER.sub("", winner.words).split())
+        rest = _rest(winner.words)
         if rest in losers and not winner.says(vocabulary.LOSING_SIDE):
             if winner.is_numeric != losers[rest].is_numeric or (not rest and is_boolean(winner)):
                 continue
-            found[re.sub(r"\d", "", rest).strip()].append([winner, losers[rest]])
+            found[re.sub(r"\d", "", winner.words).strip()].append([winner, losers[rest]])
     return found
 
 
@@ -196,11 +204,11 @@ def _winner_and_loser(
     opposites: dict[str, Sides], ties: list[Column], search: Search
 ) -> list[Proposal]:
     found = []
-    for rest, twos in opposites.items():
+    for words, twos in opposites.items():
         winners, losers = map(list, zip(*twos, strict=True))
         winner, is_end = winners[0], winners[0].says(vocabulary.AN_END)
         is_tally = winner.is_numeric and not winner.says(vocabulary.SIDE_NUMBER)
-        if not vocabulary.NAMING.search(rest) or is_tally:
+        if not vocabulary.NAMING.search(_rest(words)) or is_tally:
             continue
         if search.is_asked or (
             winner.words != "best" and not _may_be_ranks(twos[0], [], search.columns)

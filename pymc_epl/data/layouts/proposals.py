@@ -4,6 +4,9 @@ from collections.abc import Callable, Mapping, Sized
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+from numpy.typing import NDArray
+
 from pymc_epl.data.ballots import Ballots
 from pymc_epl.data.options import Options
 from pymc_epl.data.table import Column, Table
@@ -98,3 +101,13 @@ def in_turn(names: str, columns: list[Column]) -> Roles:
 
 def keys_of(roles: Roles) -> list[Column]:
     return [column for role in LABELS for column in roles.get(role, ())]
+
+
+def without_empty_rows(table: Table, roles: Roles) -> tuple[Table, Roles, NDArray[np.intp]]:
+    """And the rows that are kept. Where rows are items, an empty one only parts them."""
+    rows = np.flatnonzero(np.any([~column.holds({""}) for column in table.columns], axis=0))
+    if len(rows) in (0, n_rows := len(table.columns[0].values)):
+        return table, roles, np.arange(n_rows)
+    kept = table.take(rows)
+    now = dict(zip(table.columns, kept.columns, strict=True))
+    return kept, {role: [now[column] for column in own] for role, own in roles.items()}, rows

@@ -10,7 +10,7 @@ from pymc_epl.data import cells, vocabulary
 from pymc_epl.data.ballots import Ballots
 from pymc_epl.data.layouts import headings
 from pymc_epl.data.layouts.labels import headed_as_people, labels_in
-from pymc_epl.data.layouts.proposals import Layout, Proposal, Roles, Search
+from pymc_epl.data.layouts.proposals import Layout, Proposal, Roles, Search, without_empty_rows
 from pymc_epl.data.layouts.ranks import parse_ranks, rank_ballots
 from pymc_epl.data.layouts.scores import parse_scores, rank_scores
 from pymc_epl.data.layouts.totals import refuse_labelled_totals
@@ -26,7 +26,11 @@ def row_names(table: Table, columns: list[Column], *, is_asked: bool = False) ->
     texts = [c for c in columns if c.examples and not (c.is_numeric or headings.is_background(c))]
     texts = matching(texts, vocabulary.ITEM_HINT) + texts
     for column in (*table.index, *texts):
-        if len(set(column.examples)) == len(column.sample().values) > 1:
+        if (
+            len(set(column.examples))
+            == len(column.examples)
+            > max(0.7 * len(column.sample().values), 1)
+        ):
             return [column]
     return list(dict.fromkeys(texts or filter(headings.is_id, columns[:1]))) * is_asked
 
@@ -58,7 +62,7 @@ def _propose(role: str, search: Search) -> list[Proposal]:
             return []
         columns = rankings
     left_out = [column for column in numeric if column not in columns]
-    doubt = f"{list_names(left_out)} in {table.name} is left out, unless columns= names it."
+    doubt = f"Unless columns= says otherwise, {list_names(left_out)} in {table.name} ranks nothing."
     roles = {"item": [column for column in names if column in table.columns], role: columns}
     roles = {role: own for role, own in roles.items() if own}
     doubt *= bool(left_out)
@@ -74,7 +78,8 @@ def _roles_of(role: str, search: Search) -> Roles | None:
 
 
 def _read(role: str, table: Table, roles: Roles, options: Options) -> Ballots:
-    columns, n_items = roles[role], len(roles[role][0].values)
+    table, roles, kept = without_empty_rows(table, roles)
+    columns, n_items = roles[role], len(kept)
     if options.counts or options.weights is not None or roles.keys() & {"ranker", "task"}:
         raise ValueError('With items_in="rows" no column can hold rankers, counts or weights.')
     check_size(len(columns), n_items, table.name)
@@ -100,7 +105,7 @@ def _read(role: str, table: Table, roles: Roles, options: Options) -> Ballots:
         ballots = Ballots(ranks, items, table.name, locate)
     ballots.has_absences = True
     ballots.rankers = np.array([column.name for column in columns], dtype=object)
-    ballots.entries = np.tile(np.arange(n_items), (len(columns), 1))
+    ballots.entries = np.tile(kept, (len(columns), 1))
     ballots.columns = tuple(column.name for column in names)
     return ballots
 

@@ -22,7 +22,7 @@ _SPACE = re.compile(r"[\s\x1e]*")
 
 def is_json(name: PurePath, text: bytes) -> bool:
     is_named = name.suffix.lower() in (".json", ".jsonl", ".ndjson")
-    return bool(_START.match(text) or (is_named and re.match(rb"\s*[\[{]", text)))
+    return bool(_START.match(text) or (is_named and re.search(rb"(?m)^\s*[\[{]", text[:2000])))
 
 
 def read_json(text: bytes, source: str, options: Options) -> Table:

@@ -55,12 +55,13 @@ def test_lists_for_the_sides_are_line_ups(read):
         ('{"x": [{"a": 1}], "y": [{"a": 1}]}', "Pass sheet= with one of 'x', 'y'"),
         ("[" * 200_000, "nested too deeply"),
         ('[{"a": ' + "9" * 5_000 + "}]", "line 1 of data.json"),
+        ('// Drinks\n{"a": 1, "b": 2}', "line 1 of data.json is not valid JSON"),
         ("[]", "no rows"),
         ("{}", "no rows"),
         (json.dumps(dict.fromkeys(map(str, range(50_001)), 1)), "50,001 columns"),
         (json.dumps([{f"k{n}": 1} for n in range(10_001)]), "10,001 rows of 10,001 columns"),
     ],
-    ids=range(11),
+    ids=range(12),
 )
 def test_faults_are_named(read, content, message):
     with pytest.raises(ValueError, match=message):
