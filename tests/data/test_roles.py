@@ -135,6 +135,11 @@ FILES = {
         {"layout": "choice"},
         ["q [p, r]", "p > q"],
     ),
+    "one choice as a rank": (
+        "task,brand,choice\n1,p,0\n1,q,1\n1,r,0\n2,p,1\n2,q,0\n2,r,0\n",
+        {"layout": "long", "unranked": "below"},
+        ["q [p, r]", "p [q, r]"],
+    ),
     "long MaxDiff": (
         "id,task,item,value\n1,1,p,0\n1,1,q,1\n1,1,r,-1\n1,1,s,0\n1,2,p,1\n1,2,q,-1\n1,2,r,0\n",
         {"layout": "best_worst", "best": "highest"},

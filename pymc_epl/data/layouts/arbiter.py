@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from pymc_epl.data.advice import OptionNeeded, as_code, try_reading
+from pymc_epl.data.ballots import Ballots
 from pymc_epl.data.display import first_ballots
 from pymc_epl.data.layouts import headings
 from pymc_epl.data.layouts.nonsense import find_nonsense
@@ -112,14 +113,18 @@ def _try(search: Search, layout: Layout, proposal: Proposal) -> tuple[dict[str, 
     ballots, _, error = try_reading(
         lambda own: layout.read(table, proposal.roles, own), replace(search.options, **options)
     )
-    if ballots is not None and (
-        len(ballots.items) < 2
-        or (layout.is_long and (ballots.listed.sum(axis=1) == 1).mean() > 0.9)
-    ):
-        return options, ""  # Its rankings compare nothing.
+    if ballots is not None and _compares_nothing(ballots):
+        return options, ""
     if ballots is None or not (shown := first_ballots(ballots)):
         return options, f". Then: {error}" if error else "."
     return options, f" if the rankings start with {shown}."
+
+
+def _compares_nothing(ballots: Ballots) -> bool:
+    has_lone_rows = ballots.rankings is not None and len(ballots.ranks) > 0.9 * len(
+        ballots.rankings
+    )
+    return has_lone_rows or len(ballots.items) < 2
 
 
 def _how_to_name_roles(layouts: Sequence[Layout]) -> str:

@@ -66,6 +66,7 @@ def _plain_columns(columns: list[Column]) -> list[Column]:
             # An item meets the same rank again and again; a ranker does so only in a tie.
             repeats = [count_repeats([column], values[0]) for column in others]
             rankers = [c for c, n in zip(others, repeats, strict=True) if 4 * n < max(repeats)]
+            rankers = rankers or matching(others, vocabulary.TASK)
         items = items if len(items) == 1 else [c for c in others if c not in rankers]
         rankers = [column for column in others if column not in items]
     elif len(values) == len(rankers) == 1 and not items:
