@@ -131,7 +131,7 @@ def _read_tally(table: Table, column: Column) -> NDArray[np.float64]:
 
 
 def _note_mirrored(
-    table: Table, codes: NDArray[np.intp], outcomes: NDArray[np.intp], counts: Any
+    table: Table, codes: NDArray[Any], outcomes: NDArray[np.intp], counts: Any
 ) -> None:
     """A log with a row for each side's view of a game would count every game twice."""
     first, second = outcomes == 0, outcomes == 1
