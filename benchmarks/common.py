@@ -16,6 +16,7 @@ import pymc as pm
 
 import pymc_epl as epl
 from pymc_epl.core.orders.algebra import from_choices
+from pymc_epl.inference.target import find_modes
 
 logging.getLogger("pymc").setLevel(logging.ERROR)
 warnings.filterwarnings("ignore", category=RuntimeWarning)
@@ -108,6 +109,8 @@ def search_seconds(step: epl.EPLStep) -> float:
     for variable in sweep.variables:
         for posterior in variable.posteriors:
             jump._kernel(posterior)
+    if sweep.engine is not None:
+        find_modes(sweep.engine.model.target)
     if sweep.fresh_chain.joint_moves:
         jump._joint_kernel(sweep.joint, sweep.joint.read(sweep.structure.point))
     return time.perf_counter() - start

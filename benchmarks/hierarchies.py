@@ -84,16 +84,10 @@ def regression() -> None:
     compare("Regression", ours, theirs)
 
 
-def seconds_after_tuning(result: Run) -> float:
-    """From one draw to the next, by the clock that NUTS records."""
-    return float(np.diff(result.idata.sample_stats["perf_counter_start"].values).mean())
-
-
 def many_groups() -> None:
     for gamma, label in ((True, "Gamma"), (False, "non-centred")):
         few, many = (run(group_model(n, gamma=gamma), 400, tune=400, chains=1) for n in (20, 200))
-        tuned = seconds_after_tuning(many) / seconds_after_tuning(few)
-        figures = f"{tuned:.1f}x ({many.sweep_seconds / few.sweep_seconds:.1f}x with tuning)"
+        figures = f"{many.sweep_seconds / few.sweep_seconds:.1f}x, with tuning"
         report(f"Time per draw, 200 {label} groups against 20", figures, "10x")
 
 

@@ -29,7 +29,7 @@ def main() -> int:
     parser.add_argument("names", nargs="*")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--chains", type=int, default=1)
-    parser.add_argument("--short", action="store_true", help="less tuning and a weaker NUTS")
+    parser.add_argument("--short", action="store_true", help="less tuning")
     arguments = parser.parse_args()
     print("| Model | Kernel | Top first | Its error | Worst TV | Accepted | Warned | Seconds |")
     print("| --- " * 8 + "|")
@@ -39,8 +39,6 @@ def main() -> int:
             continue
         masses, error = case.exact()
         options: dict[str, object] = {"tune": 400} if arguments.short else {}
-        if arguments.short and not case.name.startswith("Gamma_plain"):  # that needs no NUTS
-            options["nuts"] = {"max_treedepth": 3, "early_max_treedepth": 3}
         start = time.process_time()
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")

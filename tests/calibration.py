@@ -90,7 +90,8 @@ def calibrate(case, replicates, draws, tune):
     with pm.Model() as model:
         case.declare(pm.Data("data", case.simulate(np.random.default_rng(0))[1]))
         step = epl.EPLStep()
-        steps = [step, pm.NUTS([value for value in model.value_vars if value not in step.vars])]
+        others = [value for value in model.value_vars if value not in step.vars]
+        steps = [step, pm.NUTS(others)] if others else [step]
     names = [rv.name for rv in model.free_RVs]
 
     def fit(orderings, seed):

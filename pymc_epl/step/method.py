@@ -63,7 +63,8 @@ class EPLStep(BlockedStep):
     ``unvisited_mass``: the estimated mass of the largest mode that the chain has not yet visited,
     or NaN where that was not checked. Hamiltonian steps add ``diverging``, ``energy``, ``n_steps``,
     ``acceptance_rate`` and ``step_size``, each with the prefix ``epl_`` where NUTS runs too.
-    A mixture adds ``search_repeats``: how many searches ended at its best mode.
+    A mixture adds ``search_repeats``: how many searches ended at its best mode, and
+    ``audit_starts``: how many starts the guard's own search had.
     """
 
     name = "epl"

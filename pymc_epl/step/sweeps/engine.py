@@ -47,7 +47,7 @@ class EngineSweep:
             chain.place(*drawn)
         return chain
 
-    def run(self, own: EngineChain, now: Iteration) -> HmcInfo:
+    def run(self, own: EngineChain, now: Iteration) -> tuple[Chain, HmcInfo]:
         model, chain = self.model, own.chain
         remainder = (model.target if chain is None else chain).prior.remainder
         is_searching = model.outside and now.tuning and now.number in _SEARCHES
@@ -70,7 +70,7 @@ class EngineSweep:
         if self.statistics:
             now.stats[_JUMPS] = sum(chain.jumps) / len(chain.jumps) if chain.jumps else math.nan
             now.stats[_GIBBS] = 1.0
-        return info
+        return chain, info
 
     def log_density_offset(self) -> float:
         """What `LinearModel.log_density` lacks, if the model has no other factors."""

@@ -209,11 +209,12 @@ class Sweep:
         for mixture, own in zip(self.mixtures, chain.mixtures, strict=True):
             density += mixture.run(own, now)
         is_checked = not (self.mixtures and self.joint)  # A mixture's audit holds the rest still.
-        if self.engine is not None and (own := chain.engine) is not None:
-            self._record(self.engine.run(own, now), own.chain.step_size, now)
-            is_checked = self.engine.is_checked(own) or bool(chain.joint_moves)
+        if self.engine is not None and chain.engine is not None:
+            moved, info = self.engine.run(chain.engine, now)
+            self._record(info, moved.step_size, now)
+            is_checked = self.engine.is_checked(chain.engine) or bool(chain.joint_moves)
             if self.joint is None:
-                density = self._offset + self.engine.model.log_density(own.chain)
+                density = self._offset + self.engine.model.log_density(moved)
         if self.joint is not None:
             density = self._run_jointly(self.joint, chain, now)
         now.stats["log_posterior"] = density
