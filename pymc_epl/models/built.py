@@ -37,7 +37,8 @@ def _with_items(data: Rankings, items: tuple[str, ...]) -> Rankings:
     covariates = {name: own[moved] for name, own in (data._covariates or {}).items()}
     rows = replace(ragged, n_items=len(items), items=recoded.astype(np.uint32))
     fields: dict[str, Any] = {"items": items, "_rows": rows, "_covariates": covariates or None}
-    return Rankings(**data.__getstate__() | fields | {"orderings": None, "available": None})
+    fields |= {"orderings": None, "available": None}
+    return Rankings(**data.__getstate__() | fields)
 
 
 class BuiltModel(pm.Model):
