@@ -22,7 +22,7 @@ POOLED, CONSTRAINED, LISTED = (stored_name("y", x) for x in ("pooled", "constrai
 
 def register_constant(name: str, field: str, values: np.ndarray, dims: Any) -> TensorVariable:
     model = pm.modelcontext(None)
-    constant = pt.constant(values, name=model.name_for(stored_name(name, field)))
+    constant = pt.constant(np.array(values), name=model.name_for(stored_name(name, field)))
     model.register_data_var(constant, dims=dims)
     return constant
 

@@ -52,7 +52,7 @@ class Description(ABC):
                 if name == "available":
                     held[name] = pm.Data(name, np.array(values), dims=dims)
                     continue
-                held[name] = pt.constant(values, name=name)
+                held[name] = pt.constant(np.array(values), name=name)  # Dask misaligns arrays.
                 if name != OBSERVED and dims is not None:
                     model.register_data_var(held[name], dims=dims)
             self.declare(model, held)
@@ -167,7 +167,7 @@ class Description(ABC):
                 elif length != model.dim_lengths[dim].get_value():
                     model.set_dim(dim, length, model.coords[dim] and range(length))
             if name not in held:
-                added.append(pt.constant(values, name=name))
+                added.append(pt.constant(np.array(values), name=name))
                 model.register_data_var(added[-1], dims=dims)
         return added
 

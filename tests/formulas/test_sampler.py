@@ -113,7 +113,7 @@ def test_pooled_orders_and_group_effects_match_enumeration(kind, order, jumps_on
     priors = {"price": 0.3, "x|region": 1.5}
     model, step = stepper(data, "price + (0 + x | region)", order, "region", priors)
     draws, weights = run(model, step, 6000), exact.sum(axis=(0, 1))
-    assert len(step.modes.alone) == 2
+    assert len(step._sweep.engine.modes.alone) == 2
     for group in range(2):
         for rho, share in zip(orders, exact.sum(axis=(1 - group, 2)), strict=True):
             assert_mean((draws["rho"][:, group] == rho).all(axis=-1), share)

@@ -105,15 +105,17 @@ def test_the_grid(index, case, tmp_path):
 
 
 @pytest.mark.parametrize("n_shown", [2, 3])
-def test_a_formula_with_draws_and_weights_matches_quadrature(n_shown):
+def test_a_formula_with_draws_and_weights_matches_quadrature(n_shown, monkeypatch):
     """Pairs take the kernels for pairs and races, and longer rankings the general one."""
+    if n_shown > 2:  # as in `fit`. A graph shows the design's rows as items, which suit both.
+        monkeypatch.setattr(RaceLikelihood, "suits", lambda *_: False)
     data = read(table_of(n_shown, True, n_rankers=12), unranked="unseen", ties="draw", weights="w")
     slope, log_tie = (own.ravel() for own in np.meshgrid(*[np.linspace(-6, 6, 81)] * 2))
     each = probabilities(data, np.outer(slope, data.to_frame()["x"]), range(4), np.exp(log_tie))
     prior = stats.norm(0, 1).logpdf(slope) + stats.norm(-np.log(n_shown - 1), 2).logpdf(log_tie)
     weights = softmax(np.log(each) @ data.weights + prior)
     model, step = stepper(data, "x", priors={"x": 1})
-    assert isinstance(step._target.likelihood, RaceLikelihood) == (n_shown == 2)
+    assert isinstance(step._sweep.engine.model.target.likelihood, RaceLikelihood) == (n_shown == 2)
     draws = run(model, step, 4000)
     for drawn, exact in ((draws["b_x"], slope), (draws["tie_log__"][:, 0], log_tie)):
         for power in (1, 2):
@@ -121,7 +123,7 @@ def test_a_formula_with_draws_and_weights_matches_quadrature(n_shown):
             assert abs((drawn**power).mean() - weights @ exact**power) < 4 * error
     density = model.compile_logp(mode=UNCOMPILED)
     exact = [density({v.name: draws[v.name][at] for v in model.value_vars}) for at in range(6)]
-    assert np.ptp(exact) > 0.1 and np.ptp(exact - draws["lp"][:6]) < 1e-8
+    assert np.ptp(exact) > 0.1 and np.ptp(exact - draws["log_posterior"][:6]) < 1e-8
 
 
 def test_a_home_advantage_with_draws_is_found_and_reported(tmp_path):
@@ -188,7 +190,7 @@ def test_the_guard_finds_a_mode_that_the_search_missed(monkeypatch):
         return found, sds
 
     monkeypatch.setattr(target, "_search_whole", forward_only)
-    modes = stepper(data, "x")[1].modes
+    modes = stepper(data, "x")[1]._sweep.engine.modes
     assert all(mode.orders[0, 0] == 0 for mode in modes.whole.modes)
     (visits := guard.Visits(modes.expected)).note(np.arange(5)[None])
     assert visits.unvisited_mass > 0.99

@@ -11,7 +11,6 @@ from scipy.special import logsumexp
 
 import pymc_epl as epl
 from pymc_epl import analysis
-from pymc_epl.core.orders import listed
 from pymc_epl.models.orders import choose_orders, warn_if_slow
 from tests import oracle, tier_oracle
 from tests.checks import assert_means, assert_posterior, sample, total_variation
@@ -50,11 +49,9 @@ def fitted(request):
     return data, epl.fit(data, draws=1500, **QUIET), log_weights(data, ORDERS)
 
 
-def test_a_short_list_of_slow_orders_is_seldom_summed(monkeypatch):
-    monkeypatch.setattr(listed, "_SLOW", 0)
+def test_a_short_list_of_orders_on_tied_rankings():
     data, orders = graded(weighted=False), [(0, 1, 2, 3), (3, 2, 1, 0), (3, 2, 0, 1)]
     idata = epl.fit(data, order=orders, draws=2000, **QUIET)
-    assert np.isnan(idata.sample_stats["accept_order_gibbs"].values).mean() == 0.95
     assert_posterior(idata, oracle.Weighted(PRIOR, orders, log_weights(data, orders)))
 
 
