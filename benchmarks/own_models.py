@@ -47,7 +47,8 @@ def hierarchy(rho: Any, n_groups: int = 20, *, centred: bool = False) -> None:
 
 def correlated(rho: Any) -> None:
     orderings, group = groups(20)
-    factor, _, sds = pm.LKJCholeskyCov("factor", 6, 2, pm.HalfNormal.dist(), store_in_trace=False)
+    law = {"n": 6, "eta": 2, "sd_dist": pm.HalfNormal.dist(), "store_in_trace": False}
+    factor, _, sds = pm.LKJCholeskyCov("factor", **law)
     pm.Deterministic("sd", sds)
     logits = pm.ZeroSumNormal("mean", 2, shape=6) + pm.Normal("z", shape=(20, 6)) @ factor.T
     epl.EPL("y", logit_p=logits[group], rho=rho, observed=orderings)

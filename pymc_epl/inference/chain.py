@@ -20,6 +20,7 @@ from pymc_epl.inference.target import EngineTarget, Modes
 
 _GROUP_JUMPS, _FEW_GROUPS = 0.25, 4  # the share of many groups that try one in a sweep
 _SD_PROPOSALS = 2
+_SELDOM, _MANY = 10, 1000  # sweeps, and rankings
 _LITTLE_SHRINKAGE = 0.2
 _SETTLED, _LOOKS = 30, range(110, 1000, 30)  # in tuning sweeps, to see whether the sds mix
 _MOST_JOINT = 20_000  # coefficients; beyond, a long path takes more steps than a path may have
@@ -64,6 +65,10 @@ class Chain:
         self.rho = self.space.whole(mode.orders, self.shared, rng)
         self.step_size, self.visits = StepSize(size, target_accept), Visits(modes.expected)
         self.sd_steps, self.n_tuned = np.minimum(0.3, 3 / np.sqrt(sizes)), 0
+        # A draw of the order costs several gradients, and changes nothing if the data settle it.
+        is_settled = len(self.whole.modes) == 1 and target.groups is None
+        self.order_interval = _SELDOM if is_settled and target.data.n_rankers >= _MANY else 1
+        self.n_swept = 0
         self.noncentred: NoncentredHmc | None = None
         self._log_sds: list[Floats] = []
         is_suited = size <= _MOST_JOINT and self.prior.remainder is None
@@ -280,7 +285,7 @@ class Chain:
 
     def sweep(self, *, tuning: bool) -> HmcInfo:
         """All moves in turn. Afterwards `rho` holds the orders with all their stages."""
-        self.n_tuned, self.jumps = self.n_tuned + tuning, []
+        self.n_swept, self.n_tuned, self.jumps = self.n_swept + 1, self.n_tuned + tuning, []
         if self.space.n_variants:
             if len(self.whole.modes) > 1:
                 self.jump(self.whole)
@@ -289,7 +294,8 @@ class Chain:
             share = max(_GROUP_JUMPS, _FEW_GROUPS / self.data.n_groups)
             for at in np.flatnonzero(self.rng.random(len(self.alone)) < share):
                 self.jump(self.alone[at])
-            self.update_orders()
+            if self.n_swept % self.order_interval == 0:
+                self.update_orders()
         self.update_sds(tuning * (self.n_tuned + 3) ** -0.6)
         if self._may_move_jointly:
             self.update_jointly(tuning=tuning)

@@ -65,6 +65,7 @@ def test_the_posterior_and_the_evidence(orders, how, prior, monkeypatch):
     elif how.endswith("moves"):
         idle = "_redraw_sd" if how.startswith("non") else "_stretch_sd"
         monkeypatch.setattr(Chain, idle, lambda *_: False)
+        monkeypatch.setattr("pymc_epl.inference.chain._LITTLE_SHRINKAGE", 0)  # Both moves are due.
     order = None if how == "free" else orders
     idata = epl.fit(RACES, order=order, supports="pooled", draws=3000, chains=2, **QUIET)
     drawn, weights = idata.posterior, joint.sum(axis=0)

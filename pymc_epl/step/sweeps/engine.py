@@ -69,7 +69,7 @@ class EngineSweep:
         own.fingerprint = [now.point[name].tobytes() for name in self._names]
         if self.statistics:
             now.stats[_JUMPS] = sum(chain.jumps) / len(chain.jumps) if chain.jumps else math.nan
-            now.stats[_GIBBS] = 1.0
+            now.stats[_GIBBS] = math.nan if chain.n_swept % chain.order_interval else 1.0
         return chain, info
 
     def log_density_offset(self) -> float:
